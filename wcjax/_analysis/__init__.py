@@ -1,0 +1,1 @@
+"""Users' units in: margins, the joint model, diagnostics and the bootstrap."""

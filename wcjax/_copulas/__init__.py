@@ -1,0 +1,1 @@
+"""Copula families, rotations, weights and the blend, in pure JAX."""

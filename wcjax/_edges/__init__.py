@@ -1,0 +1,1 @@
+"""Files in and out, the report and the command line. No statistics here."""

@@ -1,0 +1,1 @@
+"""Uniform data in: the likelihood, the optimiser, fits, selection and covariates."""
