@@ -1,0 +1,96 @@
+"""What one cell holds: a number, a date, a missing value or text."""
+
+import enum
+import re
+import unicodedata
+
+# Text, or a number that a workbook or a Parquet file stored as one.
+Cell = str | float
+
+MISSING = frozenset({
+    "", "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", "?", "\\n", "<na>", "#n/a", "#na",
+    "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "none", "missing", "no data", "nodata"
+})  # fmt: skip
+
+PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
+TIME = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)?"
+    r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+DATE = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?:st|nd|rd|th)?(?P<mark>[-/.]|\.? |(?=[a-z]))"
+    rf"(?P<b>\d\d?|{_MONTH})(?:st|nd|rd|th)?(?:[-/.]|[.,]? |(?<=[a-z]))(?P<c>\d{{4}}|\d\d?)"
+    rf"(?:(?:t|,? +){TIME})?$",
+    re.IGNORECASE,
+)
+MONTHLY = re.compile(r"\d{4}-\d\d")
+CLOCK = re.compile(rf"^{TIME}$", re.IGNORECASE)
+_INFINITY = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE)
+_FLAWED = re.compile(r"[<>≤≥~=$£€('\"]{0,2} ?[-+−]?[.,]?\d[\d.,]* ?(?:[^\d\s/^]\S{0,3})?")
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}([{thousands} '])(?:\d{{3}}\1|\d\d,)*\d{{3}}"
+    return re.compile(
+        rf"[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    )
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+class Kind(enum.Enum):
+    NUMBER = enum.auto()
+    FLAWED = enum.auto()  # Meant as a number, such as <0.5 or 12,3x.
+    DATE = enum.auto()
+    MISSING = enum.auto()
+    TEXT = enum.auto()
+
+
+def number(cell: Cell, decimal: str) -> float | None:
+    """The value of `cell` under that decimal mark, or None if it is not a number."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.strip()
+    if decimal == "." and PLAIN_NUMBER.fullmatch(text):
+        return float(text)
+    text = text.translate(_TYPOGRAPHY)
+    if _GRAMMARS[decimal].fullmatch(text):
+        return float(text.translate(_TO_PLAIN[decimal]))
+    return float(text) if _INFINITY.fullmatch(text) else None
+
+
+def kind(cell: Cell) -> Kind:
+    if not isinstance(cell, str):
+        return Kind.NUMBER if cell == cell else Kind.MISSING
+    text = cell.strip()
+    if text.lower() in MISSING:
+        return Kind.MISSING
+    if number(text, ".") is not None:
+        return Kind.NUMBER
+    if DATE.match(text) or MONTHLY.fullmatch(text) or CLOCK.match(text):
+        return Kind.DATE
+    if number(text, ",") is not None:
+        return Kind.NUMBER
+    return Kind.FLAWED if _FLAWED.fullmatch(text) else Kind.TEXT
+
+
+def label(cell: Cell) -> str:
+    """`cell` as trimmed text on one line."""
+    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def key(cell: Cell) -> str:
+    """What two spellings of one name have in common."""
+    return unicodedata.normalize("NFKC", label(cell)).casefold()
+
+
+def quoted(cell: Cell) -> str:
+    """`cell` for a message: short, with control characters escaped."""
+    text = label(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
