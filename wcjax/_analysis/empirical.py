@@ -13,7 +13,7 @@ def joint_exceedance_share(uv: ArrayLike, r: ArrayLike) -> Floats:
     smaller = np.sort(np.minimum(*_columns(uv)))
     levels = as_floats(r, "The levels r")
     if not np.all((levels > 0) & (levels < 1)):
-        raise InputError(f"The levels r must be strictly between 0 and 1; got {r}.")
+        raise InputError(f"The levels r must be strictly between 0 and 1; got {levels}.")
     return (smaller.size - np.searchsorted(smaller, levels, side="right")) / smaller.size
 
 

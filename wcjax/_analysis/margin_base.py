@@ -93,7 +93,7 @@ def as_floats(values: ArrayLike, subject: str) -> Floats:
         if np.asarray(values).dtype.kind in "cmM":
             raise TypeError("found dates, durations or complex numbers")
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{subject} must be real numbers ({error}).") from error
