@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import pandas as pd
 
 from ..._errors import InputError
-from .cells import MISSING, Cell, label
+from .cells import MISSING, Cell, Kind, kind, label
 from .layout import Layout, holds_values, is_gap, joined
 from .splitting import Row, place_by_position
 
@@ -23,6 +23,9 @@ _LABEL = re.compile(rf"\s*(?:(?P<comment>{_COMMENT})|{_SUMMARY})", re.IGNORECASE
 _LABELLED_LINE = re.compile(rf'\n[ ",;|\t]*+(?![\d-])(?:#|{_SUMMARY})', re.IGNORECASE)
 _PLAIN_MISSING = [*MISSING, " ", "NA", "N/A", "NaN", "NULL", "#N/A"]
 _MOST_FOOTER_ROWS = 200
+# Before 3.1, pandas' default parser can be wrong in the last digit.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 @dataclasses.dataclass
@@ -51,7 +54,7 @@ def read_clean(text: str, delimiter: str, layout: Layout, floats: list[int]) -> 
             dtype={column: float if column in floats else object for column in range(width)},
             na_values=dict.fromkeys(floats, _PLAIN_MISSING),
             keep_default_na=False,
-            float_precision="round_trip",  # The default can be wrong in the last digit.
+            **_EXACT,
         )
     except ValueError:
         return None
@@ -66,7 +69,7 @@ def read_rows(
 ) -> pd.DataFrame:
     """The `columns` of those rows that are data."""
     width = len(layout.names)
-    repeats = {tuple(cells) for _, cells in layout.preamble}
+    repeats = {tuple(row) for _, row in layout.preamble if Kind.TEXT in map(kind, row)}
     lines, kept, short = [], [], []
     for line, cells in rows:
         if reason := "repeating the header" if tuple(cells) in repeats else _aside(cells, layout):
@@ -98,10 +101,13 @@ def without_footer(
         if len(held) > (footer or 0) + _MOST_FOOTER_ROWS:
             yield held.popleft()
     skipped: list[Sequence[Cell]] = []
+    openings = collections.Counter(_opening(cells) for _, cells in held)
     while held:
         cells = held[-1][1]
-        if any(map(label, cells)):
-            if not (_is_footer(cells, layout) if footer is None else len(skipped) < footer):
+        if _opening(cells):
+            if not (
+                _is_footer(cells, layout, openings) if footer is None else len(skipped) < footer
+            ):
                 break
             skipped.append(cells)
         held.pop()
@@ -128,17 +134,28 @@ def realigned(
 
 
 def _aside(cells: Sequence[Cell], layout: Layout) -> str | None:
-    """Why a row among the data is not data, if a label stands where a number or a date should."""
+    """Why a row among the data is not data, if it begins with a label that says so."""
     match = _LABEL.match(str(cells[0]))
-    if match and (0 in layout.value_columns or len(cells) != len(layout.names)):
-        return "holding a comment" if match["comment"] else "holding a total or a summary"
-    return None
+    if match is None:
+        return None
+    if 0 not in layout.value_columns and len(cells) == len(layout.names):
+        # In a column of text, Max may be a name and Total the category of every row.
+        usual = 2 * sum(row[0] == cells[0] for row in layout.sample) > len(layout.sample)
+        if usual or not label(cells[0]).lower().endswith("total"):
+            return None
+    return "holding a comment" if match["comment"] else "holding a total or a summary"
 
 
-def _is_footer(cells: Sequence[Cell], layout: Layout) -> bool:
-    first = next(filter(None, map(label, cells)))
-    if _LABEL.match(first) and not any(_LABEL.match(label(row[0])) for row in layout.sample[:1]):
+def _opening(cells: Sequence[Cell]) -> str:
+    return next(filter(None, map(label, cells)), "")
+
+
+def _is_footer(cells: Sequence[Cell], layout: Layout, openings: collections.Counter[str]) -> bool:
+    first = _opening(cells)
+    if _LABEL.match(first) and openings[first] == 1:  # A label that recurs is a category.
         return True
+    if len(cells) == 1 and kind(first) is Kind.FLAWED:
+        return " " in first  # Such as '30 rows'.
     if len(cells) != len(layout.names) and not holds_values(cells[:1], [0]):
         # Prose may hold a number or a date; a row that lost cells still has nothing but values.
         columns = [column for column in layout.value_columns if column < len(cells)]

@@ -56,7 +56,8 @@ def refuse_undeclared(
     columns: Mapping[str, Values], missing: Codes, genuine: Codes, notes: list[str]
 ) -> None:
     """Stop if a usual code lies far from the rest of a column; note one that piles up within it."""
-    findings, suspects = [], {}
+    findings: list[str] = []
+    suspects: list[str] = []
     for name, values in columns.items():
         values = values[~np.isnan(values)]
         usual = np.isin(values, list(_SPELLINGS)) & ~genuine.found_in(values)
@@ -69,7 +70,7 @@ def refuse_undeclared(
             if _is_far(value, count, rest):
                 others = f", and other values from {rest[0]:g} to {rest[-1]:g}" if len(rest) else ""
                 findings.append(finding + others)
-                suspects[code] = None
+                suspects += [] if code in suspects else [code]
             elif _is_spike(value, count, rest):
                 notes.append(f"{finding}; if that is a code, give --missing {code}.")
     if findings:

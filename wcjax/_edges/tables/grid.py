@@ -41,7 +41,7 @@ def open_grid(
         frame = decoding.parquet_frame(content)
         names = [label(str(name)) for name in frame.columns]
         frame = frame.set_axis(range(len(names)), axis=1).set_axis(range(1, len(frame) + 1))
-        sample = list(splitting.spread(frame, 25).to_numpy(dtype=object))
+        sample = [list(frame.iloc[row]) for row in splitting.spread(range(len(frame)), 25)]
         return Grid(names, sample, Notation(dialect.decimal, None, None), lambda _: frame)
     if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
         cells = decoding.workbook_rows(content, dialect.sheet, account.notes)

@@ -12,6 +12,7 @@ from .splitting import Row, spread
 
 HEAD_ROWS = 2000
 
+_MOST_NOTES = 4
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\S*[°%/^²³]\S*|deg\w*|[kcmµμn]?[mgsl](?:-?\d)?|[hk]?pa|mb(?:ar)?|[cfk]|pp[mbt]"
@@ -38,6 +39,7 @@ def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: l
     start = _first_steady_row(below, columns)
     if header is None:
         named = _row_of_names(below[: start + 1], wanted, columns, width)
+        named = named and next(row for row in below if row[1] == named[1])  # It may be repeated.
     else:
         named = next((row for row in rows if row[0] == header), None)
         if header and named is None:
@@ -51,6 +53,7 @@ def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: l
         f"Skipped line {line} above the data: {joined(cells)}."
         for line, cells in preamble
         if (line > named[0] if named else line == preamble[-1][0])
+        or (line != (named or first)[0] and len(cells) == width and _is_steady(cells, columns))
     ]
     if named is not None:
         starts_quoted = bool(lines) and lines[first[0] - 1].startswith('"')
@@ -63,7 +66,7 @@ def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: l
     else:
         names = [""] * width
         notes.append("Found no column names, so the columns go by position (see --header).")
-    return Layout(names, first[0], sample, columns, preamble, notes)
+    return Layout(names, first[0], sample, columns, preamble, notes[-_MOST_NOTES:])
 
 
 def holds_values(cells: Sequence[Cell], columns: list[int]) -> bool:
@@ -94,13 +97,13 @@ def _typical_rows(rows: list[Row]) -> tuple[list[Sequence[Cell]], list[int]]:
             kinds = [kind(cell) for cell in cells]
             if len(cells) > 1 and Kind.NUMBER in kinds:
                 by_width[len(cells)].append((cells, kinds))
-                votes[len(cells)] += (1 - kinds.count(Kind.TEXT) / len(kinds)) * 100 // 1
+                votes[len(cells)] += 100 - 100 * kinds.count(Kind.TEXT) // len(kinds)
         if votes:
             break
     else:
         raise InputError(
             "Found no table of two or more columns with numbers in it. If the columns are "
-            "separated in an unusual way, give --delimiter."
+            "separated in an unusual way, give --delimiter; if you gave --header, check it."
         )
     sample, found = zip(*reversed(by_width[votes.most_common(1)[0][0]]), strict=True)
     columns = [
