@@ -30,6 +30,8 @@ def with_column(values):
         " a , b \n 1.5 , 20\n+2.5, 1e1\n−3.5, 4.0D1\n",
         "a,b\nm/s,mm\n" + BODY,
         "a,b\n---,---\n" + BODY,
+        "a,b\nfathoms,fathoms\n" + BODY,
+        "a,b\ndegC,mm\nAvg,Tot\n" + BODY,
         "Station,Hilltop\nHeight,21\na,b\n" + BODY,
         'A 5" gauge\n"Unclosed title\na,b\n' + BODY,
         "sep=;\na;b\n1,5;20\n2,5;10\n-3,5;40\n",
@@ -60,6 +62,7 @@ def test_ordinary_files_match_their_clean_twin(text):
     [
         ("", "empty"),
         ("a,b\n", "no table"),
+        (",0\n", "no rows of data"),
         ("a,b\n<0.5,<2\n" + BODY, "Line 2 has '<0.5'"),
         ("a,b\n" + BODY + "1,<0.5\n", "--missing '<0.5'"),
         ("a;b\n1,5;2\n12,3x;4\n2,5;3\n", "Line 3 has '12,3x'"),
@@ -229,6 +232,17 @@ def test_doubtful_dates_stop_only_a_read_that_asks_for_them(second):
     assert table.dates is None and "--day-first" in str(table)
     with pytest.raises(InputError, match="--day-first"):
         read(text, extra=["day"])
+
+
+@pytest.mark.parametrize("odd", ["", "soon", "2020-13-45", "0"])
+def test_one_bad_date_in_a_long_clean_file_does_not_stop_the_read(odd):
+    rows = [f"2020-01-01,{i},{i % 7}\n" for i in range(3000)]
+    text = "".join(["day,a,b\n", *rows, f"{odd},1,2\n", *rows])
+    table = read(text)
+    assert (len(table.frame), table.dates) == (6001, None)
+    assert "Line 3002" in str(table)
+    with pytest.raises(InputError, match="number"):
+        read(text, "day", "a")
 
 
 def test_day_first():

@@ -21,6 +21,7 @@ _SUMMARY = (
 _COMMENT = r"#(?![a-z/0]+[!?]|n/?a|#+$)"  # Excel's errors are not comments.
 _LABEL = re.compile(rf"\s*(?:(?P<comment>{_COMMENT})|{_SUMMARY})", re.IGNORECASE)
 _LABELLED_LINE = re.compile(rf'\n[ ",;|\t]*+(?![\d-])(?:#|{_SUMMARY})', re.IGNORECASE)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
 _PLAIN_MISSING = [*MISSING, " ", "NA", "N/A", "NaN", "NULL", "#N/A"]
 _MOST_FOOTER_ROWS = 200
 # Before 3.1, pandas' default parser can be wrong in the last digit.
@@ -36,7 +37,7 @@ class Account:
     notes: list[str] = dataclasses.field(default_factory=list)
 
 
-def read_clean(text: str, delimiter: str, layout: Layout, floats: list[int]) -> pd.DataFrame | None:
+def read_clean(text: str, delimiter: str, layout: Layout) -> pd.DataFrame | None:
     """All the columns by pandas' own parser, or None if any row needs a closer look."""
     body = text.split("\n", layout.first_line - 1)[-1]
     width, count = len(layout.names), body.count("\n") + 1
@@ -44,6 +45,13 @@ def read_clean(text: str, delimiter: str, layout: Layout, floats: list[int]) -> 
         return None
     if not holds_values(body[body.rfind("\n") + 1 :].split(delimiter), layout.value_columns):
         return None
+    floats, dates = [], []
+    for column in layout.value_columns:
+        cells = [label(row[column]) for row in layout.sample]
+        if all(map(_ISO_DATE.fullmatch, cells)):
+            dates.append(column)
+        elif Kind.DATE not in map(kind, cells[:3]):
+            floats.append(column)
     stream = io.BytesIO(body.encode(errors="replace"))
     del body
     try:
@@ -51,7 +59,9 @@ def read_clean(text: str, delimiter: str, layout: Layout, floats: list[int]) -> 
             stream,
             sep=delimiter,
             header=None,
-            dtype={column: float if column in floats else object for column in range(width)},
+            dtype={i: float if i in floats else object for i in range(width) if i not in dates},
+            parse_dates=dates,
+            date_format="ISO8601",
             na_values=dict.fromkeys(floats, _PLAIN_MISSING),
             keep_default_na=False,
             **_EXACT,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float
 
 from ..._errors import InputError
@@ -60,7 +61,7 @@ def refuse_undeclared(
     suspects: list[str] = []
     for name, values in columns.items():
         values = values[~np.isnan(values)]
-        usual = np.isin(values, list(_SPELLINGS)) & ~genuine.found_in(values)
+        usual = pd.Index(values).isin(list(_SPELLINGS)) & ~genuine.found_in(values)
         if not usual.any():
             continue
         rest = np.sort(values[~usual])

@@ -60,9 +60,10 @@ def table_dates(cells: pd.DataFrame, where: dict[str, int], day_first: bool | No
 
 def parse_dates(column: pd.Series, day_first: bool | None) -> pd.Series:
     """The dates, NaT where missing. Times with an offset become UTC."""
-    if re.match(r"\d{4}-\d\d", label(column.iloc[0])):
-        dates = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
-        if dates.notna().all():
+    parsed = column.dtype.kind == "M"
+    if parsed or re.match(r"\d{4}-\d\d", label(column.iloc[0])):
+        dates = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True, cache=False)
+        if parsed or dates.notna().all():
             return dates.dt.tz_localize(None).dt.as_unit("us")
     text = _text(column)
     text = text[~text.str.lower().isin(MISSING)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._errors import InputError
 from . import body, decoding, splitting
-from .cells import Cell, Kind, kind, label
+from .cells import Cell, label
 from .layout import HEAD_ROWS, Layout, find_layout
 from .numbers import Notation, shown_decimal
 
@@ -41,7 +41,9 @@ def open_grid(
         frame = decoding.parquet_frame(content)
         names = [label(str(name)) for name in frame.columns]
         frame = frame.set_axis(range(len(names)), axis=1).set_axis(range(1, len(frame) + 1))
-        sample = [list(frame.iloc[row]) for row in splitting.spread(range(len(frame)), 25)]
+        sample: list[Sequence[Cell]] = [
+            list(frame.iloc[row]) for row in splitting.spread(range(len(frame)), 25)
+        ]
         return Grid(names, sample, Notation(dialect.decimal, None, None), lambda _: frame)
     if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
         cells = decoding.workbook_rows(content, dialect.sheet, account.notes)
@@ -63,16 +65,11 @@ def _text_grid(text: str, wanted: list[str], dialect: Dialect, account: body.Acc
     notation = _notation(layout, dialect, delimiter)
     aligned = delimiter in (splitting.SPACES, splitting.WIDE_SPACES)
     point = (notation.decimal or notation.shown or ("." if delimiter == "," else None)) == "."
+    plain = point and not aligned and delimiter.isascii() and dialect.footer is None
 
     def read(columns: list[int]) -> pd.DataFrame:
-        if point and not aligned and delimiter.isascii() and dialect.footer is None:
-            floats = [
-                column
-                for column, cells in enumerate(zip(*layout.sample, strict=True))
-                if column in layout.value_columns and Kind.DATE not in map(kind, cells[:3])
-            ]
-            if (frame := body.read_clean(text, delimiter, layout, floats)) is not None:
-                return frame
+        if plain and (frame := body.read_clean(text, delimiter, layout)) is not None:
+            return frame
         lines = text.split("\n")
         data = body.without_footer(
             splitting.split(lines, delimiter), layout, dialect.footer, account

@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import itertools
 import re
 from collections.abc import Sequence
 
@@ -16,7 +15,8 @@ _MOST_NOTES = 4
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\S*[°%/^²³]\S*|deg\w*|[kcmµμn]?[mgsl](?:-?\d)?|[hk]?pa|mb(?:ar)?|[cfk]|pp[mbt]"
-    r"|k(?:no)?ts?|kn|mph|sec|ft|in|celsius|met(?:re|er)s|[-=_: ]+|\d+[sdn]"
+    r"|k(?:no)?ts?|kn|mph|sec|ft|in|celsius|met(?:re|er)s"
+    r"|avg|tot|smp|[-=_: ]+|\d+[sdn]"
 )
 
 
@@ -45,8 +45,10 @@ def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: l
         if header and named is None:
             raise InputError(f"--header {header} points at an empty line.")
     between = [row for row in below[:start] if named is None or row[0] > named[0]]
-    body = itertools.dropwhile(lambda row: not _could_be_data(row[1], columns), between)
-    first = next(body, below[start + 1 if named is below[start] else start])
+    steady = [row for row in below[start : start + 2] if row is not named]
+    if not steady:
+        raise InputError("Found names but no rows of data. Check --header.")
+    first = next((row for row in between if _could_be_data(row[1], columns)), steady[0])
     preamble = [row for row in rows if row[0] < first[0]]
 
     notes = [
@@ -163,7 +165,8 @@ def _row_of_names(rows: list[Row], wanted: list[str], columns: list[int], width:
 
 def _is_units(cells: Sequence[Cell], columns: list[int]) -> bool:
     texts = [key(cells[column]) for column in columns if column < len(cells)]
-    return 2 * sum(not text or bool(_UNIT.fullmatch(text)) for text in texts) > len(texts)
+    units = sum(not text or bool(_UNIT.fullmatch(text)) for text in texts)
+    return 2 * units > len(texts) or len(set(texts)) == 1 < len(texts)
 
 
 def _names(cells: Sequence[Cell]) -> list[str]:

@@ -23,8 +23,8 @@ class Notation:
 
 def is_numeric(column: pd.Series) -> bool:
     """Whether a column is meant as numbers, even if some are flawed."""
-    if column.dtype.kind == "f":
-        return bool(column.notna().any())
+    if column.dtype.kind in "fM":
+        return column.dtype.kind == "f" and bool(column.notna().any())
     for cells in (spread(column.to_numpy(), 25), spread(column.unique(), 200)):
         kinds = [found for cell in cells if (found := kind(cell)) is not Kind.MISSING]
         if kinds:
@@ -46,6 +46,8 @@ def parse_numbers(
     """The column's values, NaN where missing. `words` are further spellings of a missing value."""
     if column.dtype.kind == "f":
         return column.to_numpy(copy=True)
+    if column.dtype.kind == "M":
+        raise InputError(f"{name!r} holds dates, not numbers. Check --x and --y.")
     codes, cells = pd.factorize(column.to_numpy(), use_na_sentinel=False)
     blanks = MISSING | words
     present = np.array([label(cell).lower() not in blanks for cell in cells], dtype=bool)
