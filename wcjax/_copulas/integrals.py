@@ -1,0 +1,86 @@
+"""A copula's probabilities and rank correlations, as integrals on the logit scale."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax.scipy.special import expit
+from jaxtyping import Array, Float
+
+from .._numerics.elementary import Real, log_sigmoid
+from .._numerics.quadrature import Grid, accumulate, grid_rule, locate, log_integral_above
+
+Surface = Callable[[Real, Real], Real]
+
+_CORRELATION_GRID = Grid(512, 20)
+_BULK_GRID = Grid(256, 20)
+
+
+def conditional_from_density(log_density: Surface, x: Real, y: Real) -> Real:
+    """The logit of P(Y ≤ y | X = x). The density need not be normalised."""
+    sides = jnp.array([-1.0, 1.0])
+    masses = _log_side_mass(log_density, x[..., None], y[..., None], sides)
+    return masses[..., 0] - masses[..., 1]
+
+
+def _log_side_mass(log_density: Surface, x: Real, y: Real, side: Real) -> Real:
+    return log_integral_above(
+        lambda t: log_density(x[..., None], side[..., None] * t), side * y, ridge=x
+    )
+
+
+def orthant_from_density(log_density: Surface, x: Real, y: Real, sides: Real) -> Real:
+    """The log of the mass beyond (x, y), on the sides given by two signs."""
+    return log_integral_above(
+        lambda s: _log_side_mass(log_density, sides[0] * s, y[..., None], sides[1]),
+        sides[0] * x,
+        ridge=y,
+    )
+
+
+def orthant_from_conditional(conditional: Surface, x: Real, y: Real, sides: Real) -> Real:
+    """`orthant_from_density`, with the inner integral in closed form."""
+    return log_integral_above(
+        lambda s: log_sigmoid(-sides[1] * conditional(sides[0] * s, y[..., None])),
+        sides[0] * x,
+        ridge=y,
+    )
+
+
+def _cell_masses(log_density: Surface, grid: Grid) -> Float[Array, "size size"]:
+    z, weights = map(jnp.asarray, grid_rule(grid))
+    masses = weights[:, None] * jnp.exp(log_density(z[:, None], z[None, :])) * weights[None, :]
+    # Restoring the uniform margins removes most of the error where a ridge falls between nodes.
+    for _ in range(2):
+        masses = masses * (weights / masses.sum(axis=1))[:, None]
+        masses = masses * (weights / masses.sum(axis=0))[None, :]
+    return masses
+
+
+def correlations_from_density(log_density: Surface) -> Float[Array, "2"]:
+    """Kendall's τ = 4 E[C(U, V)] − 1 and Spearman's ρ = 12 E[UV] − 3."""
+    masses = _cell_masses(log_density, _CORRELATION_GRID)
+    centred = expit(grid_rule(_CORRELATION_GRID)[0]) - 0.5
+    cdf = accumulate(accumulate(masses).T).T
+    return jnp.stack([4 * jnp.sum(cdf * masses) - 1, 12 * centred @ masses @ centred])
+
+
+def correlations_from_conditionals(given_u: Surface, given_v: Surface) -> Float[Array, "2"]:
+    """τ = 1 − 4 ∬ ∂₁C ∂₂C and ρ = 12 ∬ u(1 − ∂₁C) − 3, accurate however narrow the ridge."""
+    z, weights = map(jnp.asarray, grid_rule(Grid(128, 20)))
+    x = z[:, None]
+
+    def log_integrands(y: Real) -> Real:
+        first = given_u(x, y)
+        product = log_sigmoid(first) + log_sigmoid(given_v(y, x))
+        return jnp.stack([product, log_sigmoid(x) + log_sigmoid(-first)])
+
+    tau, rho = jnp.exp(log_integral_above(log_integrands, z - jnp.inf, ridge=z)) @ weights
+    return jnp.stack([1 - 4 * tau, 12 * rho - 3])
+
+
+def cdf_from_grid(log_density: Surface, x: Real, y: Real) -> Real:
+    """The cdf at many points from one grid: quick, but accurate in absolute terms only."""
+    cdf = accumulate(accumulate(_cell_masses(log_density, _BULK_GRID)).T).T
+    (rows, row_weights), (columns, column_weights) = locate(_BULK_GRID, x), locate(_BULK_GRID, y)
+    patches = cdf[rows[..., :, None], columns[..., None, :]]
+    return jnp.einsum("...i,...ij,...j->...", row_weights, patches, column_weights)

@@ -1,0 +1,105 @@
+"""Data on uniform margins: making them from ranks, and checking them before a fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from .._copulas.inputs import as_numbers
+from .._errors import InputError, warn
+from .._limits import MAX_ROWS
+
+Uniform = Float[np.ndarray, "n 2"]
+
+MIN_ROWS = 10
+
+
+def pseudo_observations(x: Any) -> Float[np.ndarray, "n ..."]:
+    """Each column's ranks divided by n + 1. Tied values share their average rank."""
+    values = np.asarray(as_numbers(x, "The data"))
+    if values.ndim not in (1, 2) or len(values) < 2 or values.size == 0:
+        raise InputError(
+            f"The data must have shape (n, 2) or (n,), one row an observation, with at least "
+            f"2 rows; got {values.shape}."
+        )
+    columns = values.reshape(len(values), -1)
+    if len(values) == 2 < columns.shape[1]:
+        raise InputError(f"The data have shape {values.shape}. Transpose them to (n, 2).")
+    _require_usable(columns, x)
+    ranks = np.empty(columns.shape)
+    for j, column in enumerate(columns.T):
+        order = np.argsort(column)
+        ranks[order, j] = _average_ranks(column[order])
+    return (ranks / (len(values) + 1)).reshape(values.shape)
+
+
+def checked_uniform(uv: Any) -> Uniform:
+    """The data as an array, if a copula can be fitted to them."""
+    values = np.asarray(as_numbers(uv, "The data"))
+    if values.ndim != 2 or values.shape[1] != 2:
+        raise InputError(
+            f"The data must have shape (n, 2), one (u, v) pair a row; got {values.shape}. "
+            "np.column_stack([u, v]) joins two columns."
+        )
+    n = len(values)
+    if not MIN_ROWS <= n <= MAX_ROWS:
+        raise InputError(
+            f"A fit needs at least {MIN_ROWS} rows and at most {MAX_ROWS:,}; got {n:,}."
+        )
+    _require_usable(values, uv)
+    remedy = "Put the data on uniform margins first, with wc.pseudo_observations(data)."
+    if values.min() < 0 or values.max() > 1:
+        raise InputError(
+            f"A copula is fitted to values between 0 and 1, but these run from {values.min():g} "
+            f"to {values.max():g}. {remedy}"
+        )
+    if (on_edge := (values == 0) | (values == 1)).any():
+        raise InputError(
+            f"Values of exactly 0 or 1 have no density, and occur in {_name_rows(on_edge, uv)}. "
+            "wc.pseudo_observations(data) divides ranks by n + 1 to avoid them."
+        )
+    for j, column in enumerate(np.sort(values.T)):
+        distance = np.abs(column - _average_ranks(column) / (n + 1)).max()
+        message = (
+            f"{_name_column(j, uv)} is not uniform: its distribution function is up to "
+            f"{distance:.2f} away. {remedy}"
+        )
+        # Chance alone exceeds 2.5/√n once in 100,000 independent samples.
+        if distance > max(0.3, 3.5 / math.sqrt(n)):
+            raise InputError(message)
+        if distance > max(0.1, 2.5 / math.sqrt(n)):
+            warn(message)
+    return values
+
+
+def _average_ranks(ordered: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    return np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
+
+
+def _require_usable(values: Float[np.ndarray, "n columns"], source: Any) -> None:
+    if (unusable := ~np.isfinite(values)).any():
+        raise InputError(
+            f"The data have NaN or infinite values in {_name_rows(unusable, source)}. "
+            "Drop those rows first, for example with DataFrame.dropna()."
+        )
+    for j, column in enumerate(values.T):
+        if column.min() == column.max():
+            raise InputError(
+                f"{_name_column(j, source)} is constant: every value is {column[0]:g}. "
+                "Dependence needs two columns that vary."
+            )
+
+
+def _name_rows(faulty: Bool[np.ndarray, "n columns"], source: Any) -> str:
+    rows = np.flatnonzero(faulty.any(axis=1))
+    is_frame = hasattr(source, "iloc")
+    listed = ", ".join(map(str, source.index[rows[:10]] if is_frame else rows[:10]))
+    more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
+    basis = "by index label" if is_frame else "counting from 0"
+    return f"row{'s' * (len(rows) > 1)} {listed}{more} ({basis})"
+
+
+def _name_column(index: int, source: Any) -> str:
+    return f"Column {source.columns[index]!r}" if hasattr(source, "columns") else f"Column {index}"

@@ -1,0 +1,139 @@
+"""The log-likelihood and its derivatives, composed from `kernels`.
+
+Called with values, this runs one small program after another, so a new pair of families, grid or
+sample size compiles little or nothing. Traced, the same code becomes one program for the device.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from .._copulas.base import Copula
+from .._copulas.blend import WeightedCopula
+from .._numerics.blocks import block_size
+from .._numerics.programs import is_traced
+from .._numerics.quadrature import Grid, grid_rule
+from .._numerics.tables import QUANTILE_HALF_WIDTH, Stencil, stencil
+from .._numerics.taylor import Jet
+from . import kernels
+from .kernels import Evaluation, Links, Logits, Sizes, Structure
+
+# A fit searches on the first grid, and moves on until two in a row agree.
+GRIDS = (Grid(64, 18), Grid(128, 28), Grid(256, 36), Grid(512, 36))
+BLOCKS = (1024, 16384)
+_TILE = 64
+
+
+class Block(NamedTuple):
+    """Rows as logits, padded with rows that count for nothing, and their places in a table."""
+
+    logits: Logits
+    counts: Any
+    stencils: tuple[Stencil, Stencil]
+
+
+class Layout(NamedTuple):
+    """The families in a model: one copula, or a tail, a body and a weight."""
+
+    parts: tuple[Structure, ...]
+    exchangeable: tuple[bool, ...]
+
+    @property
+    def is_blend(self) -> bool:
+        return len(self.parts) == 3
+
+    @property
+    def sizes(self) -> Sizes:
+        return (*(part.num_leaves for part in self.parts), 0, 0)[:3]  # type: ignore[return-value]
+
+
+def layout_of(copula: Copula) -> Layout:
+    is_blend = isinstance(copula, WeightedCopula)
+    parts: Any = (copula.tail, copula.body, copula.weight) if is_blend else (copula,)  # type: ignore[attr-defined]
+    return Layout(
+        tuple(map(jax.tree.structure, parts)), tuple(part._transposed() is part for part in parts)
+    )
+
+
+def padded(uv: Float[np.ndarray, "n 2"], size: int) -> Block:
+    logits, counts = np.empty((2, size)), np.zeros(size)
+    logits[:, : len(uv)], counts[: len(uv)] = (np.log(uv) - np.log1p(-uv)).T, 1.0
+    # Copies of a real row cannot be NaN unless the likelihood is.
+    logits[:, len(uv) :] = logits[:, :1]
+    u, v = (stencil(z, QUANTILE_HALF_WIDTH, kernels.INTERVALS, np) for z in logits)
+    return Block(logits, counts, (u, v))
+
+
+def in_blocks(uv: Float[np.ndarray, "n 2"]) -> list[Block]:
+    size = block_size(len(uv), BLOCKS)
+    return [padded(uv[i : i + size], size) for i in range(0, len(uv), size)]
+
+
+def evaluate(
+    layout: Layout, links: Links, blocks: list[Block], grid: Grid, order: int
+) -> Evaluation:
+    """The log-likelihood with its gradient and curvature, as `Evaluation` defines them."""
+    sizes = layout.sizes
+    own = kernels.split(links, sizes)
+
+    def at_points(part: int, logits: Logits) -> Jet:
+        return kernels.copula_at_points(layout.parts[part], own[part], logits, order)
+
+    def on_block(block: Block) -> Evaluation:
+        if not layout.is_blend:
+            return kernels.single_sums(at_points(0, block.logits), block.counts, sizes[0], order)
+        star = kernels.star_points(tables, block.logits, block.stencils)
+        components = at_points(0, star[0]), at_points(1, star[0])
+        return kernels.blend_sums(
+            layout.parts[2], own[2], components, star, block.counts, sizes, order
+        )
+
+    if layout.is_blend:
+        tables = quantile_tables(layout, links, grid, order)
+    if len(blocks) == 1:
+        return on_block(blocks[0])
+    # Fetching each block's sums before the next starts keeps one block in memory at a time.
+    sums = [jax.device_get(on_block(block)) for block in blocks]
+    return Evaluation(*map(sum, zip(*sums, strict=True)))  # type: ignore[arg-type]
+
+
+def quantile_tables(layout: Layout, links: Links, grid: Grid, order: int) -> tuple[Jet, Jet]:
+    """`kernels.margin_quantiles` for U and for V."""
+    sizes = layout.sizes
+    own = kernels.split(links, sizes)
+    tiles = [grid_rule(grid)] if is_traced(links) else _tiles(grid)
+    indices = range(len(tiles))
+
+    @functools.cache
+    def shares(axis: int, i: int, j: int) -> tuple[Jet, Jet]:
+        return kernels.weight_on_grid(layout.parts[2], own[2], tiles[i], tiles[j], axis, order)
+
+    def sums(part: int, axis: int, i: int, j: int) -> tuple[Jet, Jet]:
+        share = shares(0 if layout.exchangeable[2] else axis, i, j)[part]
+        axis = 0 if layout.exchangeable[part] else axis
+        return kernels.copula_on_grid(
+            layout.parts[part], own[part], share, sizes[2], tiles[i], tiles[j], axis, order
+        )
+
+    def table(tail: kernels.Tiles, body: kernels.Tiles) -> Jet:
+        integrals = kernels.margin_integrals(tail, body, sizes, grid, order)
+        return kernels.margin_quantiles(integrals, grid.half_width, sum(sizes), order)
+
+    for_u = [[[sums(part, 0, i, j) for j in indices] for i in indices] for part in (0, 1)]
+    if all(layout.exchangeable):
+        return (table(*for_u),) * 2
+    for_v = [
+        for_u[part]
+        if layout.exchangeable[part] and layout.exchangeable[2]
+        else [[sums(part, 1, i, j) for j in indices] for i in indices]
+        for part in (0, 1)
+    ]
+    return table(*for_u), table(*for_v)
+
+
+@functools.cache
+def _tiles(grid: Grid) -> list[Any]:
+    return jax.device_put(np.split(grid_rule(grid), grid.size // _TILE, axis=1))

@@ -1,0 +1,179 @@
+"""A bounded quasi-Newton method for likelihoods, as an optax transformation.
+
+Forward-mode autodiff gives every row's score, and Σ score scoreᵀ estimates the curvature from the
+first step on. BFGS updates over the last few steps correct it where the model is wrong. Steps stay
+in a trust region and in the bounds, so an optimum on a bound is reached exactly. Each update uses
+one evaluation and there is no line search, so the same code runs in a Python loop and under vmap.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._numerics.programs import compiled, is_traced
+from .kernels import Evaluation, Links
+
+Matrix = Float[Array, "parameters parameters"]
+
+MAX_EVALUATIONS = 300
+_MEMORY = 3
+_LARGEST_RADIUS = 8.0
+_DAMPINGS = np.concatenate([[0.0], np.logspace(-3, 1, 7)])
+
+
+class Box(NamedTuple):
+    """Bounds on the link scale. They are equal for a fixed parameter."""
+
+    lower: Any
+    upper: Any
+
+
+class Ascent(NamedTuple):
+    """The best point so far, and what the optimiser has learnt."""
+
+    links: Any
+    best: Evaluation
+    secants: Any  # Recent steps and the fall in the gradient over each, oldest first.
+    radius: Any
+    promised: Any  # The gain that the model predicts for the pending step.
+    remaining: Any  # The gain that it predicts within a distance of at least 1.
+    evaluations: Any
+
+
+def begin(links: Any, secants: Any = None) -> Ascent:
+    """The state before any evaluation. `secants` carries over what a similar ascent learnt."""
+    size, number = len(links), np.float64
+    return Ascent(
+        links,
+        Evaluation(number(-np.inf), np.zeros(size), np.eye(size)),
+        np.zeros((_MEMORY, 2, size)) if secants is None else secants,
+        number(1.0),
+        number(np.inf),
+        number(np.inf),
+        np.int64(0),
+    )
+
+
+def maximise(
+    evaluate: Callable[[Links], Evaluation], state: Ascent, box: Box, tolerance: float
+) -> Ascent:
+    """Climb until less than `tolerance` of log-likelihood remains to be gained."""
+
+    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        _, trial, state = carry
+        return _step(state, trial, evaluate(trial), box, tolerance)
+
+    carry = np.True_, state.links, state
+    if is_traced(state):
+        return jax.lax.while_loop(lambda carry: carry[0], step, carry)[2]
+    while np.asarray(carry[0]):
+        carry = step((carry[0], np.asarray(carry[1]), carry[2]))
+    return jax.tree.map(np.asarray, carry[2])
+
+
+@compiled
+def _step(
+    state: Ascent, trial: Links, found: Evaluation, box: Box, tolerance: float
+) -> tuple[Array, Links, Ascent]:
+    import optax  # Not needed when programs come from the disk cache.
+
+    scoring = optax.GradientTransformationExtraArgs(begin, _update)  # type: ignore[arg-type]
+    updates, new = scoring.update(
+        found.gradient, state, trial, value=found.value, information=found.curvature, box=box
+    )
+    state = Ascent(*new)  # type: ignore[misc]
+    trial = optax.projections.projection_box(optax.apply_updates(trial, updates), *box)
+    going = (state.remaining > tolerance) & (state.radius > 1e-7) & jnp.isfinite(state.best.value)
+    return going & (state.evaluations < MAX_EVALUATIONS), trial, state
+
+
+def _update(
+    gradient: Links, state: Ascent, trial: Links, *, value: Array, information: Matrix, box: Box
+) -> tuple[Links, Ascent]:
+    """Take in the evaluation at `trial`, and move to the next point to try."""
+    is_first = state.evaluations == 0
+    sound = jnp.isfinite(value + gradient.sum() + information.sum())
+    gain = jnp.where(sound, value - state.best.value, -jnp.inf)
+    step, fall = trial - state.links, state.best.gradient - gradient
+    fall = jnp.where(box.lower < box.upper, fall, 0.0)
+
+    latest = jnp.concatenate([state.secants[1:], jnp.stack([step, fall])[None]])
+    secants = jnp.where(sound & ~is_first, latest, state.secants)
+    links, best = jax.tree.map(
+        lambda new, old: jnp.where(gain > 0, new, old),
+        (trial, Evaluation(value, gradient, information)),
+        (state.links, state.best),
+    )
+    length, quality = jnp.abs(step).max(), gain / state.promised
+    grown = jnp.clip(3 * length, state.radius, _LARGEST_RADIUS)
+    radius = jnp.where(quality > 0.1, jnp.where(quality > 0.6, grown, state.radius), length / 3)
+    radius = jnp.where(is_first, state.radius, radius)
+
+    curvature = jax.lax.fori_loop(0, _MEMORY, lambda i, c: _bfgs(c, *secants[i]), best.curvature)
+    moves, gains = jax.vmap(
+        lambda reach: _best_move(
+            best.gradient,
+            curvature,
+            jnp.maximum(box.lower - links, -reach),
+            jnp.minimum(box.upper - links, reach),
+            reach,
+        )
+    )(jnp.stack([radius, jnp.maximum(radius, 1.0)]))
+    state = Ascent(links, best, secants, radius, gains[0], gains[1], state.evaluations + 1)
+    return links + moves[0] - trial, state
+
+
+def _bfgs(curvature: Matrix, step: Links, fall: Links) -> Matrix:
+    """The BFGS update, with Powell's damping to keep the matrix positive definite."""
+    expected = _times(curvature, step)
+    modelled, seen = jnp.sum(step * expected), jnp.sum(step * fall)
+    trust = jnp.where(seen < 0.2 * modelled, 0.8 * modelled / (modelled - seen), 1.0)
+    fall = trust * fall + (1 - trust) * expected
+    change = jnp.outer(fall, fall) / jnp.sum(step * fall) - jnp.outer(expected, expected) / modelled
+    return jnp.where(modelled > 1e-14, curvature + change, curvature)
+
+
+def _best_move(
+    gradient: Links, curvature: Matrix, lower: Links, upper: Links, radius: Array
+) -> tuple[Links, Array]:
+    """The best of several damped Newton steps within limits, and the gain that it promises."""
+    identity = jnp.eye(len(gradient))
+    blocked = ((lower >= -1e-12) & (gradient <= 0)) | ((upper <= 1e-12) & (gradient >= 0))
+    scale = jnp.abs(jnp.where(blocked, 0.0, gradient)).max() / radius
+
+    def damped(damping: Array) -> tuple[Links, Array]:
+        matrix = curvature * (1 + 1e-10 * identity) + (damping * scale + 1e-30) * identity
+
+        def solve_rest(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            # A parameter that reaches a limit stays there while the others are solved for again.
+            held, move = carry
+            free = _solve(
+                jnp.where(held[:, None], identity, matrix), jnp.where(held, move, gradient)
+            )
+            return held | (free < lower) | (free > upper), jnp.clip(free, lower, upper)
+
+        move = jax.lax.fori_loop(0, 3, solve_rest, (blocked, jnp.zeros_like(gradient)))[1]
+        gain = jnp.sum(move * (gradient - _times(curvature, move) / 2))
+        return move, jnp.where(jnp.isnan(gain), -jnp.inf, gain)
+
+    moves, gains = jax.vmap(damped)(_DAMPINGS)
+    return moves[jnp.argmax(gains)], jnp.abs(gains.max())
+
+
+def _times(matrix: Matrix, vector: Links) -> Links:
+    return jnp.sum(matrix * vector[None], axis=1)
+
+
+def _solve(matrix: Matrix, vector: Links) -> Links:
+    """Gauss–Jordan elimination. A call to LAPACK could not be loaded from the disk cache."""
+
+    def eliminate(i: Array, rows: Array) -> Array:
+        pivot = rows[i] / rows[i, i]
+        is_pivot = (jnp.arange(len(vector)) == i)[:, None]
+        return jnp.where(is_pivot, pivot[None], rows - rows[:, i, None] * pivot[None])
+
+    return jax.lax.fori_loop(0, len(vector), eliminate, jnp.column_stack([matrix, vector]))[:, -1]

@@ -1,0 +1,134 @@
+"""What a fit searches over: a model, its bounds and fixed parameters, and its starts."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from .._copulas.base import Copula
+from .._copulas.catalogue import as_copula
+from .._copulas.parameters import Parameter, declared_parameters
+from .._errors import InputError
+from .._limits import checked_count
+from .data import Uniform
+from .likelihood import Layout, layout_of
+from .optimiser import Box
+from .starts import BLEND_STARTS, SINGLE_STARTS, default_starts
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+Fixed = Mapping[str, float] | Iterable[str]
+
+_MAX_STARTS = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    copula: Copula
+    layout: Layout
+    declared: dict[str, Parameter]
+    bounds: dict[str, tuple[float, float]]  # Equal for a fixed parameter.
+    box: Box
+    given_start: Float[np.ndarray, " parameters"] | None
+    chosen_starts: int
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        return tuple(name for name, (low, high) in self.bounds.items() if low == high)
+
+    def starts(self, uv: Uniform) -> list[Float[np.ndarray, " parameters"]]:
+        """Distinct starts within the bounds, on the link scale."""
+        starts = [] if self.given_start is None else [self.given_start]
+        if self.chosen_starts:
+            starts += default_starts(self.declared, self.layout, self.box, uv, self.chosen_starts)
+        clipped = (np.clip(start, *self.box) for start in starts)
+        return list({start.tobytes(): start for start in clipped}.values())
+
+    def values(self, links: Float[np.ndarray, " parameters"]) -> dict[str, float]:
+        """The parameters by name. One on a bound gets that bound exactly."""
+        values = {}
+        for name, link, lower, upper in zip(self.declared, links, *self.box, strict=True):
+            if min(link - lower, upper - link) < 1e-8:
+                values[name] = self.bounds[name][int(upper - link < link - lower)]
+            else:
+                values[name] = float(self.declared[name].from_link(link, np))
+        return values
+
+
+def make_problem(
+    model: Any,
+    bounds: Bounds | None = None,
+    fixed: Fixed | None = None,
+    starts: int | None = None,
+    *,
+    is_placeholder: bool = False,
+) -> Problem:
+    """Check a fit's options. A copula is a start, unless it is a placeholder for its family."""
+    copula = as_copula(model)
+    declared, layout = declared_parameters(copula), layout_of(copula)
+    is_given = copula is model and not is_placeholder
+    if any(np.ndim(value) for value in copula.parameters.values()):
+        raise InputError("The model must be one copula, not a batch of them.")
+    limits = {name: parameter.bounds for name, parameter in declared.items()}
+    if not isinstance(bounds or {}, Mapping):
+        raise InputError(f'bounds is a mapping, such as {{"alpha": (1.5, 20)}}; got {bounds!r}.')
+    for name, pair in (bounds or {}).items():
+        limits[name] = _checked_bounds(name, find_parameter(copula, name), pair)
+    if fixed is not None and not isinstance(fixed, Mapping):
+        if not is_given:
+            raise InputError('Give the values to hold fixed, as in fixed={"weight.theta": 2.0}.')
+        names = [fixed] if isinstance(fixed, str) else fixed
+        fixed = {name: copula.parameters.get(name, math.nan) for name in names}
+    for name, value in (fixed or {}).items():
+        limits[name] = (_checked_value(name, find_parameter(copula, name), value),) * 2
+
+    def to_links(values: Iterable[float]) -> np.ndarray:
+        return np.array([p.to_link(v) for p, v in zip(declared.values(), values, strict=True)])
+
+    if starts is None:
+        starts = 1 if is_given else BLEND_STARTS if layout.is_blend else SINGLE_STARTS
+    return Problem(
+        copula,
+        layout,
+        declared,
+        limits,
+        Box(*(to_links(pair[end] for pair in limits.values()) for end in (0, 1))),
+        to_links(copula.parameters.values()) if is_given else None,
+        checked_count(starts, "starts", _MAX_STARTS) - is_given,
+    )
+
+
+def find_parameter(copula: Copula, name: str) -> Parameter:
+    declared = declared_parameters(copula)
+    if name not in declared:
+        raise InputError(
+            f"{copula.name} has no parameter {name!r}. "
+            f"Its parameters are: {', '.join(declared) or 'none'}."
+        )
+    return declared[name]
+
+
+def _checked_value(name: str, parameter: Parameter, value: Any) -> float:
+    try:
+        if parameter.allows(float(value)):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a number in {parameter.describe_range()}; got {value!r}.")
+
+
+def _checked_bounds(name: str, parameter: Parameter, pair: Any) -> tuple[float, float]:
+    if np.ndim(pair) != 1 or len(pair) != 2:
+        raise InputError(f"The bounds of {name} must be a pair (lower, upper); got {pair!r}.")
+    low, high = (
+        default if value is None else _checked_value(f"A bound of {name}", parameter, value)
+        for value, default in zip(pair, parameter.bounds, strict=True)
+    )
+    if low >= high:
+        raise InputError(
+            f"The bounds of {name} must have lower < upper; got ({low:g}, {high:g}). "
+            "To hold a parameter at one value, use fixed=."
+        )
+    return low, high

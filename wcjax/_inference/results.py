@@ -1,0 +1,149 @@
+"""The result of a fit."""
+
+import dataclasses
+import html
+import math
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Float
+
+from .._copulas.base import Copula
+from .._copulas.parameters import declared_parameters
+from .._errors import InputError
+
+Status = Literal["converged", "on_bound", "not_identified", "not_converged", "failed"]
+
+
+def normal_multiplier(level: float) -> float:
+    """The half-width, in standard errors, of an interval with this coverage."""
+    if not 0 < level < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+class Summarised:
+    """Prints as a heading, a table and remarks, in a terminal and in a notebook."""
+
+    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+        raise TypeError(f"{type(self).__name__} must define _summary.")
+
+    def __repr__(self) -> str:
+        heading, rows, remarks = self._summary()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = [
+            "  ".join(
+                cell.rjust(width) if j else cell.ljust(width)
+                for j, (cell, width) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
+            for row in rows
+        ]
+        return "\n\n".join("\n".join(part) for part in (heading, table, remarks) if part)
+
+    def _repr_html_(self) -> str:
+        heading, rows, remarks = self._summary()
+
+        def each(tag: str, texts: list[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        table = "".join(f"<tr>{each('td' if i else 'th', row)}</tr>" for i, row in enumerate(rows))
+        return (
+            f"<div>{each('b', heading[:1])}{each('div', heading[1:])}"
+            f"<table>{table}</table>{each('p', remarks)}</div>"
+        )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FitResult(Summarised):
+    """A maximum-likelihood fit. Parameters have names such as "tail.alpha" and "weight.theta".
+
+    `covariance` is in the order of `parameters`. It is 0 for a fixed parameter, and NaN for one
+    on a bound or along which the likelihood is flat. `notes` explain the status; `warnings` are
+    reasons to doubt the numbers.
+    """
+
+    copula: Copula
+    n: int
+    log_likelihood: float
+    status: Status
+    covariance: Float[np.ndarray, "parameters parameters"]
+    bounds: dict[str, tuple[float, float]]
+    fixed: tuple[str, ...] = ()
+    on_bound: tuple[str, ...] = ()
+    unidentified: tuple[str, ...] = ()
+    collapsed: bool = False
+    evaluations: int = 0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def model(self) -> str:
+        """The model's name, such as "joe+frank:exponential"."""
+        return self.copula.name
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.copula.parameters
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """From the Hessian, for independent rows with known margins."""
+        return dict(zip(self.parameters, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    @property
+    def converged(self) -> bool:
+        """Whether a maximum was reached, be it on a bound or on a ridge."""
+        return self.status not in ("not_converged", "failed")
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters that were estimated, not held fixed."""
+        return len(self.bounds) - len(self.fixed)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return math.log(max(self.n, 1)) * self.n_parameters - 2 * self.log_likelihood
+
+    def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Wald intervals on the link scale, cut at the bounds. NaN without a standard error."""
+        multiplier, values, errors = normal_multiplier(level), self.parameters, self.standard_errors
+        intervals = {}
+        for name, parameter in declared_parameters(self.copula).items():
+            value, error = values[name], errors[name]
+            if not error > 0:
+                intervals[name] = (value + error, value + error)
+                continue
+            reach = min(multiplier * error / parameter.link_slope(value), 500.0)
+            ends = parameter.from_link(parameter.to_link(value) + np.array([-reach, reach]), np)
+            low, high = np.clip(ends, *self.bounds[name]).tolist()
+            intervals[name] = low, high
+        return intervals
+
+    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+        heading = [
+            f"{self.model} fitted to {self.n:,} rows: {self.status.replace('_', ' ')}",
+            f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+        ]
+        rows = [["parameter", "estimate", "std. error", "95% interval", ""]]
+        errors, intervals = self.standard_errors, self.confidence_intervals()
+        marks = {
+            **dict.fromkeys(self.unidentified, "not identified"),
+            **dict.fromkeys(self.on_bound, "on a bound"),
+            **dict.fromkeys(self.fixed, "fixed"),
+        }
+        for name, value in self.parameters.items():
+            spread = [f"{errors[name]:.3g}", "{:.4g} to {:.4g}".format(*intervals[name])]
+            rows.append(
+                [
+                    name,
+                    f"{value:.5g}",
+                    *(spread if errors[name] > 0 else ["-", "-"]),
+                    marks.get(name, ""),
+                ]
+            )
+        return heading, rows if len(rows) > 1 else [], [*self.notes, *self.warnings]

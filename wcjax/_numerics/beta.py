@@ -1,0 +1,93 @@
+"""The incomplete beta function, with the derivatives in its shapes that JAX's lacks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+from jaxtyping import Array
+
+from .elementary import Real, log_complement, log_sigmoid, sigmoid
+
+
+def log_beta(a: Real, b: Real | float) -> Real:
+    """log B(a, b). JAX's `betaln` has only eight digits for some shapes."""
+    logs = gammaln(jnp.stack([a, a * 0 + b, a + b]))
+    return logs[0] + logs[1] - logs[2]
+
+
+def forward_only(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Differentiate an elementwise function forwards, to any order, in every mode.
+
+    This lets a loop of unknown length work under `grad`.
+    """
+
+    def with_partials(*args: Real) -> tuple[Any, Any]:
+        def along(direction: Real) -> tuple[Any, Any]:
+            tangents = tuple(jnp.full_like(arg, direction[i]) for i, arg in enumerate(args))
+            return jax.jvp(function, args, tangents)
+
+        return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(args)))
+
+    wrapped = jax.custom_jvp(function)
+
+    @wrapped.defjvp
+    def _(primals: tuple[Real, ...], tangents: tuple[Real, ...]) -> tuple[Any, Any]:
+        value, partials = forward_only(with_partials)(*primals)
+        return value, jax.tree.map(
+            lambda partial: sum(partial[i] * tangent for i, tangent in enumerate(tangents)),
+            partials,
+        )
+
+    return wrapped
+
+
+def beta_fraction(a: Real, b: Real, x: Real, swapped: Array) -> Real:
+    """The continued fraction in I_x(a, b) = xᵃ(1 − x)ᵇ / (a B(a, b)) × fraction (DLMF 8.17.22).
+
+    Where `swapped`, a and b trade places. It converges for x below (a + 1) / (a + b + 2).
+    """
+
+    @forward_only
+    def fraction(a: Real, b: Real, signed: Real) -> Real:
+        swap, x = jnp.signbit(signed), jnp.where(jnp.signbit(signed), -signed, signed)
+        depth = jax.lax.stop_gradient(_fraction_depth(a, b))
+
+        def terms(p: Real, q: Real, m: Real) -> tuple[Real, Real]:
+            odd = -(p + m) * (p + q + m) / ((p + 2 * m) * (p + 2 * m + 1))
+            even = (m + 1) * (q - m - 1) / ((p + 2 * m + 1) * (p + 2 * m + 2))
+            return odd, even
+
+        def step(i: Array, rest: Real) -> Real:
+            m = depth - 1.0 - i
+            odd, even = (
+                jnp.where(swap, other, own)
+                for own, other in zip(terms(a, b, m), terms(b, a, m), strict=True)
+            )
+            inner = 1 + even * x * rest
+            return inner / (inner + odd * x)
+
+        return jax.lax.fori_loop(0, depth, step, jnp.ones_like(x))
+
+    # The side rides on the sign, so that the rule above closes over no traced value.
+    return fraction(a, b, jnp.where(swapped, -x, x))
+
+
+def _fraction_depth(a: Real, b: Real) -> Array:
+    """Pairs of terms that give 13 digits at the slowest point, found by trial against SciPy."""
+    larger = jnp.maximum(a, b)
+    needed = jnp.maximum(
+        jnp.minimum(9 + 5.5 * jnp.sqrt(larger), 64), 6 * jnp.cbrt(jnp.minimum(a, b)) + 10
+    )
+    return jnp.minimum(needed, 2000).astype(int)
+
+
+def beta_tails(a: Real, b: Real, z: Real) -> tuple[Real, Real, Real]:
+    """Logs of I_q(a, b), of 1 − I_q(a, b) and of qᵃ(1 − q)ᵇ / B(a, b), from the logit of q."""
+    swapped = z > jnp.log((a + 1) / (b + 1))
+    log_kernel = a * log_sigmoid(z) + b * log_sigmoid(-z) - log_beta(a, b)
+    fraction = beta_fraction(a, b, sigmoid(jnp.where(swapped, -z, z)), swapped)
+    near = log_kernel + jnp.log(fraction / jnp.where(swapped, b, a))
+    far = log_complement(near)
+    return jnp.where(swapped, far, near), jnp.where(swapped, near, far), log_kernel

@@ -1,0 +1,56 @@
+"""Roots of increasing functions, differentiated implicitly."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from .elementary import Real
+
+_MAX_STEPS = 100
+
+
+def with_slope(function: Callable[[Real], Real], x: Real) -> tuple[Real, Real]:
+    """The value and the derivative of an elementwise function."""
+    return jax.jvp(function, (x,), (jnp.ones_like(x),))
+
+
+def increasing_root(function: Callable[[Real], Real], guess: Real, low: float, high: float) -> Real:
+    """Where an elementwise increasing function crosses 0 in [low, high].
+
+    Newton's method, with bisection whenever a step leaves the bracket or fails to shrink.
+    """
+
+    def solve(residual: Callable[[Real], Real], start: Real) -> Real:
+        def unsettled(state: tuple[Array, ...]) -> Array:
+            return jnp.any(state[3] > 0) & (state[4] < _MAX_STEPS)
+
+        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            x, below, above, last_move, count = state
+            value, slope = with_slope(residual, x)
+            below, above = jnp.where(value < 0, x, below), jnp.where(value > 0, x, above)
+            newton = x - value / slope
+            trusted = (newton >= below) & (newton <= above) & (jnp.abs(newton - x) <= last_move)
+            target = jnp.where(trusted, newton, (below + above) / 2)
+            move = jnp.abs(target - x)
+            # Newton's error is about the square of its last move.
+            settled = move <= jnp.where(trusted, 1e-8, 1e-14 * (1 + jnp.abs(x)))
+            target = jnp.where(jnp.isnan(value), jnp.nan, target)
+            limit = jnp.where(trusted & (count > 3), move / 2, above - below)
+            active = last_move > 0
+            return (
+                jnp.where(active, target, x),
+                below,
+                above,
+                jnp.where(active & ~settled & ~jnp.isnan(target), limit, 0.0),
+                count + 1,
+            )
+
+        bracket = jnp.full_like(start, low), jnp.full_like(start, high)
+        state = (start, *bracket, jnp.full_like(start, high - low), jnp.asarray(0))
+        return jax.lax.while_loop(unsettled, step, state)[0]
+
+    return jax.lax.custom_root(
+        function, guess, solve, lambda linear, y: y / linear(jnp.ones_like(y))
+    )

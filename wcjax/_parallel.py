@@ -1,0 +1,47 @@
+"""Independent tasks on a few threads, with progress on standard error."""
+
+import collections
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# XLA releases the GIL, but a fit spends about a quarter of its time in Python.
+_MOST_THREADS = 4
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, which on a cluster are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map` in order, reading only a little ahead so that memory stays bounded."""
+    threads, remaining = min(usable_cores(), _MOST_THREADS), iter(items)
+    if threads == 1:
+        yield from map(function, remaining)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: collections.deque[Future[R]] = collections.deque()
+    try:
+        while True:
+            wanted = itertools.islice(remaining, 8 * threads - len(pending))
+            pending.extend(pool.submit(function, item) for item in wanted)
+            if not pending:
+                return
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def with_progress(items: Iterable[T], total: int | None, label: str, show: bool) -> Iterable[T]:
+    """The items, with a progress bar once the work has taken a second."""
+    if not show:
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, desc=label, total=total, delay=1.0, mininterval=0.5, leave=False)
