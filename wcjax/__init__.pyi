@@ -6,7 +6,7 @@ from ._analysis.diagnostics import diagnose as diagnose
 from ._analysis.goodness import GoodnessOfFit as GoodnessOfFit
 from ._analysis.goodness import goodness_of_fit as goodness_of_fit
 from ._analysis.joint import JointModel as JointModel
-from ._analysis.joint import fit_joint as fit_joint
+from ._analysis.joint_fitting import fit_joint as fit_joint
 from ._analysis.margins import Margin as Margin
 from ._analysis.margins import fit_margin as fit_margin
 from ._copulas.archimedean import Clayton as Clayton

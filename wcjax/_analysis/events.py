@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -135,6 +135,40 @@ def parse_event(event: EventLike, names: Sequence[str]) -> Event:
                 "Check the order of the bounds: the lower comes first."
             )
     return Event(tuple(names), tuple(intervals))
+
+
+class Query(NamedTuple):
+    """An event, and the condition under which its probability is wanted."""
+
+    event: Event
+    given: Event | None
+
+    @property
+    def label(self) -> str:
+        """Such as "P(ozone >= 160 | temperature = 28)"."""
+        return f"P({self.event.label}{f' | {self.given.label}' if self.given else ''})"
+
+
+def parse_query(
+    query: EventLike | tuple[EventLike, EventLike | None], names: Sequence[str]
+) -> Query:
+    """Read an event, a pair (event, given), or text with "given" or "|" between the two."""
+    if isinstance(query, tuple) and len(query) == 2:
+        event, given = query
+        return Query(
+            parse_event(event, names), None if given is None else parse_event(given, names)
+        )
+    failure = None
+    # A variable's name may hold either separator, so each place is tried.
+    for mark in re.finditer(r"\||\sgiven\s", query) if isinstance(query, str) else ():
+        try:
+            return parse_query((mark.string[: mark.start()], mark.string[mark.end() :]), names)
+        except InputError as error:
+            failure = error
+    try:
+        return Query(parse_event(cast(EventLike, query), names), None)
+    except InputError as error:
+        raise failure or error from None
 
 
 def variable_index(name: object, names: Sequence[str]) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InputError, warn
+from .._errors import InputError
 from .._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 
 Indices = NDArray[np.intp]
@@ -40,13 +40,13 @@ def block_bootstrap_indices(
         seed = checked_count(seed, "seed", 2**64 - 1, minimum=0)
     generator = np.random.default_rng(seed)
 
-    codes = _group_codes(groups, n)
+    codes = group_codes(groups, n)
     rows, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
     # These arrays have an entry for each row, in the order of `rows`.
     size, first = np.repeat(sizes, sizes), np.repeat(np.cumsum(sizes) - sizes, sizes)
     offset = (np.arange(n) - first) % block_length
     block = np.cumsum(offset == 0) - 1
-    _check_room(size, block_length)
+    _check_room(sizes.max(), block_length)
 
     def draw() -> Indices:
         starts = generator.integers(size[offset == 0])
@@ -57,7 +57,7 @@ def block_bootstrap_indices(
     return (draw() for _ in range(replicates))
 
 
-def _group_codes(groups: ArrayLike | None, n: int) -> Indices:
+def group_codes(groups: ArrayLike | None, n: int) -> Indices:
     if groups is None:
         return np.zeros(n, dtype=np.intp)
     import pandas as pd
@@ -72,17 +72,10 @@ def _group_codes(groups: ArrayLike | None, n: int) -> Indices:
     return codes
 
 
-def _check_room(group_size: Indices, block_length: int) -> None:
-    """A block takes about block_length / size of the variance away, and all of it at 1."""
-    remedy = "Use shorter blocks or larger groups."
-    if block_length >= group_size.max():
+def _check_room(largest_group: int, block_length: int) -> None:
+    if block_length >= largest_group:
         raise InputError(
             f"Blocks of {block_length:,} rows cover a whole group (the largest has "
-            f"{group_size.max():,} rows), so every resample would hold the same rows. {remedy}"
-        )
-    lost = np.minimum(block_length / group_size, 1).mean()
-    if lost > 0.25:
-        warn(
-            f"Blocks of {block_length:,} rows cover {lost:.0%} of their group on average, so "
-            f"bootstrap intervals will be too narrow. {remedy}"
+            f"{largest_group:,} rows), so every resample would hold the same rows. Use shorter "
+            "blocks or larger groups."
         )

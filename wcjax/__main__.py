@@ -1,0 +1,8 @@
+"""`python -m wcjax` is the `wcjax` command."""
+
+import sys
+
+from ._edges.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

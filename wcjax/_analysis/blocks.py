@@ -1,0 +1,79 @@
+"""A plan for resampling rows in blocks, and the intervals that its replicates give."""
+
+import math
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._inference.data import pseudo_observations
+from .._inference.results import normal_multiplier
+from .._limits import MAX_ROWS, checked_count
+from .gpd import Floats
+from .resampling import Indices, block_bootstrap_indices, group_codes
+from .serial import automatic_block_length
+
+FEWEST_REPLICATES = 19  # The fewest with which a test can reject at 5%.
+
+
+class Blocks(NamedTuple):
+    """Runs of `length` rows, within the groups that `codes` number."""
+
+    length: int
+    codes: Indices
+
+    @property
+    def lost_variance(self) -> float:
+        """How much of its group a block covers. Resamples miss about that share of variance."""
+        return float(np.minimum(np.bincount(self.codes), self.length).sum() / len(self.codes))
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.lost_variance <= 0.25:
+            return []
+        return [
+            f"Blocks of {self.length:,} rows cover {self.lost_variance:.0%} of their group on "
+            "average, so bootstrap intervals may be too narrow. Use shorter blocks or larger groups."
+        ]
+
+    @property
+    def description(self) -> str:
+        groups = self.codes.max() + 1
+        rows = f"blocks of {self.length:,} rows" if self.length > 1 else "single rows"
+        return rows + f" within {groups:,} groups" * bool(groups > 1)
+
+    def indices(self, replicates: int, seed: int) -> Iterator[Indices]:
+        return block_bootstrap_indices(
+            len(self.codes), replicates, block_length=self.length, groups=self.codes, seed=seed
+        )
+
+
+def make_blocks(
+    rows: Floats, length: int | None, groups: ArrayLike | None, dropped: tuple[int, ...] = ()
+) -> Blocks:
+    """Check the options. `groups` may still have labels for the rows at the positions `dropped`."""
+    if isinstance(groups, str):
+        raise InputError(f"groups takes a label for each row, such as frame[{groups!r}].")
+    if dropped and np.shape(groups) == (len(rows) + len(dropped),):  # type: ignore[arg-type]
+        groups = np.delete(np.asarray(groups), dropped)
+    codes = group_codes(groups, len(rows))
+    if length is None:
+        in_groups = pseudo_observations(rows)[np.argsort(codes, kind="stable")]
+        room = len(rows) // (5 * (int(codes.max()) + 1))
+        length = max(1, min(automatic_block_length(in_groups), room))
+    blocks = Blocks(checked_count(length, "block_length", MAX_ROWS), codes)
+    blocks.indices(1, 0)  # Refuses blocks that fill their groups.
+    return blocks
+
+
+def percentile_interval(values: Floats, level: float, lost_variance: float = 0.0) -> Any:
+    """The ends of an interval from replicates on axis 0, widened for the variance that they miss.
+
+    The ends are order statistics, so that infinite replicates do no harm.
+    """
+    outside = NormalDist().cdf(-normal_multiplier(level) / math.sqrt(1 - lost_variance))
+    place = max(round(outside * (len(values) + 1)), 1)
+    return np.sort(values, axis=0)[[place - 1, -place]]

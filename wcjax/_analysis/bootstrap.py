@@ -1,0 +1,285 @@
+"""Intervals from refitting the margins and the copula to resampled data."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._copulas.base import Copula
+from .._errors import InputError, warn
+from .._inference.fitting import stream_fits
+from .._inference.results import Summarised, normal_multiplier
+from .._parallel import thread_map, with_progress
+from .blocks import Blocks, make_blocks, percentile_interval
+from .events import EventLike, parse_query
+from .gpd import Floats, GeneralisedPareto
+from .joint import to_uniform
+from .margin_base import Margin
+from .margins import GPDMargin
+from .scipy_margin import ScipyMargin
+from .serial import lag_one_dependence
+from .subjects import (
+    Fitted,
+    Subject,
+    as_subject,
+    checked_replicates,
+    draw_seed,
+    failure_warnings,
+    refit_problem,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Method = Literal["block", "parametric"]
+
+_NOTABLE_COLLAPSES = 0.05
+
+
+class Estimate(NamedTuple):
+    """A value under the fitted model, and its bootstrap interval."""
+
+    estimate: Any
+    lower: Any
+    upper: Any
+
+
+class _Refit(NamedTuple):
+    """What a replicate found. Its data are drawn again when needed, to keep memory small."""
+
+    copula: Copula
+    tails: list[tuple[float, GeneralisedPareto] | None]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Bootstrap(Summarised):
+    """The refits that `bootstrap` made. Intervals are percentile intervals, found on demand.
+
+    Attributes:
+        method: "block" or "parametric".
+        replicates: How many refits were tried.
+        failed: How many of them gave no estimate. Intervals leave them out.
+        warnings: Reasons to doubt the intervals.
+    """
+
+    method: Method
+    replicates: int
+    failed: int
+    warnings: tuple[str, ...]
+    _subject: Subject
+    _blocks: Blocks | None
+    _datasets: Callable[[], Iterator[Floats]]
+    _refits: dict[int, _Refit]
+
+    @property
+    def block_length(self) -> int | None:
+        """The rows in a block; None for the parametric method."""
+        return None if self._blocks is None else self._blocks.length
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """A row for each sound replicate, with columns such as "tail.alpha" and "ozone: shape"."""
+        import pandas as pd
+
+        return pd.DataFrame(self._values, list(self._refits), list(self._estimates), copy=True)
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """The replicates' standard deviations, allowing for the variance that blocks miss."""
+        spread = self._values.std(axis=0, ddof=1) / np.sqrt(1 - self._lost_variance)
+        return dict(zip(self._estimates, spread.tolist(), strict=True))
+
+    def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """For each parameter of the copula and of the GPD tails."""
+        lower, upper = percentile_interval(self._values, level, self._lost_variance).tolist()
+        return dict(zip(self._estimates, zip(lower, upper, strict=True), strict=True))
+
+    def chi(self, r: ArrayLike, *, level: float = 0.95) -> Estimate:
+        """χ(r), with its interval."""
+        return self._of_copula(lambda copula: copula.chi(r), level)
+
+    def eta(self, r: ArrayLike, *, level: float = 0.95) -> Estimate:
+        """η(r), with its interval."""
+        return self._of_copula(lambda copula: copula.eta(r), level)
+
+    def probability(
+        self, event: EventLike, given: EventLike | None = None, *, level: float = 0.95
+    ) -> Estimate:
+        """As `JointModel.probability`, with its interval. A bare fit's variables are u and v."""
+        joint = self._subject.joint
+        query = parse_query((event, given), joint.names)
+        normal_multiplier(level)
+        estimate = self._subject.distribution(joint.copula).checked_probability(*query)
+
+        def under_refit(numbered: tuple[int, Floats]) -> float:
+            refit = self._refits[numbered[0]]
+            parts = zip(joint.margins.values(), numbered[1].T, refit.tails, strict=True)
+            margins = [_restored(*part) for part in parts]
+            try:
+                return self._subject.distribution(refit.copula, margins).probability(*query)
+            except InputError:
+                return np.nan
+
+        sound = (pair for pair in enumerate(self._datasets()) if pair[0] in self._refits)
+        values = np.array(list(thread_map(under_refit, sound)))
+        if undefined := np.isnan(values).sum():
+            warn(
+                f"In {undefined:,} of {len(values):,} refits the condition of {query.label} has "
+                "probability zero. The interval leaves them out, so it may be too narrow."
+            )
+        values = values[~np.isnan(values)] if undefined < len(values) else values
+        return Estimate(estimate, *percentile_interval(values, level, self._lost_variance).tolist())
+
+    def _of_copula(self, measure: Callable[[Copula], Any], level: float) -> Estimate:
+        normal_multiplier(level)
+        estimate = np.asarray(measure(self._subject.joint.copula))[()]
+        values = thread_map(lambda refit: np.asarray(measure(refit.copula)), self._refits.values())
+        ends = percentile_interval(np.array(list(values)), level, self._lost_variance)
+        return Estimate(estimate, *ends)
+
+    @property
+    def _lost_variance(self) -> float:
+        return 0.0 if self._blocks is None else self._blocks.lost_variance
+
+    @property
+    def _estimates(self) -> dict[str, float]:
+        joint = self._subject.joint
+        return self._named(_Refit(joint.copula, list(map(_tail, joint.margins.values()))))
+
+    @functools.cached_property
+    def _values(self) -> Floats:
+        return np.array([list(self._named(refit).values()) for refit in self._refits.values()])
+
+    def _named(self, refit: _Refit) -> dict[str, float]:
+        values = refit.copula.parameters
+        for name, tail in zip(self._subject.joint.names, refit.tails, strict=True):
+            if tail is not None:
+                values |= {f"{name}: shape": tail[1].shape, f"{name}: scale": tail[1].scale}
+        return values
+
+    @property
+    def _description(self) -> str:
+        source = "simulated data" if self._blocks is None else self._blocks.description
+        margins = self._subject.joint.margins.values()
+        is_known = all(isinstance(margin, ScipyMargin) for margin in margins)
+        parts = "the copula, with its margins taken as known," if is_known else "margins and copula"
+        return (
+            f"Bootstrap: {self.replicates:,} refits of {parts} to {source}; {self.failed:,} failed"
+        )
+
+    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+        errors, intervals = self.standard_errors, self.confidence_intervals()
+        rows = [
+            [
+                name,
+                f"{value:.5g}",
+                f"{errors[name]:.3g}",
+                "{:.4g} to {:.4g}".format(*intervals[name]),
+            ]
+            for name, value in self._estimates.items()
+        ]
+        header = ["parameter", "estimate", "std. error", "95% interval"]
+        return [self._description], [header, *rows], list(self.warnings)
+
+
+def bootstrap(
+    model: Fitted,
+    uv: Any = None,
+    *,
+    replicates: int = 500,
+    method: Method = "block",
+    block_length: int | None = None,
+    groups: ArrayLike | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Bootstrap:
+    """Refit a model's margins and copula to resampled data. The choice of model is not repeated.
+
+    Args:
+        model: A joint model; or a fit, with its data as `uv`. If those are ranks, each resample is
+            ranked again; otherwise their margins are taken as known.
+        replicates: The number of refits.
+        method: "block" resamples runs of consecutive rows, and so allows for serial dependence.
+            "parametric" simulates independent rows from the model.
+        block_length: The rows in a run. By default it is chosen from the autocorrelation.
+        groups: A label for each row, such as its year. Runs stay within their group.
+        seed: The same seed gives the same refits.
+        progress: Whether to show a progress bar.
+    """
+    subject = as_subject(model, uv)
+    joint, (replicates, seed) = subject.joint, checked_replicates(replicates, seed)
+    blocks, messages = None, []
+    if method == "block":
+        blocks = make_blocks(joint._rows, block_length, groups, joint._dropped)
+        messages += blocks.warnings
+    elif method != "parametric":
+        raise InputError(f'method must be "block" or "parametric"; got {method!r}.')
+    elif block_length is not None or groups is not None:
+        raise InputError('block_length and groups belong to method="block".')
+    is_independent = blocks is None or blocks.length == 1
+    if is_independent and (dependence := lag_one_dependence(joint.uniform_data)):
+        messages.append(
+            f"The bootstrap takes the rows as independent, but their lag-1 autocorrelation is "
+            f"{dependence:.2f}, so its intervals are too narrow. Use blocks of several rows."
+        )
+
+    def datasets() -> Iterator[Floats]:
+        if blocks is not None:
+            return (joint._rows[indices] for indices in blocks.indices(replicates, seed))
+        generator = np.random.default_rng(seed)
+        return (joint._simulate(draw_seed(generator), joint.fit.n) for _ in range(replicates))
+
+    tails: list[Any] = []
+
+    def on_uniform_scale(rows: Floats) -> Floats | None:
+        """None, which the fit reports as failed, if the margins cannot be fitted."""
+        try:
+            margins = [own._refit(x) for own, x in zip(joint.margins.values(), rows.T, strict=True)]
+            uniform = to_uniform(margins, rows)
+        except InputError as error:
+            tails.append(str(error))
+            return None
+        tails.append(list(map(_tail, margins)))
+        return uniform
+
+    resamples = map(on_uniform_scale, datasets())
+    fits = stream_fits(refit_problem(joint.fit), resamples, standard_errors=False)
+    refits, failures, collapsed = {}, [], 0
+    for index, fit in enumerate(with_progress(fits, replicates, "Bootstrap", progress)):
+        if fit.converged:
+            refits[index] = _Refit(fit.copula, tails[index])
+            collapsed += fit.collapsed
+        else:
+            failures.append(tails[index] if isinstance(tails[index], str) else fit.warnings[-1])
+    messages += failure_warnings(failures, replicates)
+    if collapsed > _NOTABLE_COLLAPSES * replicates:
+        messages.append(
+            f"In {collapsed:,} of {replicates:,} refits a component collapsed towards a diagonal, "
+            "so the bounds, not the data, set one end of its intervals."
+        )
+    for message in messages:
+        warn(message)
+    return Bootstrap(
+        method=method,
+        replicates=replicates,
+        failed=len(failures),
+        warnings=tuple(messages),
+        _subject=subject,
+        _blocks=blocks,
+        _datasets=datasets,
+        _refits=refits,
+    )
+
+
+def _tail(margin: Margin) -> tuple[float, GeneralisedPareto] | None:
+    return (margin.threshold, margin._gpd) if isinstance(margin, GPDMargin) else None
+
+
+def _restored(like: Margin, values: Floats, tail: tuple[float, GeneralisedPareto] | None) -> Margin:
+    """A replicate's margin, without fitting its tail again."""
+    if tail is None or not isinstance(like, GPDMargin):
+        return like._refit(values)
+    return GPDMargin(like._body._refit(values), threshold=tail[0], gpd=tail[1])

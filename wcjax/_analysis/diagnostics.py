@@ -1,0 +1,251 @@
+"""The data's own χ(r), η(r), τ and event probabilities, beside those of fitted models."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._copulas.blend import WeightedCopula
+from .._errors import InputError, warn
+from .._inference.data import pseudo_observations
+from .._inference.results import FitResult, Summarised, normal_multiplier
+from .._parallel import thread_map, with_progress
+from .blocks import Blocks, make_blocks, percentile_interval
+from .empirical import empirical_chi, empirical_eta, empirical_kendall_tau, joint_exceedance_share
+from .events import Event, Interval, Query, parse_query
+from .gpd import Floats
+from .joint import JointModel
+from .margin_base import as_floats, tie_warnings
+from .subjects import Fitted, Subject, as_subject, checked_replicates
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CURVE_LEVELS = np.array([*range(5, 90, 5), *range(88, 100), 99.5]) / 100
+_FEW_ROWS = 5
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Diagnostics(Summarised):
+    """What `diagnose` found. Each table has the columns "empirical", "lower" and "upper" (its
+    interval), "rows" (how many rows are in the event), and then one for each model.
+
+    Attributes:
+        table: A row for τ, for χ(r) and η(r) at each level, and for each event, with a "note".
+        chi, eta: The whole curves, indexed by r. Empirical η(r) is NaN where no row passes r.
+        models: The names of the models' columns, the chosen model first.
+        block_length: The rows in a block of the bootstrap.
+    """
+
+    table: "pd.DataFrame"
+    chi: "pd.DataFrame"
+    eta: "pd.DataFrame"
+    models: tuple[str, ...]
+    block_length: int
+    warnings: tuple[str, ...]
+    _queries: tuple[Query, ...]
+    _level: float
+    _description: str
+
+    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+        def show(value: float) -> str:
+            return "-" if np.isnan(value) else f"{value:.3g}"
+
+        numbers = range(1, len(self.models) + 1)
+        header = ["", "data", f"{self._level:.0%} interval", "rows"]
+        rows = [[*header, *(f"model {i}" for i in numbers), ""]]
+        for label, row in self.table.iterrows():
+            interval = (
+                "-" if np.isnan(row["lower"]) else f"{row['lower']:.3g} to {row['upper']:.3g}"
+            )
+            values = [
+                show(value) + ("*" if value < row["lower"] or value > row["upper"] else " ")
+                for value in row[list(self.models)]
+            ]
+            rows.append(
+                [label, show(row["empirical"]), interval, f"{row['rows']:,}", *values, row["note"]]
+            )
+        key = "; ".join(f"model {i}: {name}" for i, name in zip(numbers, self.models, strict=True))
+        remarks = [f"{key}.", "* marks a value outside the data's interval.", *self.warnings]
+        return [self._description], rows, remarks
+
+
+def diagnose(
+    model: Fitted,
+    uv: Any = None,
+    *,
+    events: Iterable[Any] | None = None,
+    r: ArrayLike = (0.9, 0.95, 0.99),
+    compare: Iterable[FitResult | str] | None = None,
+    replicates: int = 500,
+    block_length: int | None = None,
+    groups: ArrayLike | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    progress: bool = True,
+) -> Diagnostics:
+    """Set the data's dependence measures, with block-bootstrap intervals, beside the model's.
+
+    Args:
+        model: A joint model; or a fit or a ranking, with its data as `uv`.
+        events: Each is an event, a pair (event, given), or text such as "y>=100 given x>=22". By
+            default a few are made from the data's quantiles.
+        r: The levels of χ(r) and η(r) in the table.
+        compare: Other fits to the same data, or their names in the ranking. By default, after a
+            search, the next two and the best single copula.
+        replicates: The number of resamples. Nothing is refitted, so they are cheap.
+        level: The intervals' coverage.
+        block_length, groups, seed, progress: As for `bootstrap`.
+    """
+    import pandas as pd
+
+    subject = as_subject(model, uv)
+    joint, (replicates, seed) = subject.joint, checked_replicates(replicates, seed)
+    normal_multiplier(level)
+    if isinstance(events, str | Mapping):
+        events = [events]
+    queries = [parse_query(e, joint.names) for e in (_usual(joint) if events is None else events)]
+    chosen = np.unique(as_floats(r, "The levels r"))
+    levels, fits = np.union1d(_CURVE_LEVELS, chosen), _compared(joint, compare)
+    blocks = make_blocks(joint._rows, block_length, groups, joint._dropped)
+
+    labels = [
+        "Kendall's τ",
+        *(f"{measure}({value:.10g})" for measure in "χη" for value in levels),
+        *(query.label for query in queries),
+    ]
+    columns = _empirical(joint, levels, queries, blocks, replicates, seed, level, progress)
+    values = thread_map(lambda fit: _modelled(subject, fit, levels, queries), fits.values())
+    everything = pd.DataFrame(columns | dict(zip(fits, values, strict=True)))
+    everything.index = pd.Index(labels, name="measure")
+    chi, eta = (everything.iloc[1 + i * len(levels) :][: len(levels)] for i in (0, 1))
+    shown = np.isin(levels, chosen)
+    table = everything[np.concatenate([[True], shown, shown, np.ones(len(queries), bool)])].copy()
+    table["note"] = [_note(row, list(fits)) for _, row in table.iterrows()]
+
+    messages = list(blocks.warnings)
+    if any(tie_warnings(column, "") for column in joint._rows.T):
+        messages.append(
+            "With heavy ties, the data's τ (tau-b), and their χ(r) and η(r) at levels among the "
+            "tied ranks, estimate something other than the continuous model's values."
+        )
+    for message in messages:
+        warn(message)
+    return Diagnostics(
+        table=table,
+        chi=chi.set_axis(pd.Index(levels, name="r")),
+        eta=eta.set_axis(pd.Index(levels, name="r")),
+        models=tuple(fits),
+        block_length=blocks.length,
+        warnings=tuple(messages),
+        _queries=tuple(queries),
+        _level=level,
+        _description=f"Diagnostics: {replicates:,} resamples of {blocks.description}",
+    )
+
+
+def _usual(joint: JointModel) -> list[tuple[Event, Event | None]]:
+    """Both extreme, only the second extreme, and the second extreme given that the first is."""
+
+    def beyond(axis: int, level: float, side: int = 1) -> Event:
+        margin = joint.margins[joint.names[axis]]
+        rising = margin.tail == "upper"
+        value = np.quantile(joint._rows[:, axis], level if rising else 1 - level, method="nearest")
+        # Three figures of the spread, not of the value, which may sit far from zero.
+        end = round(float(value), 2 - int(np.floor(np.log10(joint._rows[:, axis].std()))))
+        intervals = [Interval(), Interval()]
+        intervals[axis] = Interval(lower=end) if rising == (side > 0) else Interval(upper=end)
+        return Event(joint.names, tuple(intervals))
+
+    return [
+        (beyond(0, 0.25, -1) & beyond(1, 0.9), None),
+        (beyond(0, 0.9) & beyond(1, 0.9), None),
+        (beyond(0, 0.98) & beyond(1, 0.98), None),
+        (beyond(1, 0.9), beyond(0, 0.95)),
+    ]
+
+
+def _compared(joint: JointModel, compare: Any) -> dict[str, FitResult]:
+    ranked = {fit.model: fit for fit in joint.ranking or () if fit.status != "failed"}
+    if compare is None:
+        singles = [
+            name for name, fit in ranked.items() if not isinstance(fit.copula, WeightedCopula)
+        ]
+        compare = [*list(ranked)[:3], *singles[:1]]
+    fits = {joint.fit.model: joint.fit}
+    for other in [compare] if isinstance(compare, str | FitResult) else compare:
+        fit = ranked.get(other) if isinstance(other, str) else other
+        if not isinstance(fit, FitResult) or fit.status == "failed" or fit.n != joint.fit.n:
+            raise InputError(
+                "compare takes fits to the same data, or the names of models in the ranking; got "
+                f"{getattr(other, 'model', other)!r}."
+            )
+        if not any(repr(fit.copula) == repr(own.copula) for own in fits.values()):
+            fits[f"{fit.model} ({len(fits) + 1})" if fit.model in fits else fit.model] = fit
+    return fits
+
+
+def _empirical(
+    joint: JointModel,
+    levels: Floats,
+    queries: list[Query],
+    blocks: Blocks,
+    replicates: int,
+    seed: int,
+    level: float,
+    progress: bool,
+) -> dict[str, Any]:
+    """The columns that come from the data."""
+    rows, n = joint._rows, joint.fit.n
+    oriented = joint._oriented_rows
+    eligible = np.array([q.given.mask(rows) if q.given else np.ones(n, bool) for q in queries])
+    eligible = eligible.reshape(len(queries), n).astype(bool)
+    hits = eligible & np.array([q.event.mask(rows) for q in queries], bool).reshape(eligible.shape)
+
+    def measure(indices: Any) -> Floats:
+        resample = oriented[indices]
+        if (np.ptp(resample, axis=0) == 0).any():
+            return np.full(1 + 2 * len(levels) + len(queries), np.nan)
+        uv = pseudo_observations(resample)
+        with np.errstate(invalid="ignore"):
+            shares = hits[:, indices].sum(axis=1) / eligible[:, indices].sum(axis=1)
+        curves = empirical_chi(uv, levels), empirical_eta(uv, levels)
+        return np.concatenate([[empirical_kendall_tau(uv)], *curves, shares])
+
+    observed = measure(slice(None))
+    resamples = thread_map(measure, blocks.indices(replicates, seed))
+    found = np.array(list(with_progress(resamples, replicates, "Diagnostics", progress)))
+    # A resample in which no row meets a condition says nothing about that probability.
+    defined = (np.sort(each)[: max(np.sum(~np.isnan(each)), 1)] for each in found.T)
+    ends = np.array([percentile_interval(each, level, blocks.lost_variance) for each in defined])
+    beyond = np.rint(n * joint_exceedance_share(pseudo_observations(oriented), levels))
+    counts = np.concatenate([[n], beyond, beyond, hits.sum(axis=1)]).astype(int)
+    # An event that never happened happens in no resample, so its "interval" would be a false 0–0.
+    ends[counts == 0] = np.nan
+    observed[1 + len(levels) : 1 + 2 * len(levels)][beyond == 0] = np.nan
+    return {"empirical": observed, "lower": ends[:, 0], "upper": ends[:, 1], "rows": counts}
+
+
+def _modelled(subject: Subject, fit: FitResult, levels: Floats, queries: list[Query]) -> Floats:
+    copula, distribution = fit.copula, subject.distribution(fit.copula)
+
+    def probability(query: Query) -> float:
+        try:
+            return distribution.probability(*query)
+        except InputError:
+            return np.nan
+
+    _, chi, eta = np.asarray(copula._on_diagonal(levels)).T
+    return np.concatenate(
+        [[float(copula.kendall_tau())], chi, eta, list(map(probability, queries))]
+    )
+
+
+def _note(row: "pd.Series", models: list[str]) -> str:
+    if row[models].isna().all():
+        return "the condition has probability zero"
+    if row["rows"] == 0:
+        return "no rows, so no interval"
+    return "few rows: rough interval" if row["rows"] < _FEW_ROWS else ""

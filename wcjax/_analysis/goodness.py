@@ -1,0 +1,163 @@
+"""A Cramér–von Mises test of the fitted copula, by parametric bootstrap."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._copulas import programs
+from .._copulas.base import Copula
+from .._errors import InputError, warn
+from .._inference.data import pseudo_observations
+from .._inference.fitting import stream_fits
+from .._inference.results import FitResult, Summarised
+from .._numerics.blocks import map_rows
+from .._parallel import thread_map, with_progress
+from .empirical import empirical_copula
+from .gpd import Floats
+from .serial import autoregression, simulate_autoregression
+from .subjects import (
+    Fitted,
+    as_subject,
+    checked_replicates,
+    draw_seed,
+    failure_warnings,
+    refit_problem,
+)
+
+_CDF_BLOCKS = (1024, 16384)
+_SCORE_GRID = np.linspace(-5.0, 5.0, 64)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class GoodnessOfFit(Summarised):
+    """The result of `goodness_of_fit`. A small p-value is evidence against the model.
+
+    Attributes:
+        statistic: The summed squared gap between the empirical and the fitted copula at the data.
+        p_value: (1 + k) / (1 + m), where k of the m sound replicates have a gap at least as large.
+        replicates: How many refits were tried.
+        failed: How many of them gave no estimate.
+        serial: Whether the simulated rows were autocorrelated like the data.
+    """
+
+    model: str
+    statistic: float
+    p_value: float
+    replicates: int
+    failed: int
+    serial: bool
+    warnings: tuple[str, ...]
+
+    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+        rows = "autocorrelated like the data" if self.serial else "independent"
+        heading = [
+            f"Cramér–von Mises test of {self.model}: statistic {self.statistic:.4g}, "
+            f"p = {self.p_value:.3g}",
+            f"{self.replicates:,} refits to simulated rows, {rows}; {self.failed:,} failed",
+        ]
+        return heading, [], list(self.warnings)
+
+
+def goodness_of_fit(
+    model: Fitted,
+    uv: Any = None,
+    *,
+    replicates: int = 500,
+    serial: bool = True,
+    seed: int = 0,
+    progress: bool = True,
+) -> GoodnessOfFit:
+    """Test whether the data could have come from the fitted copula's family.
+
+    The test uses ranks only, and weighs the body far more than the tail: see `diagnose` for that.
+    Each simulated data set is given the observed pattern of ties before it is refitted.
+
+    Args:
+        model: A joint model; or a fit, with its data as `uv`.
+        replicates: The number of simulated data sets.
+        serial: Whether to give them any autocorrelation that the data have. Without that, the test
+            rejects too often on a time series.
+        seed: The same seed gives the same p-value.
+        progress: Whether to show a progress bar.
+    """
+    joint = as_subject(model, uv).joint
+    replicates, seed = checked_replicates(replicates, seed)
+    ranks = pseudo_observations(joint._oriented_rows)
+    (fit,) = stream_fits(refit_problem(joint.fit), [ranks], standard_errors=False)
+    if not fit.converged:
+        raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
+    ordered, generator = np.sort(ranks, axis=0), np.random.default_rng(seed)
+    autocorrelated = _serial_sampler(fit.copula, ranks, generator) if serial else None
+
+    def simulate() -> Floats:
+        if autocorrelated is None:
+            sample = np.asarray(fit.copula.sample(draw_seed(generator), len(ranks)))
+        else:
+            sample = autocorrelated()
+        tied = np.empty_like(ordered)
+        np.put_along_axis(tied, np.argsort(sample, axis=0), ordered, axis=0)
+        return tied
+
+    def score(pair: tuple[FitResult, Floats]) -> float | str:
+        refit, data = pair
+        return _statistic(refit.copula, data, ordered) if refit.converged else refit.warnings[-1]
+
+    for_fits, for_scores = itertools.tee(simulate() for _ in range(replicates))
+    refits = stream_fits(refit_problem(fit), for_fits, standard_errors=False)
+    scores = thread_map(score, zip(refits, for_scores, strict=True))
+    outcomes = list(with_progress(scores, replicates, "Goodness of fit", progress))
+    failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    null = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
+    messages = failure_warnings(failures, replicates)
+    for message in messages:
+        warn(message)
+    observed = _statistic(fit.copula, ranks, ordered)
+    return GoodnessOfFit(
+        model=fit.model,
+        statistic=observed,
+        p_value=float(1 + np.sum(null >= observed)) / (1 + len(null)),
+        replicates=replicates,
+        failed=len(failures),
+        serial=autocorrelated is not None,
+        warnings=tuple(messages),
+    )
+
+
+def _statistic(copula: Copula, ranks: Floats, ordered: Floats) -> float:
+    # The empirical copula counts every tied row, so the model is read at the highest tied rank.
+    columns = zip(ordered.T, ranks.T, strict=True)
+    top = np.column_stack([np.searchsorted(*pair, side="right") for pair in columns])
+    fitted = np.asarray(map_rows(programs.bulk_cdf, copula, top / (len(top) + 1), _CDF_BLOCKS))
+    if not np.isfinite(fitted).all():
+        raise InputError(f"The cdf of {copula!r} is not finite. Run wc.check on it.")
+    return float(np.sum((empirical_copula(ranks) - fitted) ** 2))
+
+
+def _serial_sampler(
+    copula: Copula, ranks: Floats, generator: np.random.Generator
+) -> Callable[[], Floats] | None:
+    """Draws from the copula that are autocorrelated like `ranks`; None if those are not.
+
+    U and P(V ≤ v | U) are independent within a row. Each becomes a Gaussian autoregression, and
+    turning them back gives rows with exactly this copula. The draws are normal scores.
+    """
+    from scipy.interpolate import RectBivariateSpline
+    from scipy.special import ndtr, ndtri
+
+    if not any(autoregression(ndtri(column)).size for column in ranks.T):
+        return None
+    residual = pseudo_observations(np.asarray(copula.conditional_cdf(ranks)))
+    models = [autoregression(ndtri(series)) for series in (ranks[:, 0], residual)]
+    # A blend's conditional quantile costs a root search, so it is tabulated once.
+    levels = ndtr(_SCORE_GRID)
+    quantiles = np.asarray(copula.conditional_ppf(levels[None, :], levels[:, None]))
+    table = RectBivariateSpline(_SCORE_GRID, _SCORE_GRID, ndtri(quantiles.clip(1e-15, 1 - 1e-15)))
+
+    def draw() -> Floats:
+        first, second = (simulate_autoregression(own, len(ranks), generator) for own in models)
+        return np.column_stack([first, table.ev(first, second)])
+
+    return draw

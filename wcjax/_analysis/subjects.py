@@ -1,0 +1,88 @@
+"""What the diagnostics, the bootstrap and the test work on: a fit together with its data."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._copulas.base import Copula
+from .._errors import InputError
+from .._inference.data import checked_uniform, pseudo_observations
+from .._inference.problem import Problem, make_problem
+from .._inference.results import FitResult
+from .._inference.selection import Ranking
+from .._limits import MAX_REPLICATES, checked_count
+from .blocks import FEWEST_REPLICATES
+from .joint import JointModel
+from .margin_base import Margin
+from .margins import EmpiricalMargin
+from .probabilities import Distribution
+from .scipy_margin import ScipyMargin
+
+Fitted = JointModel | FitResult | Ranking
+
+
+class Subject(NamedTuple):
+    """A joint model. For a bare fit, events are on uniform margins, whatever made the data so."""
+
+    joint: JointModel
+    uniform_margins: list[Margin] | None
+
+    def distribution(self, copula: Copula, margins: list[Margin] | None = None) -> Distribution:
+        own = margins or list(self.joint.margins.values())
+        return Distribution(copula, self.uniform_margins or own)
+
+
+def as_subject(model: Fitted, uv: Any) -> Subject:
+    """A joint model as it is, or a fit or a ranking with its data, whose columns are u and v."""
+    if isinstance(model, JointModel):
+        if uv is not None:
+            raise InputError("A joint model holds its own data, so leave out uv.")
+        return Subject(model, None)
+    if not isinstance(model, FitResult | Ranking):
+        raise InputError(
+            f"Give the result of fit_joint, fit or select; got {type(model).__name__}."
+        )
+    fit, ranking = (model.best, model) if isinstance(model, Ranking) else (model, None)
+    if fit.status == "failed":
+        raise InputError(f"This fit failed, so there is nothing to assess. {fit.warnings[0]}")
+    if uv is None:
+        raise InputError("A fit does not hold its data. Pass them too, as the second argument.")
+    rows = checked_uniform(uv)
+    if len(rows) != fit.n:
+        raise InputError(f"The model was fitted to {fit.n:,} rows; got {len(rows):,}.")
+    from scipy import stats
+
+    uniform: list[Margin] = [ScipyMargin(stats.uniform(), name=name) for name in "uv"]
+    margins = uniform
+    if np.allclose(rows, pseudo_observations(rows), rtol=0, atol=1e-7):
+        margins = [EmpiricalMargin(x, name=name) for name, x in zip("uv", rows.T, strict=True)]
+    by_name = {margin.name: margin for margin in margins}
+    joint = JointModel(margins=by_name, fit=fit, ranking=ranking, warnings=(), _rows=rows)
+    return Subject(joint, uniform)
+
+
+def refit_problem(fit: FitResult) -> Problem:
+    """One start from the fitted copula, with the fit's bounds and fixed parameters."""
+    bounds = {name: pair for name, pair in fit.bounds.items() if name not in fit.fixed}
+    return make_problem(fit.copula, bounds, fit.fixed)
+
+
+def checked_replicates(replicates: object, seed: object) -> tuple[int, int]:
+    return (
+        checked_count(replicates, "replicates", MAX_REPLICATES, FEWEST_REPLICATES),
+        checked_count(seed, "seed", 2**63 - 1, minimum=0),
+    )
+
+
+def failure_warnings(failures: list[str], replicates: int) -> list[str]:
+    """A warning that counts the failed refits, or an error if too few are left."""
+    if not failures:
+        return []
+    message = f"{len(failures):,} of {replicates:,} refits failed and are left out. The first: "
+    if len(failures) > replicates / 2:
+        raise InputError(f"Most refits failed, so no result can be trusted. {failures[0]}")
+    return [message + failures[0]]
+
+
+def draw_seed(generator: np.random.Generator) -> int:
+    return int(generator.integers(2**63))

@@ -1,0 +1,54 @@
+"""The content of `wcjax fit --json`."""
+
+from typing import Any
+
+from .._analysis.joint import JointModel
+from .._analysis.margins import GPDMargin
+from .descriptions import Description
+from .saving import margin_settings
+from .tables import Table
+
+_FIT_KEYS = (
+    *("model", "parameters", "log_likelihood", "aic", "bic", "n_parameters", "standard_errors"),
+    *("status", "converged", "on_bound", "collapsed", "notes", "warnings"),
+)
+_TAIL_KEYS = ("exceedances", "standard_errors", "log_likelihood")
+
+
+def describe_analysis(
+    joint: JointModel,
+    table: Table,
+    diagnostics: Any = None,
+    bootstrap: Any = None,
+    goodness: Any = None,
+) -> Description:
+    fits: Any = [joint.fit] if joint.ranking is None else joint.ranking
+    checks = [check for check in (diagnostics, bootstrap, goodness) if check is not None]
+    document = {
+        "n": joint.fit.n,
+        "fits": [_pick(fit, _FIT_KEYS) for fit in fits],
+        "variables": joint.names,
+        "margins": [
+            margin_settings(margin) | _pick(margin, _TAIL_KEYS * isinstance(margin, GPDMargin))
+            for margin in joint.margins.values()
+        ],
+        "rows_read": table.rows_read,
+        "dropped": table.dropped,
+        "warnings": [text for part in (joint, *checks) for text in part.warnings],
+    }
+    if diagnostics is not None:
+        document["diagnostics"] = diagnostics.table.reset_index().to_dict("records")
+    if bootstrap is not None:
+        keys = ("method", "replicates", "failed", "block_length")
+        document["bootstrap"] = _pick(bootstrap, keys) | {
+            "intervals": bootstrap.confidence_intervals()
+        }
+    if goodness is not None:
+        document["goodness_of_fit"] = _pick(
+            goodness, ("statistic", "p_value", "replicates", "failed")
+        )
+    return document
+
+
+def _pick(source: Any, keys: tuple[str, ...]) -> Description:
+    return {key: getattr(source, key) for key in keys}
