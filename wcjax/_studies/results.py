@@ -5,7 +5,7 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from .._errors import InputError, warn
 from .._inference.results import Summarised
@@ -87,15 +87,12 @@ class StudyResults(Summarised):
             text.writelines(line + b"\n" for line in store.read(chunk)[0])
             expected += chunk.fits
         text.seek(0)
-        types: dict[str, Any] = {c: _TYPES.get(c, "float64") for c in store.record["columns"]}
+        columns = store.record["columns"]
+        # Python's parser, as that of older pandas can be out in the last digit.
+        exact = {name: lambda cell: float(cell or "nan") for name in columns if name not in _TYPES}
         table = pd.read_csv(
-            text,
-            usecols=list(types),
-            dtype=types,
-            keep_default_na=False,
-            na_values={column: [""] for column in types if column not in _TYPES},
-            float_precision="round_trip",
-        )
+            text, usecols=columns, dtype=_TYPES, converters=exact, keep_default_na=False
+        ).astype(dict.fromkeys(exact, float))
         if len(table) < expected:
             warn(
                 f"{store.folder} holds {len(table):,} of the study's {expected:,} fits. The rest "
