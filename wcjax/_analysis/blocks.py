@@ -36,7 +36,7 @@ class Blocks(NamedTuple):
             return []
         return [
             f"Blocks of {self.length:,} rows cover {self.lost_variance:.0%} of their group on "
-            "average, so bootstrap intervals may be too narrow. Use shorter blocks or larger groups."
+            "average, so the intervals may be too narrow. Use shorter blocks or larger groups."
         ]
 
     @property

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -12,12 +13,12 @@ from typing import Any
 from ... import __version__
 from ..._errors import InputError, MissingExtraError, WcjaxWarning
 from ..tables import attach_negative_codes
-from . import example, fit, probability, sample
+from . import example, fit, probability, sample, study
 from .common import tell
 
 FAULT, BAD_INPUT, MISSING_EXTRA, FILE_ERROR, INTERRUPTED, CLOSED_PIPE = 1, 3, 4, 5, 130, 141
 
-_COMMANDS = (fit, probability, sample, example)
+_COMMANDS = (fit, probability, sample, study, example)
 _EPILOG = """\
 examples:
   wcjax example simulated_ozone --out ozone.csv
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         given = sys.argv[1:] if arguments is None else arguments
-        namespace = _parser().parse_args(attach_negative_codes(given))
+        namespace = _parser().parse_args(list(map(_as_value, attach_negative_codes(given))))
         with warnings.catch_warnings():
             warnings.simplefilter("default", WcjaxWarning)
             warnings.showwarning = _show_warning
@@ -81,6 +82,11 @@ def _parser() -> argparse.ArgumentParser:
     for command in _COMMANDS:
         command.add_parser(subparsers)
     return parser
+
+
+def _as_value(argument: str) -> str:
+    """argparse takes an event such as -5<=x<=0 for an option, unless it holds a space."""
+    return argument + " " if re.match(r"-[\d.][\d.eE+-]*[<>=≤≥]", argument) else argument
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
