@@ -103,7 +103,7 @@ def test_a_blend_around_the_truth_has_a_true_value_for_that_component():
 
 def test_estimates_are_boxed_by_sample_size(reference):
     _, given = plt.subplots()
-    (ax,) = wc.plot.study_estimates(reference, model="gumbel", axes=given)
+    (ax,) = wc.plot.study_estimates(reference, model="gumbel", ax=given)
     assert ax is given
     assert [label.get_text() for label in ax.get_xticklabels()] == ["60", "120"]
     assert [segment[0, 1] for segment in ax.collections[0].get_segments()] == [2, 2]
@@ -127,4 +127,19 @@ def test_a_plot_says_what_it_lacks(reference):
     with pytest.raises(wc.InputError, match="no measures"):
         wc.plot.study_measures(reference, model="joe", n=60)
     with pytest.raises(wc.InputError, match="needs 3 axes"):
-        wc.plot.study_measures(stored, scenario="gumbel", n=40, axes=plt.subplots(2)[1])
+        wc.plot.study_measures(stored, scenario="gumbel", n=40, ax=plt.subplots(2)[1])
+
+
+def test_models_are_compared_only_where_all_were_fitted():
+    stored = wc.load_study(Path(__file__).parent / "version_1" / "results")
+    assert stored.wins(models=["narrow", "gumbel+clayton:power"])["share"].tolist() == [1, 0]
+    with pytest.raises(wc.InputError, match="No scenario has all"):
+        stored.wins(models=["narrow", "gumbel"])
+
+
+def test_a_folder_with_no_fits_yet_can_be_summarised(study, tmp_path):
+    results = wc.run_study(study, tmp_path, shard=(99, 99))
+    with pytest.warns(wc.WcjaxWarning, match="holds 0 of"):
+        assert repr(results).startswith("0 fits")
+    assert results.summary().empty
+    assert results.wins().empty

@@ -72,9 +72,11 @@ class StudyResults(Summarised):
             if isinstance(models, str) or len(set(models)) < 2:
                 raise InputError(f"models must list at least two to compare; got {models!r}.")
             scenarios = self._store.study["scenarios"]
-            names = {fit["name"]: None for scenario in scenarios for fit in scenario["fit"]}
-            require_known(models, names, "model")
-            table = table[table["model"].isin(models)]
+            fitted = {s["name"]: [fit["name"] for fit in s["fit"]] for s in scenarios}
+            require_known(models, sorted(set().union(*fitted.values())), "model")
+            if not (shared := [name for name, own in fitted.items() if set(models) <= set(own)]):
+                raise InputError(f"No scenario has all of {', '.join(models)} fitted to it.")
+            table = table[table["model"].isin(models) & table["scenario"].isin(shared)]
         return summaries.wins(table, criterion)
 
     @functools.cached_property

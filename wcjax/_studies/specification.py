@@ -159,9 +159,8 @@ def _model(model: Any) -> tuple[str, Plain | None]:
     """A model's name, and its parameters if it came with any."""
     copula = as_copula(_name(model) if isinstance(model, str) else model)
     # Workers and later runs rebuild a model from its name, so the name must say everything.
-    if "(" in copula.name or jax.tree.structure(as_copula(copula.name)) != jax.tree.structure(
-        copula
-    ):
+    structure: Any = jax.tree.structure
+    if "(" in copula.name or structure(as_copula(copula.name)) != structure(copula):
         raise InputError(
             f"{copula!r} is not the model that its name, {copula.name!r}, stands for. A study "
             "needs a family or a blend of two, built from the latest definition of each class."
@@ -217,7 +216,8 @@ def _listed(value: Any, key: str) -> list[Any]:
 
 
 def _number(value: Any, key: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) < 1e300):
         raise InputError(f"{key} must be a finite number; got {value!r:.50}.")
     return float(value)
 

@@ -69,8 +69,8 @@ class Store:
             if not path.exists():
                 if has_rows:
                     raise InputError(f"{folder} has results but no {_RECORD}. Use a new folder.")
-                record = {"format": FORMAT, "version": VERSION, "id": _digest(_design(study))[:16]}
-                _create(path, _sealed({**record, "study": study, **describe_table()}))
+                about = {"format": FORMAT, "version": VERSION, "id": _digest(_design(study))[:16]}
+                _create(path, _sealed({**about, "study": study, **describe_table()}))
             record = _read_record(path)
             ours, theirs = _design(study), _design(record["study"])
             if changed := sorted(k for k in ours | theirs if ours.get(k) != theirs.get(k)):

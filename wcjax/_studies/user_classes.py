@@ -9,6 +9,7 @@ import inspect
 import io
 import pickle
 import sys
+import types
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -82,7 +83,7 @@ def _declaration(cls: Any) -> tuple[Any, ...]:
 def _declare(name: str, module: str, bases: tuple[Any, ...], fields: dict[str, Any]) -> type:
     namespace = {key: dataclasses.field(**options) for key, options in fields.items()}
     about = {"__module__": module, "__annotations__": dict.fromkeys(fields, Any)}
-    return type(Component)(name, bases, namespace | about)
+    return types.new_class(name, bases, exec_body=lambda body: body.update(namespace | about))
 
 
 def _members(cls: Any) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._studies.results import StudyResults
 from .._studies.specification import require_known
 from .._studies.summaries import UNUSABLE
+from ._axes import label_axes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +25,7 @@ def study_estimates(
     *,
     scenario: str | None = None,
     model: str | None = None,
-    axes: Sequence[Axes] | None = None,
+    ax: Sequence[Axes] | None = None,
 ) -> np.ndarray:
     """A panel for each parameter, with a box for each sample size and the truth in red.
 
@@ -35,12 +36,11 @@ def study_estimates(
     if rows.empty:
         raise InputError(f"{title} has no parameters to plot.")
     parameters = rows.groupby("quantity", sort=False)
-    panels = _panels(axes, parameters.ngroups, title, width=2.8)
-    for ax, (name, own) in zip(panels, parameters, strict=True):
-        _boxes(ax, own, "n")
-        ax.set_ylabel(name, parse_math=False)
+    panels = _panels(ax, parameters.ngroups, title, width=2.8)
+    for panel, (name, own) in zip(panels, parameters, strict=True):
+        _boxes(panel, own, "n", name)
         if 0 < _LOG_SCALE_RATIO * own["estimate"].min() < own["estimate"].max():
-            ax.set_yscale("log")
+            panel.set_yscale("log")
     return panels
 
 
@@ -50,7 +50,7 @@ def study_measures(
     scenario: str | None = None,
     model: str | None = None,
     n: int | None = None,
-    axes: Sequence[Axes] | None = None,
+    ax: Sequence[Axes] | None = None,
 ) -> np.ndarray:
     """A panel for each of χ(r), η(r) and Kendall's τ that was recorded, with the truth in red.
 
@@ -61,10 +61,10 @@ def study_measures(
     names = [name for name in _MEASURES if (rows["quantity"] == name).any()]
     if not names:
         raise InputError('The study has no measures. Add "tau", "chi" or "eta" to its summaries.')
-    panels = _panels(axes, len(names), title, width=3.8)
-    for ax, name in zip(panels, names, strict=True):
-        _boxes(ax, rows[rows["quantity"] == name], "n" if name == "kendall_tau" else "r")
-        ax.set_ylabel(_MEASURES[name])
+    panels = _panels(ax, len(names), title, width=3.8)
+    for panel, name in zip(panels, names, strict=True):
+        key = "n" if name == "kendall_tau" else "r"
+        _boxes(panel, rows[rows["quantity"] == name], key, _MEASURES[name])
     return panels
 
 
@@ -100,14 +100,14 @@ def _panels(axes: Any, count: int, title: str, width: float) -> np.ndarray:
     if axes is None:
         size = max(width * count, 5.0), 3.4
         figure, axes = plt.subplots(1, count, figsize=size, layout="constrained")
-        figure.suptitle(title, parse_math=False)
+        figure.suptitle(title, parse_math=False, usetex=False)
     panels = np.ravel(axes)
     if len(panels) != count:
         raise InputError(f"This plot needs {count} axes; got {len(panels)}.")
     return panels
 
 
-def _boxes(ax: Axes, rows: "pd.DataFrame", key: str) -> None:
+def _boxes(ax: Axes, rows: "pd.DataFrame", key: str, label: str) -> None:
     groups = rows.groupby(key)
     ax.boxplot(
         [own["estimate"].dropna() for _, own in groups],
@@ -120,4 +120,4 @@ def _boxes(ax: Axes, rows: "pd.DataFrame", key: str) -> None:
     if not np.isnan(truths).all():
         places = np.arange(1, len(truths) + 1)
         ax.hlines(truths, places - 0.4, places + 0.4, color="tab:red", zorder=3, label="truth")
-    ax.set_xlabel(key)
+    label_axes(ax, key, label)
