@@ -17,8 +17,10 @@ from .._copulas.base import Copula
 from .._copulas.parameters import declared_parameters
 from .._errors import InputError
 from .._files import write_atomically
+from .._inference.covariates import CovariateFit
 from .._inference.results import FitResult, Status
 from .._inference.selection import Ranking
+from .covariate_descriptions import describe_effects, rebuild_effects
 from .descriptions import (
     Description,
     describe_component,
@@ -176,6 +178,11 @@ class Kind(NamedTuple):
 KINDS = {
     "copula": Kind(Copula, describe_component, rebuild_copula),
     "fit": Kind(FitResult, describe_fit, rebuild_fit),
+    "covariate_fit": Kind(
+        CovariateFit,
+        lambda fit: {"constant": describe_fit(fit.constant)} | describe_effects(fit),
+        lambda stored: rebuild_effects(stored, rebuild_fit(field(stored, "constant", dict))),
+    ),
     "ranking": Kind(Ranking, _describe_ranking, _rebuild_ranking),
     "joint": Kind(JointModel, _describe_joint, _rebuild_joint),
 }

@@ -1,0 +1,269 @@
+"""The result of a fit with covariates."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from ..._copulas.base import Copula
+from ..._copulas.inputs import as_points
+from ..._copulas.parameters import declared_parameters, with_values
+from ..._errors import InputError, warn
+from ..likelihood import layout_of
+from ..results import FitResult, Status, Summarised, normal_multiplier
+from .columns import Columns, Covariate, encode, require_aligned
+from .design import Effects, coefficient_names, design_of_links, predictor
+from .likelihood import Likelihood
+from .search import settled_rows
+
+
+class LikelihoodRatioTest(NamedTuple):
+    """Twice the gain in log-likelihood, referred to a χ² distribution."""
+
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CovariateFit(Summarised):
+    """A maximum-likelihood fit whose parameters depend on covariates.
+
+    A coefficient such as "weight.theta:year" is on its parameter's link scale. A parameter without
+    effects keeps its own name and scale. `covariance` is in the order of `coefficients`, and
+    `constant` is the fit of the same model with no effects.
+    """
+
+    constant: FitResult
+    effects: Effects
+    log_likelihood: float
+    status: Status
+    on_bound: tuple[str, ...] = ()
+    unidentified: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _covariates: tuple[Covariate, ...]
+    _links: Float[np.ndarray, " coefficients"]  # All on the link scale.
+    # Their covariance, taking whatever is on a bound as known.
+    _free_covariance: Float[np.ndarray, "coefficients coefficients"]
+    _columns: Columns | None = None  # The fitted rows' covariates, which are not saved.
+
+    @property
+    def model(self) -> str:
+        return self.constant.model
+
+    @property
+    def n(self) -> int:
+        return self.constant.n
+
+    @property
+    def converged(self) -> bool:
+        """Whether a maximum was reached, be it on a bound or on a ridge."""
+        return self.status != "not_converged"
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of coefficients that were estimated, not held fixed."""
+        return len(self._links) - len(self.constant.fixed)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.n) * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        return {n: self._shown(n, link) for n, link in zip(self._names, self._links, strict=True)}
+
+    @property
+    def covariance(self) -> Float[np.ndarray, "coefficients coefficients"]:
+        declared = declared_parameters(self.constant.copula)
+        slopes = [
+            declared[n].link_slope(v) if n in declared else 1.0
+            for n, v in self.coefficients.items()
+        ]
+        return self._link_covariance * np.outer(slopes, slopes)
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """From the Hessian, for independent rows with known margins."""
+        return dict(zip(self._names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Wald intervals on the link scale. NaN without a standard error."""
+        reaches = normal_multiplier(level) * np.sqrt(np.diag(self._link_covariance))
+        return {
+            name: (self._shown(name, link - reach), self._shown(name, link + reach))
+            for name, link, reach in zip(self._names, self._links, reaches, strict=True)
+        }
+
+    def likelihood_ratio_test(self, against: "CovariateFit | None" = None) -> LikelihoodRatioTest:
+        """Test all the effects, or just those that a smaller fit to the same data lacks."""
+        from scipy.special import chdtrc
+
+        smaller = self.constant if against is None else self._nested(against)
+        gain = self.log_likelihood - smaller.log_likelihood
+        if against is not None and gain < -0.1:
+            raise InputError(
+                f"The smaller fit has a log-likelihood higher by {-gain:.2f}, so this one missed "
+                "its highest peak. Fit it again with more starts."
+            )
+        statistic, freedom = max(2 * gain, 0.0), self.n_parameters - smaller.n_parameters
+        return LikelihoodRatioTest(statistic, freedom, float(chdtrc(freedom, statistic)))
+
+    def parameters_at(self, covariates: Any) -> dict[str, Float[np.ndarray, " rows"]]:
+        """The copula's parameters for each row of a table of covariates."""
+        return self._parameters(self._predictors(covariates) @ self._links)
+
+    def copula_at(self, covariates: Any) -> Copula:
+        """The copula at one value of each covariate, as in `copula_at({"year": 2020})`."""
+        links = self._predictors(covariates) @ self._links
+        if len(links) != 1:
+            raise InputError(
+                f"copula_at takes one value of each covariate; got {len(links):,}. "
+                "parameters_at takes a whole table."
+            )
+        return self._copula(links[0])
+
+    def logpdf(self, uv: Any, covariates: Any) -> Float[np.ndarray, " n"]:
+        """The log-density of each row under the copula at that row's covariates."""
+        require_aligned(uv, covariates)
+        points = np.asarray(as_points(uv)).reshape(-1, 2)
+        links = self._predictors(covariates, len(points)) @ self._links
+        self._parameters(links)
+        design, anchors = design_of_links(links, [bool(own) for own in self._all_effects.values()])
+        likelihood = Likelihood(layout_of(self.constant.copula), design, points)
+        values, doubt = settled_rows(likelihood, anchors)
+        if doubt:
+            warn(
+                "The dependence is too strong for the finest grid: "
+                f"the sum may be out by {doubt:.2g}."
+            )
+        return values
+
+    @property
+    def _names(self) -> list[str]:
+        return [
+            n
+            for own in coefficient_names(self._all_effects, self._covariates).values()
+            for n in own
+        ]
+
+    @property
+    def _link_covariance(self) -> Float[np.ndarray, "coefficients coefficients"]:
+        held = np.isin(self._names, self.on_bound)
+        return np.where(held[:, None] | held, np.nan, self._free_covariance)
+
+    @property
+    def _all_effects(self) -> Effects:
+        return {name: self.effects.get(name, ()) for name in self.constant.parameters}
+
+    def _shown(self, name: str, link: float) -> float:
+        """A coefficient as it is; a constant parameter on its own scale, and within its bounds."""
+        parameter = declared_parameters(self.constant.copula).get(name)
+        if parameter is None or math.isnan(link):
+            return float(link)
+        low, high = self.constant.bounds[name]
+        if link < parameter.to_link(low) + 1e-8:
+            return low
+        return (
+            high if link > parameter.to_link(high) - 1e-8 else float(parameter.from_link(link, np))
+        )
+
+    def _predictors(
+        self, table: Any, rows: int | None = None
+    ) -> Float[np.ndarray, "rows parameters coefficients"]:
+        """For each row, the map from coefficients to links."""
+        columns = encode(self._covariates, table, rows)
+        for c in self._covariates:
+            slack = 0.01 * (c.high - c.low)
+            outside = (columns[c.name] < c.low - slack) | (columns[c.name] > c.high + slack)
+            if not c.levels and outside.any():
+                warn(
+                    f"{c.name} = {columns[c.name][outside][0]:g} is outside the fitted range, "
+                    f"{c.low:g} to {c.high:g}, so this is an extrapolation."
+                )
+        parts = [predictor(own, columns) for own in self._all_effects.values()]
+        owner = np.repeat(range(len(parts)), [part.shape[1] for part in parts])
+        return np.hstack(parts)[:, None, :] * np.eye(len(parts))[:, owner]
+
+    def _parameters(self, links: np.ndarray) -> dict[str, np.ndarray]:
+        values = {}
+        for (name, parameter), link in zip(
+            declared_parameters(self.constant.copula).items(), links.T, strict=True
+        ):
+            with np.errstate(over="ignore"):
+                values[name] = parameter.from_link(link, np)
+            for extreme in (values[name].min(), values[name].max()):
+                if not parameter.allows(extreme):
+                    raise InputError(
+                        f"At these covariates {name} reaches {extreme:g}, outside its range "
+                        f"{parameter.describe_range()}. Check their units."
+                    )
+        return values
+
+    def _copula(self, links: Float[np.ndarray, " parameters"]) -> Copula:
+        values = list(self._parameters(links).values())
+        return with_values(self.constant.copula, jax.device_put(values))
+
+    def _nested(self, other: Any) -> Any:
+        if isinstance(other, FitResult):
+            base, effects = other, {}
+        else:
+            base, effects = getattr(other, "constant", None), getattr(other, "effects", {})
+        own = self.constant
+        if not (
+            isinstance(base, FitResult)
+            and (base.model, base.n, base.bounds) == (own.model, own.n, own.bounds)
+            and all(set(c) <= set(self.effects.get(name, ())) for name, c in effects.items())
+            and set(getattr(other, "_covariates", ())) <= set(self._covariates)
+            and other.n_parameters < self.n_parameters
+        ):
+            raise InputError(
+                "against must be a fit of the same model, with the same data and bounds, that has "
+                "some but not all of these effects."
+            )
+        return other
+
+    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+        test = self.likelihood_ratio_test()
+        heading = [
+            f"{self.model} with covariates, fitted to {self.n:,} rows: "
+            + self.status.replace("_", " "),
+            f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+            f"against the constant model: likelihood ratio {test.statistic:.2f} on "
+            f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g}",
+        ]
+        rows = [["coefficient", "estimate", "std. error", "95% interval", ""]]
+        errors, intervals = self.standard_errors, self.confidence_intervals()
+        for name, value in self.coefficients.items():
+            spread = [f"{errors[name]:.3g}", "{:.4g} to {:.4g}".format(*intervals[name])]
+            marks = {
+                "fixed": self.constant.fixed,
+                "on a bound": self.on_bound,
+                "not identified": self.unidentified,
+            }
+            mark = next((text for text, names in marks.items() if name in names), "")
+            rows.append([name, f"{value:.5g}", *(spread if errors[name] > 0 else ["-", "-"]), mark])
+        declared = declared_parameters(self.constant.copula)
+        scales = ", ".join(_link_formula(name, declared[name]) for name in self.effects)
+        return heading, rows, [f"The effects act on {scales}.", *self.notes, *self.warnings]
+
+
+def _link_formula(name: str, parameter: Any) -> str:
+    low, high = parameter.low, parameter.high
+    above = name if low == 0 else f"{name} {'-' if low > 0 else '+'} {abs(low):g}"
+    if math.isinf(high):
+        return name if math.isinf(low) else f"log({above})"
+    below = f"({high:g} - {name})"
+    return (
+        f"-log{below}"
+        if math.isinf(low)
+        else f"log({above if low == 0 else f'({above})'} / {below})"
+    )

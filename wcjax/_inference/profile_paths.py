@@ -1,0 +1,151 @@
+"""The highest log-likelihood with one parameter or coefficient held, for each kind of fit."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .covariates import CovariateFit
+from .covariates import search as with_covariates
+from .covariates.columns import encode
+from .covariates.design import make_design
+from .covariates.likelihood import Likelihood, Resolution
+from .data import Uniform
+from .engines import LoopEngine
+from .kernels import Evaluation
+from .optimiser import Box
+from .problem import Problem, find_parameter, make_problem
+from .results import FitResult
+from .search import search
+from .verdict import has_converged
+
+_STIFFNESS = 1e4  # Of the penalty that holds a coefficient, relative to the likelihood's curvature.
+
+
+class Point(NamedTuple):
+    position: float
+    height: float
+    optimum: np.ndarray
+    converged: bool
+
+
+class Path(NamedTuple):
+    """A profile, with positions on the link scale."""
+
+    estimate: float
+    height: float
+    optimum: np.ndarray
+    limits: tuple[float, float]
+    step: float  # About one standard error.
+    climb: Callable[[float, np.ndarray, bool], Point]  # From a start, and if asked from others too.
+    shown: Callable[[float], float]
+
+
+def path_of(result: Any, uv: Uniform, name: str, covariates: Any) -> Path:
+    if not isinstance(result, FitResult | CovariateFit):
+        raise InputError(
+            "A profile needs the result of wc.fit or wc.fit_covariates; "
+            f"got {type(result).__name__}."
+        )
+    base = result if isinstance(result, FitResult) else result.constant
+    if base.status == "failed":
+        raise InputError("This fit failed, so it has no profile.")
+    if name in base.fixed:
+        raise InputError(f"{name} was held fixed, so it has no interval. Fit it freely first.")
+    if len(uv) != base.n:
+        raise InputError(
+            f"These are not the data of this fit, which had {base.n:,} rows, not {len(uv):,}."
+        )
+    free = {k: pair for k, pair in base.bounds.items() if k not in base.fixed}
+    fixed = {k: base.bounds[k][0] for k in base.fixed}
+    problem = make_problem(base.copula, free, fixed, is_placeholder=True)
+    if isinstance(result, FitResult):
+        return _constant_path(result, problem, uv, name)
+    return _covariate_path(result, problem, uv, name, covariates)
+
+
+def _holding(box: Box, index: int, position: float) -> Box:
+    return Box(*(np.where(np.arange(len(end)) == index, position, end) for end in box))
+
+
+def _step(error: float, most: float = 0.5) -> float:
+    return min(error, most) if error > 0 else most / 2
+
+
+def _constant_path(fit: FitResult, problem: Problem, uv: Uniform, name: str) -> Path:
+    parameter, index = find_parameter(fit.copula, name), list(problem.declared).index(name)
+    links = np.array([problem.declared[k].to_link(v) for k, v in fit.parameters.items()])
+
+    def highest(box: Box, start: np.ndarray, thorough: bool) -> Any:
+        count = problem.chosen_starts * thorough
+        held = dataclasses.replace(problem, box=box, given_start=start, chosen_starts=count)
+        return search(held, [uv], LoopEngine, False)[0].ascent
+
+    def climb(position: float, start: np.ndarray, thorough: bool) -> Point:
+        peak = highest(_holding(problem.box, index, position), start, thorough)
+        return Point(position, float(peak.best.value), peak.links, has_converged(peak))
+
+    slope = parameter.link_slope(fit.parameters[name])
+    return Path(
+        float(links[index]),
+        float(highest(Box(links, links), links, False).best.value),
+        links,
+        (float(problem.box.lower[index]), float(problem.box.upper[index])),
+        _step(fit.standard_errors[name] / slope if slope else math.nan),
+        climb,
+        lambda position: problem.values(_holding(problem.box, index, position).lower)[name],
+    )
+
+
+def _covariate_path(
+    fit: CovariateFit, problem: Problem, uv: Uniform, name: str, table: Any
+) -> Path:
+    """A coefficient is a combination of the anchors' links, so a stiff penalty holds it."""
+    if name not in fit._names:
+        raise InputError(f"This fit has no coefficient {name!r}. It has: {', '.join(fit._names)}.")
+    columns = fit._columns if table is None else encode(fit._covariates, table, len(uv))
+    if columns is None:
+        raise InputError("A saved fit does not hold its covariates. Pass them as covariates=.")
+    design = make_design(fit._all_effects, fit._covariates, columns)
+    likelihood, box, index = (
+        Likelihood(problem.layout, design, uv),
+        design.box(problem),
+        fit._names.index(name),
+    )
+    anchors = np.clip(np.linalg.solve(design.to_coefficients, fit._links), *box)
+    row = design.to_coefficients[index]
+    direction = row / (row @ row)
+    information = np.asarray(likelihood.evaluate(anchors, Resolution()).curvature)
+    stiffness = _STIFFNESS * (direction @ information @ direction + direction @ direction)
+
+    def climb(position: float, start: np.ndarray, thorough: bool) -> Point:
+        def penalised(links: np.ndarray, found: Evaluation) -> Evaluation:
+            miss = row @ links - position
+            return Evaluation(
+                found.value - stiffness * miss**2 / 2,
+                found.gradient - stiffness * miss * row,
+                found.curvature + stiffness * np.outer(row, row),
+            )
+
+        starts = [start, *(s[design.owner] for s in (problem.starts(uv) if thorough else ()))]
+        starts = [s + (position - row @ s) * direction for s in starts]
+        if np.count_nonzero(row) == 1:
+            held = _holding(box, int(row.nonzero()[0][0]), position / row.sum())
+            summit = with_covariates.search(likelihood, held, starts)
+        else:
+            summit = with_covariates.search(likelihood, box, starts, penalised)
+        return Point(position, summit.height, summit.ascent.links, has_converged(summit.ascent))
+
+    ends = np.sort([row * box.lower, row * box.upper], axis=0).sum(axis=1)
+    return Path(
+        float(fit._links[index]),
+        float(with_covariates.settled_rows(likelihood, anchors)[0].sum()),
+        anchors,
+        (float(ends[0]), float(ends[1])),
+        _step(math.sqrt(fit._link_covariance[index, index]), np.abs(row).sum() / 2),
+        climb,
+        lambda position: fit._shown(name, position),
+    )
