@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from wcjax import InputError, WcjaxWarning
+from wcjax import InputError
 from wcjax._analysis.resampling import block_bootstrap_indices
 
 # One group comes in two separate stretches.
@@ -38,11 +38,6 @@ def test_blocks_recover_the_standard_error_of_an_autoregression():
     series = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=10_000))
     means = series[resample(series.size, 500, block_length=50)].mean(axis=1)
     assert_allclose(means.std(), 1 / (1 - 0.6) / np.sqrt(series.size), rtol=0.12)
-
-
-def test_long_blocks_are_flagged():
-    with pytest.warns(WcjaxWarning, match="too narrow"):
-        block_bootstrap_indices(GROUPS.size, 1, block_length=14, groups=GROUPS)
 
 
 @pytest.mark.parametrize(

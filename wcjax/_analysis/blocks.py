@@ -72,8 +72,9 @@ def make_blocks(
 def percentile_interval(values: Floats, level: float, lost_variance: float = 0.0) -> Any:
     """The ends of an interval from replicates on axis 0, widened for the variance that they miss.
 
-    The ends are order statistics, so that infinite replicates do no harm.
+    The ends are order statistics, so that infinite replicates do no harm. NaN ones are left out.
     """
     outside = NormalDist().cdf(-normal_multiplier(level) / math.sqrt(1 - lost_variance))
-    place = max(round(outside * (len(values) + 1)), 1)
-    return np.sort(values, axis=0)[[place - 1, -place]]
+    count = np.maximum(np.sum(~np.isnan(values), axis=0), 1)
+    place = np.maximum(np.rint(outside * (count + 1)), 1).astype(int)
+    return np.take_along_axis(np.sort(values, axis=0), np.stack([place - 1, count - place]), axis=0)

@@ -14,11 +14,12 @@ from .._inference.fitting import stream_fits
 from .._inference.results import Summarised, normal_multiplier
 from .._parallel import thread_map, with_progress
 from .blocks import Blocks, make_blocks, percentile_interval
-from .events import EventLike, parse_query
+from .events import EventLike, Query, parse_query
 from .gpd import Floats, GeneralisedPareto
 from .joint import to_uniform
 from .margin_base import Margin
 from .margins import GPDMargin
+from .rectangles import Span, rough_masses
 from .scipy_margin import ScipyMargin
 from .serial import lag_one_dependence
 from .subjects import (
@@ -99,46 +100,55 @@ class Bootstrap(Summarised):
 
     def chi(self, r: ArrayLike, *, level: float = 0.95) -> Estimate:
         """χ(r), with its interval."""
-        return self._of_copula(lambda copula: copula.chi(r), level)
+        return self._chi_and_eta(r, level)[0]
 
     def eta(self, r: ArrayLike, *, level: float = 0.95) -> Estimate:
         """η(r), with its interval."""
-        return self._of_copula(lambda copula: copula.eta(r), level)
+        return self._chi_and_eta(r, level)[1]
 
     def probability(
         self, event: EventLike, given: EventLike | None = None, *, level: float = 0.95
     ) -> Estimate:
         """As `JointModel.probability`, with its interval. A bare fit's variables are u and v."""
-        joint = self._subject.joint
-        query = parse_query((event, given), joint.names)
-        normal_multiplier(level)
-        estimate = self._subject.distribution(joint.copula).checked_probability(*query)
+        return self._probabilities([parse_query((event, given), self._subject.joint.names)], level)[
+            0
+        ]
 
-        def under_refit(numbered: tuple[int, Floats]) -> float:
+    def _probabilities(self, queries: list[Query], level: float) -> list[Estimate]:
+        joint = self._subject.joint
+        normal_multiplier(level)
+        fitted = self._subject.distribution(joint.copula)
+        estimates = [fitted.checked_probability(*query) for query in queries]
+
+        def under_refit(numbered: tuple[int, Floats]) -> Floats:
             refit = self._refits[numbered[0]]
             parts = zip(joint.margins.values(), numbered[1].T, refit.tails, strict=True)
             margins = [_restored(*part) for part in parts]
-            try:
-                return self._subject.distribution(refit.copula, margins).probability(*query)
-            except InputError:
-                return np.nan
+            return self._subject.distribution(refit.copula, margins).rough_probabilities(queries)
 
         sound = (pair for pair in enumerate(self._datasets()) if pair[0] in self._refits)
         values = np.array(list(thread_map(under_refit, sound)))
-        if undefined := np.isnan(values).sum():
-            warn(
-                f"In {undefined:,} of {len(values):,} refits the condition of {query.label} has "
-                "probability zero. The interval leaves them out, so it may be too narrow."
-            )
-        values = values[~np.isnan(values)] if undefined < len(values) else values
-        return Estimate(estimate, *percentile_interval(values, level, self._lost_variance).tolist())
+        for query, undefined in zip(queries, np.isnan(values).sum(axis=0), strict=True):
+            if undefined:
+                warn(
+                    f"In {undefined:,} of {len(values):,} refits the condition of {query.label} "
+                    "has probability zero. The interval leaves them out, so it may be too narrow."
+                )
+        lower, upper = percentile_interval(values, level, self._lost_variance).tolist()
+        return list(map(Estimate, estimates, lower, upper))
 
-    def _of_copula(self, measure: Callable[[Copula], Any], level: float) -> Estimate:
+    def _chi_and_eta(self, r: ArrayLike, level: float) -> tuple[Estimate, Estimate]:
         normal_multiplier(level)
-        estimate = np.asarray(measure(self._subject.joint.copula))[()]
-        values = thread_map(lambda refit: np.asarray(measure(refit.copula)), self._refits.values())
-        ends = percentile_interval(np.array(list(values)), level, self._lost_variance)
-        return Estimate(estimate, *ends)
+        fitted = np.asarray(self._subject.joint.copula._on_diagonal(r))
+        levels = np.asarray(r, float)
+        corners = [[Span(low=z)] * 2 for z in np.ravel(np.log(levels) - np.log1p(-levels))]
+        masses = thread_map(lambda own: rough_masses(own.copula, corners), self._refits.values())
+        ends = percentile_interval(np.array(list(masses)), level, self._lost_variance)
+        ends = ends.reshape(2, *levels.shape)
+        # Both measures rise with the mass, so its interval gives theirs.
+        with np.errstate(divide="ignore"):
+            chi, eta = ends / (1 - levels), np.log1p(-levels) / np.log(ends)
+        return Estimate(fitted[..., 1][()], *chi), Estimate(fitted[..., 2][()], *eta)
 
     @property
     def _lost_variance(self) -> float:
@@ -182,7 +192,13 @@ class Bootstrap(Summarised):
             for name, value in self._estimates.items()
         ]
         header = ["parameter", "estimate", "std. error", "95% interval"]
-        return [self._description], [header, *rows], list(self.warnings)
+        fit = self._subject.joint.fit
+        remarks = [
+            f"The interval of {name} is cut short by a bound of the fit."
+            for name, bounds in fit.bounds.items()
+            if name not in fit.fixed and set(bounds) & set(intervals[name])
+        ]
+        return [self._description], [header, *rows], [*remarks, *self.warnings]
 
 
 def bootstrap(

@@ -218,8 +218,7 @@ def _empirical(
     resamples = thread_map(measure, blocks.indices(replicates, seed))
     found = np.array(list(with_progress(resamples, replicates, "Diagnostics", progress)))
     # A resample in which no row meets a condition says nothing about that probability.
-    defined = (np.sort(each)[: max(np.sum(~np.isnan(each)), 1)] for each in found.T)
-    ends = np.array([percentile_interval(each, level, blocks.lost_variance) for each in defined])
+    ends = percentile_interval(found, level, blocks.lost_variance).T
     beyond = np.rint(n * joint_exceedance_share(pseudo_observations(oriented), levels))
     counts = np.concatenate([[n], beyond, beyond, hits.sum(axis=1)]).astype(int)
     # An event that never happened happens in no resample, so its "interval" would be a false 0–0.

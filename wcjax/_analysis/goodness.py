@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._copulas import programs
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.data import pseudo_observations
 from .._inference.fitting import stream_fits
 from .._inference.results import FitResult, Summarised
-from .._numerics.blocks import map_rows
 from .._parallel import thread_map, with_progress
 from .empirical import empirical_copula
 from .gpd import Floats
+from .rectangles import grid_cdf
 from .serial import autoregression, simulate_autoregression
 from .subjects import (
     Fitted,
@@ -27,7 +26,6 @@ from .subjects import (
     refit_problem,
 )
 
-_CDF_BLOCKS = (1024, 16384)
 _SCORE_GRID = np.linspace(-5.0, 5.0, 64)
 
 
@@ -130,7 +128,7 @@ def _statistic(copula: Copula, ranks: Floats, ordered: Floats) -> float:
     # The empirical copula counts every tied row, so the model is read at the highest tied rank.
     columns = zip(ordered.T, ranks.T, strict=True)
     top = np.column_stack([np.searchsorted(*pair, side="right") for pair in columns])
-    fitted = np.asarray(map_rows(programs.bulk_cdf, copula, top / (len(top) + 1), _CDF_BLOCKS))
+    fitted = grid_cdf(copula, top / (len(top) + 1))
     if not np.isfinite(fitted).all():
         raise InputError(f"The cdf of {copula!r} is not finite. Run wc.check on it.")
     return float(np.sum((empirical_copula(ranks) - fitted) ** 2))

@@ -1,5 +1,6 @@
 """Probabilities, quantiles and return curves in users' units, from a copula and two margins."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,11 +9,11 @@ import numpy as np
 
 from .._copulas.base import UPPER, Copula
 from .._errors import InputError, warn
-from .events import Event, Interval
+from .events import Event, Interval, Query
 from .gpd import Floats
 from .margin_base import Margin
 from .margins import EmpiricalMargin, GPDMargin
-from .rectangles import Span, conditional_mass, expit, quadrant_mass, rectangle_mass
+from .rectangles import Span, conditional_mass, expit, quadrant_mass, rectangle_mass, rough_masses
 
 _LARGEST_LOGIT = 700.0
 _CURVE_TOLERANCE, _CURVE_STEPS = 1e-7, 60
@@ -34,6 +35,21 @@ class Distribution(NamedTuple):
         if (event & given).is_empty:
             return 0.0
         return min(self._mass(self.spans(event & given), exact) / total, 1.0)
+
+    def rough_probabilities(self, queries: Sequence[Query]) -> Floats:
+        """Each `probability` to three digits or more, or NaN where its condition is impossible."""
+        found, rectangles, totals = np.full(len(queries), np.nan), {}, {}
+        for i, (event, given) in enumerate(queries):
+            with contextlib.suppress(InputError):
+                exact, total = (None, 1.0) if given is None else self._condition(given)
+                both = event if given is None else event & given
+                if exact is None and not both.is_empty:
+                    rectangles[i], totals[i] = self.spans(both), total
+                else:
+                    found[i] = self.probability(event, given)
+        masses = rough_masses(self.copula, list(rectangles.values()))
+        found[list(totals)] = np.minimum(masses / list(totals.values()), 1.0)
+        return found
 
     def checked_probability(self, event: Event, given: Event | None) -> float:
         """`probability`, with a warning if a margin makes it zero."""

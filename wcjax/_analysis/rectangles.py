@@ -9,14 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._copulas import programs
 from .._copulas.base import Copula
+from .._copulas.blend import WeightedCopula
 from .._copulas.rotations import SIGNS, Rotated
+from .._numerics.blocks import map_rows
 from .gpd import Floats
 
 # Past this logit, u keeps fewer than ten digits of 1 − u, so the axis is reflected.
 _FAR = 14.0
 # The share of its largest term that a difference must keep for its digits to be trusted.
 _SOUND_SHARE = 1e-3
+# The grid's cdf is good to about 3e-7, so a mass of this size keeps three digits.
+_LEAST_ON_GRID = 1e-3
+_GRID_BLOCKS = (1024, 16384)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _DEGREES = {signs: degrees for degrees, signs in SIGNS.items()}
 
@@ -70,6 +76,22 @@ def rectangle_mass(copula: Copula, u: Span, v: Span) -> float:
     z = narrow.low + half * (1 + _NODES)
     weights = half * _WEIGHTS * expit(z) * expit(-z)
     return min(float(weights @ conditional_mass(copula, axis, z, other)), ceiling)
+
+
+def rough_masses(copula: Copula, rectangles: list[list[Span]]) -> Floats:
+    """`rectangle_mass` for each, to three digits or more. For a blend it is many times quicker."""
+    masses = np.zeros(len(rectangles))
+    if isinstance(copula, WeightedCopula) and rectangles:
+        corners = expit([list(itertools.product(*spans)) for spans in rectangles]).reshape(-1, 4, 2)
+        masses = grid_cdf(copula, corners.clip(1e-8, 1 - 1e-8)) @ np.array([1, -1, -1, 1])
+    for i in np.flatnonzero(~(masses >= _LEAST_ON_GRID)):
+        masses[i] = rectangle_mass(copula, *rectangles[i])
+    return masses
+
+
+def grid_cdf(copula: Copula, uv: Floats) -> Floats:
+    """The cdf at many points: quick, but accurate in absolute terms only."""
+    return np.asarray(map_rows(programs.bulk_cdf, copula, uv, _GRID_BLOCKS))
 
 
 def quadrant_mass(copula: Copula, corners: Floats, sides: Floats) -> Floats:

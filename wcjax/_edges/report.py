@@ -138,14 +138,13 @@ def _uncertainty(bootstrap: Bootstrap, diagnostics: Diagnostics) -> Iterator[str
     yield _summary(bootstrap)
     estimates = {
         f"{symbol}({r})": values
-        for symbol, measure in (("χ", bootstrap.chi), ("η", bootstrap.eta))
-        for r, *values in zip(_TAIL_LEVELS, *measure(_TAIL_LEVELS), strict=True)
+        for symbol, curve in zip("χη", bootstrap._chi_and_eta(_TAIL_LEVELS, 0.95), strict=True)
+        for r, *values in zip(_TAIL_LEVELS, *curve, strict=True)
     }
-    for query in diagnostics._queries:
-        try:
-            estimates[query.label] = list(bootstrap.probability(*query))
-        except InputError as error:
-            warn(str(error))
+    fitted = diagnostics.table[diagnostics.models[0]].dropna()
+    queries = [query for query in diagnostics._queries if query.label in fitted]
+    for query, values in zip(queries, bootstrap._probabilities(queries, 0.95), strict=True):
+        estimates[query.label] = list(values)
     rows = [[label, f"{a:.3g}", f"{b:.3g} to {c:.3g}"] for label, (a, b, c) in estimates.items()]
     yield table([["under the model", "estimate", "95% interval"], *rows])
     yield element("p", "The intervals take the choice of model as given.")

@@ -33,7 +33,9 @@ def density(model: Any, *, ax: Axes | None = None) -> Axes:
         cmap="RdBu_r",
         extend="both",
     )
-    ax.figure.colorbar(filled, ax=ax, label="density", ticks=_DENSITY_LEVELS, format="%g")
+    ax.figure.colorbar(
+        filled, ax=ax, label="density", ticks=(0.1, 0.25, 0.5, 1, 2, 4, 10), format="%g"
+    )
     return unit_square(ax, *scale_labels(model))
 
 

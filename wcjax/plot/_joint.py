@@ -46,12 +46,19 @@ def return_curves(
     _require(joint, JointModel, "fit_joint")
     rate, unit = (1.0, "rows") if per_year is None else (per_year, "years")
     listed = periods if isinstance(periods, Iterable) else [periods]
-    curves = {period: joint.return_curve(period, per_year=rate) for period in listed}
+    curves = {period: joint.return_curve(period, per_year=rate, points=25) for period in listed}
     ax = axes_or_new(ax)
     scatter(ax, joint._rows)
     for period, curve in curves.items():
         ax.plot(*curve.to_numpy().T, label=f"{period:,.10g}")
-    ax.legend(title=f"return period ({unit})", fontsize="small", title_fontsize="small", loc=3)
+    # Above the axes, since the data and the curves fill every corner between them.
+    ax.legend(
+        title=f"return period ({unit})",
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        frameon=False,
+    )
     return label_axes(ax, *joint.names)
 
 

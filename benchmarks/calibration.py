@@ -1,0 +1,109 @@
+"""Do bootstrap intervals cover, and does the goodness-of-fit test hold its size, on time series?
+
+Run `python -m benchmarks.calibration`. Every row has the Gumbel copula with α = 2 and GPD
+margins, so the true values are known exactly.
+"""
+
+import argparse
+import math
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy import signal, special, stats
+
+import wcjax as wc
+
+ALPHA, ROWS = 2.0, 800
+COPULA = wc.Gumbel(ALPHA)
+MARGIN = stats.genpareto(0.1)
+LEVEL = 0.95
+BOTH_BEYOND = 1 - 2 * LEVEL + LEVEL**2 ** (1 / ALPHA)
+LEAST_COVERAGE, SIZE = 0.88, 0.05
+
+Process = Callable[[int], np.ndarray]
+
+
+def independent(seed: int) -> np.ndarray:
+    return np.asarray(COPULA.sample(seed, ROWS))
+
+
+def autoregression(seed: int) -> np.ndarray:
+    """U and P(V ≤ v | U) are Gaussian autoregressions with lag-1 correlation 0.6."""
+    noise = np.random.default_rng(seed).normal(size=(2, ROWS + 100))
+    u, p = special.ndtr(signal.lfilter([0.8], [1, -0.6], noise)[:, 100:])
+    return np.column_stack([u, COPULA.conditional_ppf(p, u)])
+
+
+def max_autoregression(seed: int) -> np.ndarray:
+    """Xₜ = max(Xₜ₋₁, Zₜ) / 2 on Fréchet margins: extremes come in clusters."""
+    x = -1 / np.log(independent(seed))
+    for t in range(1, ROWS):
+        x[t] = np.maximum(x[t - 1], x[t]) / 2
+    return np.exp(-1 / x)
+
+
+def with_ties(seed: int) -> np.ndarray:
+    """The autoregression, with a third of one column at its lowest value and the rest rounded."""
+    return autoregression(seed).clip([0.35, 0]).round(2)
+
+
+def coverage(process: Process, datasets: int, replicates: int) -> dict[str, float]:
+    """The share of 95% intervals that hold the truth, with the default block length."""
+    high = float(MARGIN.ppf(LEVEL))
+    event, held = {"x": (high, None), "y": (high, None)}, []
+    for seed in range(datasets):
+        joint = wc.fit_joint(MARGIN.ppf(process(seed)), "gumbel")
+        refits = wc.bootstrap(joint, replicates=replicates, seed=seed, progress=False)
+        intervals = (
+            (ALPHA, refits.confidence_intervals()["alpha"]),
+            (BOTH_BEYOND, refits.probability(event)[1:]),
+            (ALPHA, joint.fit.confidence_intervals()["alpha"]),
+        )
+        held.append([low <= truth <= high for truth, (low, high) in intervals])
+    names = ("bootstrap, α", "bootstrap, joint probability", "Hessian, α")
+    return dict(zip(names, np.mean(held, axis=0), strict=True))
+
+
+def rejections(process: Process, datasets: int, serial: bool = True) -> float:
+    """The share of tests that reject at 5%. With 19 replicates that level is attainable exactly."""
+    rejected = []
+    for seed in range(datasets):
+        uv = wc.pseudo_observations(process(seed))
+        test = wc.goodness_of_fit(
+            wc.fit("gumbel", uv), uv, replicates=19, serial=serial, seed=seed + 1, progress=False
+        )
+        rejected.append(test.p_value <= SIZE)
+    return float(np.mean(rejected))
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--datasets", type=int, default=100, help="for each figure")
+    parser.add_argument("--replicates", type=int, default=39, help="in each bootstrap")
+    options = parser.parse_args(arguments)
+    wc.enable_cache()
+    warnings.simplefilter("ignore", wc.WcjaxWarning)
+    count, start, missed = options.datasets, time.process_time(), False
+
+    def show(label: str, share: float) -> None:
+        error = math.sqrt(share * (1 - share) / count)
+        print(f"{label:<62}{share:6.1%} ± {error:.1%}", flush=True)
+
+    print(f"{count} data sets of {ROWS} rows for each figure; ± is one standard error")
+    for process in (autoregression, max_autoregression):
+        for name, share in coverage(process, count, options.replicates).items():
+            show(f"coverage, {process.__name__}: {name}", share)
+            missed |= name.startswith("bootstrap") and share < LEAST_COVERAGE
+    highest_size = SIZE + 2 * math.sqrt(SIZE * (1 - SIZE) / count)
+    for process in (independent, autoregression, with_ties, max_autoregression):
+        show(f"size at 5%, {process.__name__}", size := rejections(process, count))
+        missed |= size > highest_size
+    show("size at 5%, autoregression, serial=False", rejections(autoregression, count, False))
+    print(f"{time.process_time() - start:.0f} s of processor time")
+    return int(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
