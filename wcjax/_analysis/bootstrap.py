@@ -17,7 +17,7 @@ from .blocks import Blocks, make_blocks, percentile_interval
 from .events import EventLike, Query, parse_query
 from .gpd import Floats, GeneralisedPareto
 from .joint import to_uniform
-from .margin_base import Margin
+from .margin_base import Margin, as_floats
 from .margins import GPDMargin
 from .rectangles import Span, rough_masses
 from .scipy_margin import ScipyMargin
@@ -139,8 +139,8 @@ class Bootstrap(Summarised):
 
     def _chi_and_eta(self, r: ArrayLike, level: float) -> tuple[Estimate, Estimate]:
         normal_multiplier(level)
-        fitted = np.asarray(self._subject.joint.copula._on_diagonal(r))
-        levels = np.asarray(r, float)
+        levels = as_floats(r, "The levels r")
+        fitted = np.asarray(self._subject.joint.copula._on_diagonal(levels))
         corners = [[Span(low=z)] * 2 for z in np.ravel(np.log(levels) - np.log1p(-levels))]
         masses = thread_map(lambda own: rough_masses(own.copula, corners), self._refits.values())
         ends = percentile_interval(np.array(list(masses)), level, self._lost_variance)

@@ -54,6 +54,8 @@ class Distribution(NamedTuple):
     def checked_probability(self, event: Event, given: Event | None) -> float:
         """`probability`, with a warning if a margin makes it zero."""
         probability = self.probability(event, given)
+        if math.isnan(probability):
+            raise InputError(f"{self.copula!r} gives NaN for {event.label}. Run wc.check on it.")
         if probability == 0:
             for reason in self._empty_reasons(event).values():
                 warn(f"The probability is 0. {reason}")

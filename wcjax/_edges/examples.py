@@ -32,14 +32,12 @@ def _simulated_ozone() -> "pd.DataFrame":
     import pandas as pd
     from scipy import stats
 
-    from .._copulas.blend import WeightedCopula
-    from .._copulas.elliptical import Gaussian
-    from .._copulas.extreme_value import HuslerReiss
-    from .._copulas.weights import ExponentialWeight
+    from .._copulas.catalogue import as_copula
+    from .._copulas.parameters import with_values
 
     days = pd.date_range("2011-06-01", "2019-08-31")
     days = days[days.month.isin([6, 7, 8])]
-    model = WeightedCopula(HuslerReiss(1.33), Gaussian(-0.74), ExponentialWeight(3.32))
+    model = with_values(as_copula("husler_reiss+gaussian:exponential"), [1.33, -0.74, 3.32])
     u, v = np.asarray(model.sample(2011, len(days))).T
     # The temperature's 0.9 and 0.99 quantiles are near the paper's 22 °C and 28 °C.
     temperature = stats.genextreme.ppf(u, 0.0, loc=17.5, scale=2.2)

@@ -174,7 +174,7 @@ def _by_column(settings: list[str], names: list[str], flag: str) -> dict[str, fl
     """From "0.95", for both columns, and "ozone=0.85", which takes precedence."""
     from ..._analysis.events import variable_index
 
-    values = {}
+    values: dict[str, float] = {}
     for setting in sorted(settings, key=lambda setting: "=" in setting):
         name, named, number = setting.rpartition("=")
         try:
