@@ -40,7 +40,11 @@ def modules_after(*arguments):
 def test_commands_import_only_what_they_need():
     for flag in ("--help", "--version"):
         assert not modules_after(flag) & {"jax", "pandas", "numpy"}
-    assert not modules_after("fit", "data.csv", "--model", "gumbel") & {"matplotlib", "scipy.stats"}
+    assert not modules_after("fit", "data.csv", "--model", "gumbel") & {
+        "matplotlib",
+        "scipy.stats",
+        "scipy.optimize",
+    }
 
 
 def test_json_is_all_that_is_printed_and_best_comes_first(run, frame):

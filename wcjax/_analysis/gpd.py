@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .solving import false_position
 
 Floats = NDArray[np.float64]
 
@@ -76,7 +77,7 @@ def fit_gpd(excesses: Floats) -> GeneralisedPareto:
     """Maximum likelihood over shapes of −1 or more, for positive excesses.
 
     Given t = shape / scale, the best shape is mean log(1 + t·y), which leaves a likelihood in t
-    alone. Its slope is scanned for every peak, each peak is solved by Brent's method inside its
+    alone. Its slope is scanned for every peak, each peak is solved by false position inside its
     bracket, and the highest wins. No starting value is needed.
 
     Below shape −1 the likelihood has no bound. If no peak beats the uniform distribution, the
@@ -84,8 +85,6 @@ def fit_gpd(excesses: Floats) -> GeneralisedPareto:
     is unbiased for a uniform, and leaves the largest observation a positive probability of
     being passed.
     """
-    from scipy.optimize import brentq
-
     distinct, counts = np.unique(excesses, return_counts=True)
     k, largest = excesses.size, float(distinct[-1])
     y, weights = distinct / largest, counts / k
@@ -111,8 +110,9 @@ def fit_gpd(excesses: Floats) -> GeneralisedPareto:
 
     # On the scale of y, the uniform's mean log-likelihood is 0.
     best, best_height = GeneralisedPareto(-1.0, largest * (k + 1) / k), 0.0
-    for i in np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0)):
-        shape, scale, _ = profile(brentq(lambda s: profile(s)[2], scan[i], scan[i + 1]))
+    before = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
+    peaks = false_position(lambda s, _: profile(s)[2] * np.exp(s), scan[before], scan[before + 1])
+    for shape, scale, _ in zip(*profile(peaks), strict=True):
         height = float(-np.log(scale) - shape - 1)
         if height > best_height:
             best, best_height = GeneralisedPareto(float(shape), float(scale) * largest), height

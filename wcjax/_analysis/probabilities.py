@@ -14,9 +14,10 @@ from .gpd import Floats
 from .margin_base import Margin
 from .margins import EmpiricalMargin, GPDMargin
 from .rectangles import Span, conditional_mass, expit, quadrant_mass, rectangle_mass, rough_masses
+from .solving import false_position
 
 _LARGEST_LOGIT = 700.0
-_CURVE_TOLERANCE, _CURVE_STEPS = 1e-7, 60
+_CURVE_TOLERANCE = 1e-7
 
 
 class Distribution(NamedTuple):
@@ -98,25 +99,14 @@ class Distribution(NamedTuple):
             corners = _logit_of_exponential(distance[:, None] * rays[rows])
             return np.log(np.maximum(quadrant_mass(self.copula, corners, UPPER), 1e-300)) - target
 
-        active = np.arange(len(rays))
         # The Fréchet bounds bracket each root.
-        older, newer = np.full(len(rays), 1 - probability), -target / rays.max(axis=1)
-        older_gap, newer_gap = gap(older, active), gap(newer, active)
-        for _ in range(_CURVE_STEPS):
-            active = np.flatnonzero(~(np.abs(newer_gap) <= _CURVE_TOLERANCE))
-            if not active.size:
-                break
-            a, b, at_a, at_b = (each[active] for each in (older, newer, older_gap, newer_gap))
-            newer[active] = b - at_b * (b - a) / (at_b - at_a)
-            newer_gap[active] = gap(newer[active], active)
-            crossed = newer_gap[active] * at_b < 0
-            older[active] = np.where(crossed, b, a)
-            older_gap[active] = np.where(crossed, at_b, at_a / 2)
-        else:
+        nearest, farthest = np.full(len(rays), 1 - probability), -target / rays.max(axis=1)
+        distances = false_position(gap, nearest, farthest, _CURVE_TOLERANCE)
+        if np.isnan(distances).any():
             raise InputError("The return curve is too extreme to compute. Use a shorter period.")
         # The ends lie almost on the axes, as a margin may have no lowest value.
         edge = 1e-12
-        corners = np.vstack([[edge, -target], newer[:, None] * rays, [-target, edge]])
+        corners = np.vstack([[edge, -target], distances[:, None] * rays, [-target, edge]])
         logits = _logit_of_exponential(corners).T
         return np.column_stack(list(map(values_at, self.margins, logits)))
 
