@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import wcjax as wc
 
-BLEND_REPLICATES, CHEAP_REPLICATES, CHUNK = 100, 1000, 5
+BLEND_REPLICATES, CHEAP_REPLICATES, CHUNK = 50, 250, 5
 
 
 class Run(NamedTuple):
