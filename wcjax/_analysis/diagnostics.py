@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 
 _CURVE_LEVELS = np.array([*range(5, 90, 5), *range(88, 100), 99.5]) / 100
 _FEW_ROWS = 5
+_LEGEND = (
+    "* marks a value outside the data's interval. That interval is only rough for an event with "
+    "few rows, and does not exist for one with none."
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -68,7 +72,7 @@ class Diagnostics(Summarised):
                 [label, show(row["empirical"]), interval, f"{row['rows']:,}", *values, row["note"]]
             )
         key = "; ".join(f"model {i}: {name}" for i, name in zip(numbers, self.models, strict=True))
-        remarks = [f"{key}.", "* marks a value outside the data's interval.", *self.warnings]
+        remarks = [f"{key}.", _LEGEND, *self.warnings]
         return [self._description], rows, remarks
 
 
@@ -244,7 +248,7 @@ def _modelled(subject: Subject, fit: FitResult, levels: Floats, queries: list[Qu
 
 def _note(row: "pd.Series", models: list[str]) -> str:
     if row[models].isna().all():
-        return "the condition has probability zero"
+        return "impossible condition"
     if row["rows"] == 0:
-        return "no rows, so no interval"
-    return "few rows: rough interval" if row["rows"] < _FEW_ROWS else ""
+        return "no rows"
+    return "few rows" if row["rows"] < _FEW_ROWS else ""

@@ -16,7 +16,7 @@ p, li { max-width: 52rem; }
 .scroll { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .6rem; text-align: right; white-space: pre; }
-th:first-child, td:first-child { text-align: left; }
+th:first-child, td:first-child { text-align: left; white-space: normal; overflow-wrap: normal; }
 th { border-bottom: 2px solid #9aa4af; }
 tr:nth-child(odd) td { background: #f4f6f8; }
 .warnings { background: #fff6e0; border-left: 4px solid #d9920a; padding: .7rem 1rem .7rem 2rem; }
