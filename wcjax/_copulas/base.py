@@ -34,7 +34,7 @@ class UnknownLimitError(InputError):
 
 
 class Copula(Component):
-    """A bivariate copula. Points have shape (..., 2), and all methods work under jit, vmap and grad.
+    """A bivariate copula. Points have shape (..., 2). All methods work under jit, vmap and grad.
 
     For a new family, subclass this, declare fields with `parameter` and define `log_density`.
     """
@@ -58,26 +58,32 @@ class Copula(Component):
 
     def logpdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """log c(u, v)."""
-        return map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, True)
+        return jax.device_put(
+            map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, True)
+        )
 
     def pdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """c(u, v)."""
-        return map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, False)
+        return jax.device_put(
+            map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, False)
+        )
 
     def cdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """P(U ≤ u, V ≤ v)."""
-        return self._orthant(as_points(uv, closed=True), LOWER)[..., 0]
+        return jax.device_put(self._orthant(as_points(uv, closed=True), LOWER)[..., 0])
 
     def sf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """P(U > u, V > v), with its relative precision kept however small it is."""
-        return self._orthant(as_points(uv, closed=True), UPPER)[..., 0]
+        return jax.device_put(self._orthant(as_points(uv, closed=True), UPPER)[..., 0])
 
     def conditional_cdf(self, uv: ArrayLike, given: Given = "u") -> Float[Array, "*batch"]:
         """P(V ≤ v | U = u), or P(U ≤ u | V = v) if `given` is "v"."""
         copula, points = self._given(given), as_points(uv, closed=True)
         points = points if given == "u" else points[..., ::-1]
         as_probabilities(points[..., 0], f"The given value, {given},")
-        return map_rows(programs.conditional, copula, points, self._conditional_blocks, False)
+        return jax.device_put(
+            map_rows(programs.conditional, copula, points, self._conditional_blocks, False)
+        )
 
     def conditional_ppf(
         self, probability: ArrayLike, value: ArrayLike, given: Given = "u"
@@ -90,7 +96,9 @@ class Copula(Component):
         xp: Any = jnp if is_traced(pair) else np
         rows = xp.stack(xp.broadcast_arrays(*pair), axis=-1)
         copula = self._given(given)
-        return map_rows(programs.conditional, copula, rows, self._conditional_blocks, True)
+        return jax.device_put(
+            map_rows(programs.conditional, copula, rows, self._conditional_blocks, True)
+        )
 
     def sample(self, seed_or_key: int | PRNGKeyArray, n: int) -> Float[Array, "n 2"]:
         """n independent draws, with uniform margins."""
@@ -98,11 +106,11 @@ class Copula(Component):
 
     def chi(self, r: ArrayLike) -> Float[Array, "*batch"]:
         """χ(r) = P(U > r, V > r) / (1 − r)."""
-        return self._on_diagonal(r)[..., 1]
+        return jax.device_put(self._on_diagonal(r)[..., 1])
 
     def eta(self, r: ArrayLike) -> Float[Array, "*batch"]:
         """η(r) = log(1 − r) / log P(U > r, V > r)."""
-        return self._on_diagonal(r)[..., 2]
+        return jax.device_put(self._on_diagonal(r)[..., 2])
 
     def chi_limit(self) -> Float[Array, ""]:
         """The limit of χ(r) as r → 1. Raises `UnknownLimitError` where none has been derived."""
@@ -120,10 +128,10 @@ class Copula(Component):
         """Spearman's ρ."""
         return programs.correlations(self)[1]
 
-    def _orthant(self, points: Any, sides: np.ndarray) -> Float[Array, "*batch 3"]:
+    def _orthant(self, points: Any, sides: np.ndarray) -> Float[Array | np.ndarray, "*batch 3"]:
         return map_rows(programs.orthant, self, points, self._orthant_blocks, sides)
 
-    def _on_diagonal(self, r: ArrayLike) -> Float[Array, "*batch 3"]:
+    def _on_diagonal(self, r: ArrayLike) -> Float[Array | np.ndarray, "*batch 3"]:
         return self._orthant(as_probabilities(r, "r")[..., None].repeat(2, axis=-1), UPPER)
 
     def _given(self, given: Given) -> "Copula":

@@ -91,19 +91,19 @@ class WeightedCopula(Copula):
 
     def star_pdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """c*(u, v)."""
-        return self._star(uv)[..., 0]
+        return self._star(uv, 0)
 
     def star_marginal_pdf(self, uv: ArrayLike) -> Float[Array, "*batch 2"]:
         """f_U(u) and f_V(v)."""
-        return self._star(uv)[..., 1:3]
+        return self._star(uv, slice(1, 3))
 
     def star_marginal_cdf(self, uv: ArrayLike) -> Float[Array, "*batch 2"]:
         """F_U(u) and F_V(v)."""
-        return self._star(uv)[..., 3:5]
+        return self._star(uv, slice(3, 5))
 
     def star_marginal_ppf(self, uv: ArrayLike) -> Float[Array, "*batch 2"]:
         """F_U⁻¹(u) and F_V⁻¹(v)."""
-        return self._star(uv)[..., 5:7]
+        return self._star(uv, slice(5, 7))
 
     def sample_with_components(
         self, seed_or_key: int | PRNGKeyArray, n: int
@@ -111,8 +111,9 @@ class WeightedCopula(Copula):
         """The draws of `sample`, and for each whether it came from the tail copula."""
         return programs.sample(self, seed_or_key, n)
 
-    def _star(self, uv: ArrayLike) -> Float[Array, "*batch 7"]:
-        return map_rows(_describe_star, self, as_points(uv), programs.CHEAP_BLOCKS)
+    def _star(self, uv: ArrayLike, columns: int | slice) -> Real:
+        everything = map_rows(_describe_star, self, as_points(uv), programs.CHEAP_BLOCKS)
+        return jax.device_put(everything[..., columns])
 
     def _margins(self) -> _Margins:
         rule = jnp.asarray(grid_rule(_GRID))

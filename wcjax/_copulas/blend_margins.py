@@ -5,13 +5,14 @@ is 0 for the margin of U and 1 for that of V.
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from .._numerics.elementary import Real, expm1, log_add, log_complement
 from .base import Copula
 from .weights import Weight
 
-Rule = Float[Array, "2 nodes"]
+Rule = Float[Array | np.ndarray, "2 nodes"]
 Sums = tuple[Float[Array, " nodes"], Float[Array, " nodes"]]
 
 
@@ -21,7 +22,7 @@ def log_mixture(log_weight: Real, log_tail: Real, log_body: Real) -> Real:
 
 
 def _pairs(own: Rule, other: Rule, axis: int) -> tuple[Real, Real]:
-    x, y = own[0][None, :], other[0][:, None]
+    x, y = jnp.asarray(own[0])[None, :], jnp.asarray(other[0])[:, None]
     return (y, x) if axis else (x, y)
 
 

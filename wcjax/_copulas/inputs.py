@@ -24,7 +24,7 @@ def as_numbers(values: Any, name: str) -> Numbers:
                 raise TypeError("dates or complex values")
             return values.to_numpy(float, na_value=np.nan)
         if np.ma.isMaskedArray(values):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         if np.asarray(values).dtype.kind in "Mmc":
             raise TypeError("dates or complex values")
         return np.asarray(values, float)

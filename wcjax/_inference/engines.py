@@ -1,8 +1,10 @@
 """Two ways to run many ascents: one after another from Python, or together on the devices."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
 import jax
@@ -10,13 +12,16 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from .._numerics.quadrature import Grid
+from .._parallel import usable_cores
 from .data import Uniform
 from .kernels import Evaluation, Links
-from .likelihood import Block, Layout, evaluate, in_blocks, padded
+from .likelihood import GRIDS, Block, Layout, evaluate, in_blocks, padded
 from .optimiser import Ascent, Box, maximise
 
 _DEVICE_CELLS = 2**21  # Grid cells and rows in flight on a device: about 1 GB at order 2.
 _MOST_LANES = 256
+
+_prepared: set[tuple[Layout, int]] = set()
 
 
 class Engine(Protocol):
@@ -28,6 +33,8 @@ class Engine(Protocol):
 
     def curvatures(self, jobs: list[tuple[int, Links]], grid: Grid) -> list[np.ndarray]: ...
 
+    def preparing_curvatures(self) -> contextlib.AbstractContextManager[None]: ...
+
 
 class LoopEngine:
     """Compiles little and wastes no step, which suits a CPU."""
@@ -35,6 +42,18 @@ class LoopEngine:
     def __init__(self, layout: Layout, box: Box, datasets: Sequence[Uniform]) -> None:
         self.layout, self.box = layout, box
         self.blocks = jax.device_put([in_blocks(uv) for uv in datasets])
+
+    @contextlib.contextmanager
+    def preparing_curvatures(self) -> Iterator[None]:
+        """In a model's first fit, compile the Hessian on a second core while the search runs."""
+        key = self.layout, len(self.blocks[0][0].counts)
+        if key in _prepared or usable_cores() == 1:
+            yield
+            return
+        _prepared.add(key)
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(evaluate, self.layout, self.box.lower, self.blocks[0][:1], GRIDS[0], 2)
+            yield
 
     def _objective(self, index: int, grid: Grid, order: int) -> Callable[[Links], Evaluation]:
         return lambda links: evaluate(self.layout, links, self.blocks[index], grid, order)
@@ -61,6 +80,9 @@ class VmapEngine:
 
     def curvatures(self, jobs: list[tuple[int, Links]], grid: Grid) -> list[np.ndarray]:
         return self._run(curvature_on_device, jobs, grid)
+
+    def preparing_curvatures(self) -> contextlib.AbstractContextManager[None]:
+        return contextlib.nullcontext()
 
     def _run(
         self, lane: Callable[..., Any], jobs: list[Any], grid: Grid, *shared: Any

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from .._copulas.blend_margins import Rule, line_sums, log_mixture, mean_share, shares_on_grid
@@ -19,7 +20,7 @@ from .._numerics.taylor import Jet, expand, polynomial, second_derivatives
 
 Structure = Any  # The tree structure of a copula or a weight: its family without its values.
 Links = Float[Array, " parameters"]
-Logits = Float[Array, "2 rows"]
+Logits = Float[Array | np.ndarray, "2 rows"]
 Sizes = tuple[int, int, int]  # The parameters of the tail, the body and the weight.
 Tiles = list[list[tuple[Jet, Jet]]]
 
@@ -118,7 +119,7 @@ def copula_at_points(structure: Structure, links: Links, logits: Logits, order: 
 
     def log_density(step: Links) -> Array:
         copula = from_links(structure, links + step[:size])
-        return copula._log_density(logits[0] + step[size], logits[1] + step[size + 1])
+        return copula._log_density(step[size] + logits[0], step[size + 1] + logits[1])
 
     return expand(log_density, size + 2, order)
 

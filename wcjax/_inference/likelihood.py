@@ -22,9 +22,9 @@ from . import kernels
 from .kernels import Evaluation, Links, Logits, Sizes, Structure
 
 # A fit searches on the first grid, and moves on until two in a row agree.
-GRIDS = (Grid(64, 18), Grid(128, 28), Grid(256, 36), Grid(512, 36))
+GRIDS = (Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))
 BLOCKS = (1024, 16384)
-_TILE = 64
+_TILE = GRIDS[0].size
 
 
 class Block(NamedTuple):

@@ -47,9 +47,10 @@ class Ascent(NamedTuple):
 def begin(links: Any, secants: Any = None) -> Ascent:
     """The state before any evaluation. `secants` carries over what a similar ascent learnt."""
     size, number = len(links), np.float64
+    nothing: Any = number(-np.inf), np.zeros(size), np.eye(size)
     return Ascent(
         links,
-        Evaluation(number(-np.inf), np.zeros(size), np.eye(size)),
+        Evaluation(*nothing),
         np.zeros((_MEMORY, 2, size)) if secants is None else secants,
         number(1.0),
         number(np.inf),
@@ -160,7 +161,7 @@ def _best_move(
         gain = jnp.sum(move * (gradient - _times(curvature, move) / 2))
         return move, jnp.where(jnp.isnan(gain), -jnp.inf, gain)
 
-    moves, gains = jax.vmap(damped)(_DAMPINGS)
+    moves, gains = jax.vmap(damped)(jnp.asarray(_DAMPINGS))
     return moves[jnp.argmax(gains)], jnp.abs(gains.max())
 
 

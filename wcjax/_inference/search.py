@@ -1,5 +1,6 @@
 """From starts to the highest peak, on grids refined until they agree."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -55,7 +56,8 @@ def search(
             states[i] = [begin(peak.links) for peak in own]
 
     engine = engine_type(problem.layout, problem.box, datasets)
-    peaks = climb(engine, states, 0, _RIVAL_ON_COARSE_GRID)
+    with engine.preparing_curvatures() if with_curvature else contextlib.nullcontext():
+        peaks = climb(engine, states, 0, _RIVAL_ON_COARSE_GRID)
     levels, changes = dict.fromkeys(peaks, 0), dict.fromkeys(peaks, 0.0)
     unsettled = [i for i in peaks if problem.layout.is_blend and np.isfinite(_height(peaks[i][0]))]
     for level in range(1, len(GRIDS)):

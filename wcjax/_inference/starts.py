@@ -14,7 +14,7 @@ from .data import Uniform
 from .likelihood import Layout
 from .optimiser import Box
 
-BLEND_STARTS = 6
+BLEND_STARTS = 5
 SINGLE_STARTS = 2
 
 # Link-scale offsets that spread a parameter whose declared start is one number.
@@ -47,12 +47,11 @@ def default_starts(
 def _blend_plans(overall: float, upper: float) -> list[tuple[float, float, float]]:
     """The tail's τ, the body's τ and the tail's share."""
     return [
-        (upper, overall - 0.25, 0.5),
-        (0.7, overall, 0.04),
-        (overall, overall + 0.3, 0.85),
-        (-0.3, overall + 0.2, 0.15),
-        (0.7, overall - 0.25, 0.15),
-        (overall, -0.5, 0.85),
+        (0.75, overall, 0.15),
+        (-0.4, overall + 0.3, 0.9),
+        (upper, overall - 0.3, 0.5),
+        (0.75, overall, 0.035),
+        (-0.4, -0.6, 0.5),
     ]
 
 

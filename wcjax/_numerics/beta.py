@@ -75,12 +75,10 @@ def beta_fraction(a: Real, b: Real, x: Real, swapped: Array) -> Real:
 
 
 def _fraction_depth(a: Real, b: Real) -> Array:
-    """Pairs of terms that give 13 digits at the slowest point, found by trial against SciPy."""
-    larger = jnp.maximum(a, b)
-    needed = jnp.maximum(
-        jnp.minimum(9 + 5.5 * jnp.sqrt(larger), 64), 6 * jnp.cbrt(jnp.minimum(a, b)) + 10
-    )
-    return jnp.minimum(needed, 2000).astype(int)
+    """Pairs of terms that give 12 digits at the slowest point: a bound fitted to trial runs."""
+    smaller, larger = jnp.minimum(a, b), jnp.maximum(a, b)
+    lopsided = jnp.minimum(8 + 4.6 * jnp.sqrt(larger), 66) / (1 + smaller / 2)
+    return jnp.clip(6.5 * jnp.cbrt(smaller) + 7, lopsided, 2000).astype(int)
 
 
 def beta_tails(a: Real, b: Real, z: Real) -> tuple[Real, Real, Real]:

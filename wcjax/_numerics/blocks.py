@@ -22,8 +22,11 @@ def map_rows(
     rows: Float[Array | np.ndarray, "*batch columns"],
     sizes: Sequence[int],
     *options: Any,
-) -> Float[Array, "..."]:
-    """`program(model, rows, *options)`, which maps each row to one result."""
+) -> Float[Array | np.ndarray, "..."]:
+    """`program(model, rows, *options)`, which maps each row to one result.
+
+    Unless traced, the result is a NumPy array: slicing a JAX one compiles for every new shape.
+    """
     batch, table = rows.shape[:-1], rows.reshape(-1, rows.shape[-1])
     count = len(table)
     traced = is_traced((model, rows))
@@ -35,10 +38,11 @@ def map_rows(
     def run(block: Array) -> Array:
         return program(model, block, *options)
 
+    results: Any
     if not traced:
         results = np.concatenate([run(block) for block in blocks])
     elif len(blocks) == 1:
         results = run(blocks[0])
     else:
         results = jnp.concatenate(jax.lax.map(jax.checkpoint(run), blocks))
-    return jax.device_put(results[:count].reshape(batch + results.shape[1:]))
+    return results[:count].reshape(batch + results.shape[1:])

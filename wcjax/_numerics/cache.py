@@ -56,8 +56,9 @@ def load(signature: str) -> jax.stages.Compiled | None:
         payload = content[_DIGEST_BYTES:]
         if content[:_DIGEST_BYTES] != _checksum(path, payload):
             return None
+        code, inputs, outputs = pickle.loads(payload)
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(payload), execution_devices=jax.local_devices()[:1]
+            code, inputs, outputs, execution_devices=jax.local_devices()[:1]
         )
     except Exception:  # Whatever the fault, compiling again gives the same program.
         return None

@@ -69,7 +69,7 @@ def safe_log(x: Real) -> Real:
 
 @jax.custom_jvp
 def _log_near_one(x: Real) -> Real:
-    return jnp.zeros_like(x)
+    return x - 1
 
 
 @_log_near_one.defjvp

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
@@ -14,7 +14,6 @@ from . import cache
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_ARRAYS = (np.ndarray, jax.Array, np.generic, float)
 # The programs are small: the older emitters compile them in half the time, and splitting one
 # among threads costs more than it saves. Whole fits run in parallel instead.
 _CPU_OPTIONS: dict[str, Any] = {
@@ -26,9 +25,19 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 
 
+@functools.cache
+def _kind(cls: type) -> Literal["traced", "array", "float", "static"]:
+    """How a leaf of this type is passed. `isinstance` with JAX's types is slow for a hot loop."""
+    if issubclass(cls, jax.core.Tracer):
+        return "traced"
+    if hasattr(cls, "shape") and hasattr(cls, "dtype"):
+        return "array"
+    return "float" if issubclass(cls, float) else "static"
+
+
 def is_traced(tree: Any) -> bool:
     """Whether any leaf stands for an unknown value, as under jit, vmap and grad."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any(_kind(type(leaf)) == "traced" for leaf in jax.tree.leaves(tree))
 
 
 def compiled(function: Callable[P, T]) -> Callable[P, T]:
@@ -44,16 +53,20 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         leaves, structure = jax.tree.flatten((args, kwargs))
-        arrays, signature = [], []
+        arrays: list[Any] = []
+        signature: list[Any] = []
         for leaf in leaves:
-            if isinstance(leaf, jax.core.Tracer):
-                return nested(*args, **kwargs)
-            if isinstance(leaf, _ARRAYS):
-                array = np.float64(leaf) if isinstance(leaf, float) else leaf
-                arrays.append(array)
-                signature.append((array.shape, array.dtype))
-            else:
+            kind = _kind(type(leaf))
+            if kind == "array":
+                arrays.append(leaf)
+                signature.append((leaf.shape, leaf.dtype))
+            elif kind == "static":
                 signature.append(leaf)
+            elif kind == "float":
+                arrays.append(np.float64(leaf))
+                signature.append(((), arrays[-1].dtype))
+            else:
+                return nested(*args, **kwargs)
         key = (structure, *signature)
         program = programs.get(key)
         if program is None:
@@ -75,14 +88,14 @@ def _build(
     # A user's class can change under the same name, so its programs are never stored.
     is_ours = name.startswith(tuple(f"wcjax.{layer}." for layer in cache.LAYERS)) and _is_ours(key)
     storable = is_ours and cache.cache_folder() is not None
-    signature = repr((name, key, jax.config.jax_default_prng_impl))  # type: ignore[attr-defined]
+    signature = repr((name, key, jax.config.values["jax_threefry_partitionable"]))
     if storable and (stored := cache.load(signature)) is not None:
         return stored
 
     def flat(*arrays: jax.Array) -> T:
         remaining = iter(arrays)
         args, kwargs = structure.unflatten(
-            [next(remaining) if isinstance(leaf, _ARRAYS) else leaf for leaf in leaves]
+            [leaf if _kind(type(leaf)) == "static" else next(remaining) for leaf in leaves]
         )
         return function(*args, **kwargs)
 
@@ -90,7 +103,7 @@ def _build(
     shapes = [
         jax.ShapeDtypeStruct(*entry)
         for leaf, entry in zip(leaves, key[1:], strict=True)
-        if isinstance(leaf, _ARRAYS)
+        if _kind(type(leaf)) != "static"
     ]
     program = jax.jit(flat).lower(*shapes).compile(_compiler_options())
     if storable:
@@ -120,4 +133,4 @@ def _is_ours(static: Any) -> bool:
         node = static.node_data()
         owner = node[0].__module__.partition(".")[0] if node else "builtins"
         return owner in ("builtins", "wcjax") and all(map(_is_ours, static.children()))
-    return isinstance(static, int | str | np.dtype)
+    return isinstance(static, int | str | np.dtype) or type(static).__name__ == "KeyTy"

@@ -56,7 +56,7 @@ def accumulate(masses: Float[Array, "size columns"]) -> Float[Array, "size colum
     partial = legendre.legval(_NODES, legendre.legint(TO_LEGENDRE, lbnd=-1)).T / _WEIGHTS
     panels = masses.reshape(-1, PANEL, masses.shape[1])
     totals = panels.sum(axis=1, keepdims=True)
-    return (partial @ panels + jnp.cumsum(totals, axis=0) - totals).reshape(masses.shape)
+    return (jnp.matmul(partial, panels) + jnp.cumsum(totals, axis=0) - totals).reshape(masses.shape)
 
 
 def locate(grid: Grid, z: Real) -> tuple[Real, Real]:
@@ -69,8 +69,10 @@ def locate(grid: Grid, z: Real) -> tuple[Real, Real]:
 
 
 _GRADED_NODES, _GRADED_WEIGHTS = legendre.leggauss(32)
-_FINEST = 0.05  # The narrowest ridge that the anchored rule is graded for.
-_BEYOND = 40.0  # The mass past this many logits is below rounding.
+_NEAR, _BEYOND = 8.0, 40.0  # The mass past `_BEYOND` logits is below rounding.
+# The rule's eight pieces: which way each runs from its anchor, and the narrowest ridge it resolves.
+_DIRECTIONS = np.array([1, 1, 1, 1, -1, -1, -1, 1.0])[:, None]
+_FINEST = np.array([0.05] * 7 + [8.0])[:, None]
 
 
 def anchored_rule(start: Real, ridge: Real) -> tuple[Real, Real]:
@@ -83,12 +85,11 @@ def anchored_rule(start: Real, ridge: Real) -> tuple[Real, Real]:
     start = jnp.maximum(start, -reach - _BEYOND)
     cuts = [start] + [jnp.where(cut > start, cut, start) for cut in (-reach, 0 * reach, reach)]
     halves = [(cuts[i + 1] - cuts[i]) / 2 for i in range(3)]
-    anchors = jnp.stack(cuts + cuts[1:], axis=-1)[..., None]
-    lengths = jnp.stack([*halves, jnp.full_like(start, _BEYOND), *halves], axis=-1)[..., None]
-    span = jnp.arcsinh(lengths / _FINEST)
+    near, far = jnp.full_like(start, _NEAR), jnp.full_like(start, _BEYOND - _NEAR)
+    anchors = jnp.stack([*cuts, *cuts[1:], cuts[3] + near], axis=-1)[..., None]
+    span = jnp.arcsinh(jnp.stack([*halves, near, *halves, far], axis=-1)[..., None] / _FINEST)
     growth = jnp.exp(span * (_GRADED_NODES + 1) / 2)
-    direction = np.array([1, 1, 1, 1, -1, -1, -1])[:, None]
-    nodes = anchors + direction * _FINEST * (growth - 1 / growth) / 2
+    nodes = anchors + _DIRECTIONS * _FINEST * (growth - 1 / growth) / 2
     weights = _FINEST * (growth + 1 / growth) * span * _GRADED_WEIGHTS / 4
     return nodes.reshape(*start.shape, -1), weights.reshape(*start.shape, -1)
 

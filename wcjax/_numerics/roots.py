@@ -48,7 +48,12 @@ def increasing_root(function: Callable[[Real], Real], guess: Real, low: float, h
             )
 
         bracket = jnp.full_like(start, low), jnp.full_like(start, high)
-        state = (start, *bracket, jnp.full_like(start, high - low), jnp.asarray(0))
+        state: tuple[Array, ...] = (
+            start,
+            *bracket,
+            jnp.full_like(start, high - low),
+            jnp.asarray(0),
+        )
         return jax.lax.while_loop(unsettled, step, state)[0]
 
     return jax.lax.custom_root(

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .elementary import Real
+from .elementary import Real, magnitude
 from .quadrature import PANEL, STRETCH, Grid, panel_basis
 
 REACH = 36  # The logit of the largest float below 1.
@@ -95,7 +95,8 @@ def _knots(half_width: Any, intervals: int) -> Real:
 
 def cdf_table(integrals: Float[Array, "3 knots"], half_width: Any) -> tuple[Table, Real]:
     """logit F − z and log f against z, and the log of the total mass, from `integrate`."""
-    density, below, above = integrals
+    # Where f has all but vanished, its polynomial can dip below 0. No probability maps there.
+    density, below, above = magnitude(integrals)
     total = below[0] + above[0]
     logs = jnp.log(jnp.stack([below / above, density / total]))
     z = _knots(half_width, len(density) - 1)
