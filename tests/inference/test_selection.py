@@ -1,0 +1,67 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import wcjax as wc
+from wcjax._inference.selection import ALL_MODELS, DEFAULT_MODELS
+
+
+class AlwaysNan(wc.Copula):
+    slope: float = wc.parameter(start=0.0)
+
+    def log_density(self, u, v):
+        return jnp.log(-u) + self.slope
+
+
+@pytest.fixture(scope="module")
+def data():
+    return np.asarray(wc.Gumbel(2.0).sample(4, 800))
+
+
+def test_the_true_family_wins_and_the_table_agrees_with_single_fits(data):
+    ranking = wc.select(data, ["clayton", "gumbel", "gumbel+clayton:power"], criterion="bic")
+    table = ranking.table
+    assert list(table.model) == ["gumbel", "gumbel+clayton:power", "clayton"]
+    assert ranking["clayton"].aic == table.aic[2] == wc.fit("clayton", data).aic
+    np.testing.assert_allclose(table.delta_bic, table.bic - ranking.best.bic)
+
+
+def test_combinations_are_searched_from_default_starts(data):
+    ranking = wc.select(data, tails=["gumbel", wc.Clayton], bodies="clayton", weights=["power"])
+    assert {fit.model for fit in ranking} == {"gumbel+clayton:power", "clayton+clayton:power"}
+    assert ranking.best.evaluations == wc.fit("gumbel+clayton:power", data).evaluations
+
+
+def test_the_standard_searches():
+    assert (len(set(DEFAULT_MODELS)), len(set(ALL_MODELS))) == (32, 210)
+
+
+def test_a_failed_model_is_listed_last_with_its_reason(data):
+    with pytest.warns(wc.WcjaxWarning, match="always_nan failed"):
+        table = wc.select(data, [AlwaysNan, "gumbel"]).table
+    assert list(table.status) == ["converged", "failed"]
+    assert "not finite" in table.message[1]
+
+
+def test_a_tail_collapsed_on_a_few_rows_does_not_win_unnoticed():
+    values = np.random.default_rng(0).normal(size=(400, 2))
+    values[:5] = 10 + np.arange(5)[:, None]
+    with pytest.warns(wc.WcjaxWarning) as caught:
+        ranking = wc.select(wc.pseudo_observations(values), ["gaussian", "gumbel+gaussian:power"])
+    assert ranking.best.collapsed
+    assert "collapsed" in str(caught[0].message)
+    assert "without a warning is gaussian" in str(ranking)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"models": ["gumbel", "gauss"]}, "Unknown family 'gauss'"),
+        ({"models": []}, "no models"),
+        ({"criterion": "hq"}, '"aic" or "bic"'),
+        ({"bounds": {"tail.alfa": (1, 2)}}, "tail.alfa"),
+    ],
+)
+def test_bad_options_stop_before_any_fit(data, options, message):
+    with pytest.raises(wc.InputError, match=message):
+        wc.select(data, **options)
