@@ -1,0 +1,1 @@
+"""Speed, memory and statistical checks. `python -m benchmarks --help` lists them."""
