@@ -13,19 +13,20 @@ from typing import NamedTuple
 
 import wcjax as wc
 
-BLEND_REPLICATES, CHEAP_REPLICATES, CHUNK = 50, 250, 5
+BLEND_REPLICATES, CHEAP_REPLICATES = 60, 250
 
 
 class Run(NamedTuple):
     seconds: float
-    steady_rate: float  # Fits a second, once every worker has started.
+    steady_rate: float  # Fits a second, over the last three quarters of the chunks.
     peak_memory: int
 
 
 def drive(is_blend: bool, replicates: int, workers: int | None, cache: str) -> Run:
     wc.enable_cache(cache)
     blend = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
-    truth, n, chunk = (blend, 1000, CHUNK) if is_blend else (wc.Gumbel(2.0), 100, 10)
+    # With one fit a chunk, the files' times trace the throughput finely.
+    truth, n, chunk = (blend, 1000, 1) if is_blend else (wc.Gumbel(2.0), 100, 10)
     study = wc.Study(truth, n=n, replicates=replicates, seed=1, chunk_size=chunk)
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
@@ -35,7 +36,7 @@ def drive(is_blend: bool, replicates: int, workers: int | None, cache: str) -> R
         if results.missing:
             raise RuntimeError(f"{results.missing} fits are missing.")
         stamps = sorted(file.stat().st_mtime for file in Path(folder, "chunks").iterdir())
-    steady = stamps[min(3, len(stamps) - 2) :]
+    steady = stamps[len(stamps) // 4 :]
     return Run(seconds, chunk * (len(steady) - 1) / (steady[-1] - steady[0]), peak)
 
 
@@ -46,7 +47,7 @@ def in_new_process(is_blend: bool, replicates: int, workers: int | None, cache: 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
-        in_new_process(True, 2 * CHUNK, None, cache)
+        in_new_process(True, 10, None, cache)
         in_new_process(False, 20, None, cache)
 
         print(f"{BLEND_REPLICATES} fits of gumbel+clayton:power to 1,000 rows\n")
