@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 from numpy.polynomial.legendre import leggauss
 
 from .._errors import InputError, warn
@@ -146,14 +146,14 @@ def _line_rules() -> tuple[Float[np.ndarray, "lines nodes"], Float[np.ndarray, "
 
 
 @compiled
-def _values(component: Copula | Weight, logits: Float[Array, "2 points"]) -> Real:
+def _values(component: Copula | Weight, logits: Float[Any, "2 points"]) -> Real:
     if isinstance(component, Weight):
         return jnp.broadcast_to(component(*inside_unit(sigmoid(logits))), logits.shape[1:])
     return jnp.exp(component._log_density(*logits))
 
 
 @compiled
-def _jet(component: Any, logits: Float[Array, "2 points"]) -> Real:
+def _jet(component: Any, logits: Float[Any, "2 points"]) -> Real:
     """The log of the density or the weight, to second order in the parameters and the logits."""
     values = jax.tree.leaves(component)
 

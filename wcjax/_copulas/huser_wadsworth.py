@@ -147,4 +147,4 @@ def _cusp_offset(a: Real, b: Real) -> Any:
     """
     if a.ndim != 2 or a.shape != b.shape[::-1] or min(a.shape) != 1 or a.size < PANEL:
         return 0.0
-    return jnp.abs(jnp.gradient(a.ravel())).reshape(a.shape) / 6  # type: ignore[union-attr]
+    return jnp.abs(jnp.asarray(jnp.gradient(a.ravel()))).reshape(a.shape) / 6

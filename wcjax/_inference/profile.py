@@ -16,7 +16,6 @@ DependenceClass = Literal["dependent", "independent", "undecided"]
 
 _MAX_STEPS = 40
 _CLOSE = 2e-3  # In standard errors.
-_HIGHER = 0.1  # Less than this can be a difference between grids.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -63,7 +62,8 @@ def profile_interval(
     """
     target = normal_multiplier(level)
     path = path_of(result, checked_uniform(uv), name, covariates)
-    if not abs(path.height - result.log_likelihood) <= grid_tolerance(result.n):
+    slack = 2 * grid_tolerance(result.n)  # Two heights may come from different grids.
+    if not abs(path.height - result.log_likelihood) <= slack:
         raise InputError(
             f"These are not the data of this fit: their log-likelihood is {path.height:.2f}, not "
             f"{result.log_likelihood:.2f}. Pass the same uniform data that were fitted."
@@ -74,7 +74,7 @@ def profile_interval(
     )
     lower, upper = path.shown(lower), path.shown(upper)
     best = max(points, key=lambda point: point.height)
-    is_beaten = best.height > path.height + max(_HIGHER, grid_tolerance(result.n))
+    is_beaten = best.height > path.height + slack
 
     notes = [
         f"The {end} end is the bound of the fit: the data do not rule out values beyond it."

@@ -14,7 +14,7 @@ from ..._copulas.blend_margins import log_mixture
 from ..._numerics.programs import compiled
 from ..._numerics.taylor import Jet, expand, polynomial, second_derivatives
 from ..data import Uniform
-from ..kernels import Evaluation, from_links, split
+from ..kernels import Evaluation, Logits, from_links, split
 from ..likelihood import BLOCKS, GRIDS, Block, Layout, padded, quantile_tables
 from .design import Design, Vector
 from .nodes import MOST_NODES, NODE_COUNTS, Nodes, place_nodes
@@ -79,7 +79,7 @@ class Likelihood:
         nodes = place_nodes(design, links, NODE_COUNTS[resolution.nodes])
 
         # Without interpolation the rows come in the order of their nodes, so one table is enough.
-        @functools.lru_cache(maxsize=MOST_NODES if nodes.count else 1)
+        @functools.lru_cache(maxsize=MOST_NODES if nodes.per_side else 1)
         def tables(node: int) -> list[np.ndarray]:
             both = quantile_tables(layout, nodes.links[node], GRIDS[resolution.grid], order)
             return [np.asarray(t).reshape(-1, t.shape[-1]).T.copy() for t in both]
@@ -119,7 +119,7 @@ def _row_jets(
     parts: tuple[Any, ...],
     sizes: tuple[int, int, int],
     links: list[Any],
-    logits: Float[Array, "2 rows"],
+    logits: Logits,
     margins: Any,
     order: int,
 ) -> Jet:

@@ -22,18 +22,18 @@ MOST_NODES = 729  # Whose tables are all kept in memory.
 
 class Nodes(NamedTuple):
     links: Float[np.ndarray, "nodes parameters"]
-    count: int | None
+    per_side: int | None
     positions: Float[np.ndarray, "distinct sides"]  # In [−1, 1].
 
     def shares(self, groups: Int[np.ndarray, " rows"]) -> Iterator[tuple[int, slice, Any]]:
         """For ascending groups: each node that they need, the rows that need it and its weights."""
-        if self.count is None:
+        if self.per_side is None:
             edges = [0, *np.flatnonzero(np.diff(groups)) + 1, len(groups)]
             for start, stop in itertools.pairwise(edges):
                 yield int(groups[start]), slice(start, stop), 1.0
             return
-        to_basis = np.linalg.inv(chebvander(chebpts2(self.count), self.count - 1))
-        bases = [(chebvander(x, self.count - 1) @ to_basis).T for x in self.positions[groups].T]
+        to_basis = np.linalg.inv(chebvander(chebpts2(self.per_side), self.per_side - 1))
+        bases = [(chebvander(x, self.per_side - 1) @ to_basis).T for x in self.positions[groups].T]
         for node, factors in enumerate(itertools.product(*bases)):
             yield node, slice(None), functools.reduce(np.multiply, factors)[:, None]
 

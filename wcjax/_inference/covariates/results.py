@@ -213,10 +213,7 @@ class CovariateFit(Summarised):
         return with_values(self.constant.copula, jax.device_put(values))
 
     def _nested(self, other: Any) -> Any:
-        if isinstance(other, FitResult):
-            base, effects = other, {}
-        else:
-            base, effects = getattr(other, "constant", None), getattr(other, "effects", {})
+        base, effects = getattr(other, "constant", other), getattr(other, "effects", {})
         own = self.constant
         if not (
             isinstance(base, FitResult)
