@@ -77,7 +77,7 @@ def goodness_of_fit(
         model: A joint model; or a fit, with its data as `uv`.
         replicates: The number of simulated data sets.
         serial: Whether to give them any autocorrelation that the data have. Without that, the test
-            rejects too often on a time series.
+            can reject too often on a time series.
         seed: The same seed gives the same p-value.
         progress: Whether to show a progress bar.
     """
