@@ -1,7 +1,6 @@
 """The independence, Frank, Clayton and Joe copulas."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from .._numerics.elementary import (
     Real,
@@ -14,7 +13,7 @@ from .._numerics.elementary import (
 )
 from .._numerics.quadrature import log_integral_above
 from .base import AbstractClosedForm, Limits
-from .parameters import parameter
+from .parameters import Scalar, parameter
 
 
 class Independence(AbstractClosedForm):
@@ -39,7 +38,7 @@ class Independence(AbstractClosedForm):
 class Frank(AbstractClosedForm):
     """C = −log(1 − (1 − e^(−αu))(1 − e^(−αv)) / (1 − e^(−α))) / α. At α = 0, independence."""
 
-    alpha: Float[Array, ""] = parameter(
+    alpha: Scalar = parameter(
         bounds=(-35, 35), start=lambda tau: tau * (9 - 5 * abs(tau)) / (1 - abs(tau))
     )
 
@@ -69,7 +68,7 @@ class Frank(AbstractClosedForm):
 class Clayton(AbstractClosedForm):
     """C = (u^−α + v^−α − 1)^(−1/α), for α > 0."""
 
-    alpha: Float[Array, ""] = parameter(
+    alpha: Scalar = parameter(
         0, bounds=(1e-4, 18), start=lambda tau: 2 * max(tau, 0.03) / (1 - max(tau, 0.03))
     )
 
@@ -101,7 +100,7 @@ class Clayton(AbstractClosedForm):
 class Joe(AbstractClosedForm):
     """C = 1 − (a + b − ab)^(1/α), with a = (1 − u)^α and b = (1 − v)^α, for α ≥ 1."""
 
-    alpha: Float[Array, ""] = parameter(
+    alpha: Scalar = parameter(
         1,
         includes_low=True,
         bounds=(1.0001, 18),

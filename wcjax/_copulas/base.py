@@ -11,7 +11,8 @@ from typing import Any, ClassVar, Literal
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics.blocks import map_rows
@@ -170,7 +171,7 @@ class Copula(Component):
 
     def _correlations(self) -> Float[Array, "2"]:
         """Kendall's τ and Spearman's ρ."""
-        return integrals.correlations_from_density(self._log_density)
+        return integrals.correlations_from_density(self._for_grid()._log_density)
 
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         """The logits of n draws."""
@@ -182,6 +183,10 @@ class Copula(Component):
     def _draw_labelled(self, key: PRNGKeyArray, n: int) -> tuple[Float[Array, "2 n"], Array]:
         """`_draw`, and which draws came from a blend's tail."""
         return self._draw(key, n), jnp.zeros(n, bool)
+
+    def _for_grid(self) -> "Copula":
+        """What to evaluate on a square quadrature grid. Only a density with a cusp differs."""
+        return self
 
     def _transposed(self) -> "Copula":
         """The copula of (V, U)."""

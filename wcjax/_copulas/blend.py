@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics.blocks import map_rows
@@ -197,6 +198,9 @@ class WeightedCopula(Copula):
         return jax.lax.while_loop(
             lambda state: (state[1] < wanted) & (state[2] < _MAX_ROUNDS), add_round, state
         )[0]
+
+    def _for_grid(self) -> Copula:
+        return WeightedCopula(self.tail._for_grid(), self.body._for_grid(), self.weight)
 
     def _transposed(self) -> Copula:
         tail, body, weight = (

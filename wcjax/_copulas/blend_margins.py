@@ -34,7 +34,7 @@ def shares_on_grid(weight: Weight, own: Rule, other: Rule, axis: int) -> tuple[R
 
 def line_sums(copula: Copula, share: Real, own: Rule, other: Rule, axis: int) -> Sums:
     """∫ share × c and ∫ c over the other variable, at each node."""
-    density = jnp.exp(copula._log_density(*_pairs(own, other, axis)))
+    density = jnp.exp(copula._for_grid()._log_density(*_pairs(own, other, axis)))
     masses = other[1][:, None] * density
     return (share * masses).sum(axis=0), masses.sum(axis=0)
 

@@ -12,7 +12,7 @@ from .._numerics.elementary import Real, sigmoid
 from .._numerics.normal import normal_logit, normal_quantile
 from .._numerics.student import log_cosh, student_logit, student_quantile, student_table
 from .base import AbstractClosedForm, Limits
-from .parameters import parameter
+from .parameters import Scalar, parameter
 
 
 def correlation_parameter() -> Any:
@@ -23,7 +23,7 @@ def correlation_parameter() -> Any:
 class Gaussian(AbstractClosedForm):
     """c = exp(−(ρ²a² + ρ²b² − 2ρab) / (2(1 − ρ²))) / √(1 − ρ²), with a = Φ⁻¹(u), b = Φ⁻¹(v)."""
 
-    rho: Float[Array, ""] = correlation_parameter()
+    rho: Scalar = correlation_parameter()
 
     def _spread(self) -> Real:
         return jnp.sqrt((1 - self.rho) * (1 + self.rho))
@@ -60,8 +60,8 @@ class StudentT(AbstractClosedForm):
     [(1 + a²/ν)(1 + b²/ν)]^((ν+1)/2) / [1 + (a² + b² − 2ρab) / (ν(1 − ρ²))]^((ν+2)/2).
     """
 
-    rho: Float[Array, ""] = correlation_parameter()
-    nu: Float[Array, ""] = parameter(0, bounds=(2, 50), start=lambda tau: 6.0)
+    rho: Scalar = correlation_parameter()
+    nu: Scalar = parameter(0, bounds=(2, 50), start=lambda tau: 6.0)
 
     def _spread(self) -> Real:
         return jnp.sqrt((1 - self.rho) * (1 + self.rho))

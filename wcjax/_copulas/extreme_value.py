@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from .._numerics.beta import beta_tails
 from .._numerics.elementary import (
@@ -20,7 +19,7 @@ from .._numerics.elementary import (
 )
 from .._numerics.normal import normal_log_cdf, normal_log_pdf
 from .base import AbstractClosedForm, Copula, Limits
-from .parameters import parameter
+from .parameters import Scalar, parameter
 
 
 def _gumbel_start(tau: float) -> float:
@@ -76,7 +75,7 @@ class AbstractExtremeValue(AbstractClosedForm):
 class Gumbel(AbstractExtremeValue):
     """ℓ = (a^α + b^α)^(1/α), for α ≥ 1."""
 
-    alpha: Float[Array, ""] = gumbel_parameter()
+    alpha: Scalar = gumbel_parameter()
 
     def _log_slopes(self, log_ratio: Real) -> tuple[Real, Real]:
         power, tilt = 1 - 1 / self.alpha, self.alpha * log_ratio
@@ -104,7 +103,7 @@ class Gumbel(AbstractExtremeValue):
 class HuslerReiss(AbstractExtremeValue):
     """ℓ = a Φ(1/α + α log(a/b) / 2) + b Φ(1/α + α log(b/a) / 2), for α > 0."""
 
-    alpha: Float[Array, ""] = parameter(0, bounds=(0.1, 11), start=_husler_reiss_start)
+    alpha: Scalar = parameter(0, bounds=(0.1, 11), start=_husler_reiss_start)
 
     def _log_slopes(self, log_ratio: Real) -> tuple[Real, Real]:
         centre, tilt = 1 / self.alpha, self.alpha * log_ratio / 2
@@ -124,9 +123,7 @@ class HuslerReiss(AbstractExtremeValue):
 class Galambos(AbstractExtremeValue):
     """ℓ = a + b − (a^−α + b^−α)^(−1/α), for α > 0."""
 
-    alpha: Float[Array, ""] = parameter(
-        0, bounds=(0.05, 9), start=lambda tau: _gumbel_start(tau) - 0.72
-    )
+    alpha: Scalar = parameter(0, bounds=(0.05, 9), start=lambda tau: _gumbel_start(tau) - 0.72)
 
     def _log_slopes(self, log_ratio: Real) -> tuple[Real, Real]:
         power, tilt = 1 + 1 / self.alpha, self.alpha * log_ratio
@@ -158,8 +155,8 @@ class ColesTawn(AbstractExtremeValue):
     I is the regularised incomplete beta function. The copula is exchangeable only if α = β.
     """
 
-    alpha: Float[Array, ""] = parameter(0, bounds=(0.02, 50), start=_coles_tawn_start)
-    beta: Float[Array, ""] = parameter(0, bounds=(0.02, 50), start=_coles_tawn_start)
+    alpha: Scalar = parameter(0, bounds=(0.02, 50), start=_coles_tawn_start)
+    beta: Scalar = parameter(0, bounds=(0.02, 50), start=_coles_tawn_start)
 
     def _logit_q(self, log_ratio: Real) -> Real:
         return jnp.log(self.alpha / self.beta) - log_ratio

@@ -22,11 +22,10 @@ from .._numerics.elementary import (
     softplus,
 )
 from .._numerics.normal import normal_log_cdf, normal_log_pdf
-from .._numerics.quadrature import PANEL
 from .._numerics.roots import increasing_root
 from .base import Copula, Limits
 from .huser_wadsworth_joint import log_joint
-from .parameters import parameter
+from .parameters import Scalar, parameter
 
 _NODES_AT_POINTS, _NODES_IN_INTEGRALS = 32, 16
 _SERIES_TERMS = 14
@@ -40,22 +39,18 @@ class HuserWadsworth(Copula):
     Gaussian copula with correlation ρ. The density has a cusp on the diagonal.
     """
 
-    delta: Float[Array, ""] = parameter(
+    delta: Scalar = parameter(
         0, 1, bounds=(0.02, 0.95), start=lambda tau: 0.2 + 0.6 * max(tau, 0.0)
     )
-    rho: Float[Array, ""] = parameter(-1, 1, bounds=(-0.95, 0.95), start=lambda tau: 0.8 * tau)
+    rho: Scalar = parameter(-1, 1, bounds=(-0.95, 0.95), start=lambda tau: 0.8 * tau)
 
     _conditional_blocks: ClassVar[tuple[int, ...]] = (16,)
     _orthant_blocks: ClassVar[tuple[int, ...]] = (1,)
 
-    def log_density(self, u: Real, v: Real) -> Real:
-        # Broadcast first, so that a row and a column are not taken for a quadrature grid.
-        return super().log_density(*jnp.broadcast_arrays(u, v))
-
     def _rate(self) -> Real:
         return (1 - self.delta) / self.delta
 
-    def _log_density(self, x: Real, y: Real) -> Real:
+    def _log_density(self, x: Real, y: Real, on_grid: bool = False) -> Real:
         rate = self._rate()
         both = _quantile(jnp.append(x, y), rate)
         terms = jnp.stack([both, _log_pdf(both, rate)])
@@ -64,11 +59,14 @@ class HuserWadsworth(Copula):
 
         # On the cusp, the slopes across the diagonal are the mean of those on its two sides.
         tie = magnitude(x - y) < _TIE * (1 + magnitude(x))
-        gap = jnp.where(tie, _cusp_offset(a, b), magnitude(a - b))
+        gap = jnp.where(tie, _cusp_offset(a) if on_grid else 0.0, magnitude(a - b))
         least = jnp.where(tie, (a + b - gap) / 2, jnp.where(x < y, a, b))
         # Logits are broadcast only to be integrated over, which averages out the rule's error.
         count = _NODES_AT_POINTS if x.shape == y.shape else _NODES_IN_INTEGRALS
         return log_joint(least, gap, rate, self.rho, count) - log_a - log_b
+
+    def _for_grid(self) -> Copula:
+        return _OffCusp(self)
 
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         shared_key, normal_key = jax.random.split(key)
@@ -105,6 +103,18 @@ class HuserWadsworth(Copula):
         return jnp.where(stays, moment, 1.0)
 
 
+class _OffCusp(Copula):
+    """The density as a square grid should see it, with ties moved off the cusp."""
+
+    copula: HuserWadsworth
+
+    def _log_density(self, x: Real, y: Real) -> Real:
+        return self.copula._log_density(x, y, on_grid=True)
+
+    def _transposed(self) -> Copula:
+        return self
+
+
 def _line_rule(reach: float) -> tuple[np.ndarray, np.ndarray]:
     """The trapezium rule on [−reach, reach], for integrands that vanish at both ends."""
     nodes, step = np.linspace(-reach, reach, 401, retstep=True)
@@ -139,12 +149,10 @@ def _quantile(x: Real, rate: Real) -> Real:
     return jnp.exp(increasing_root(lambda t: _logit_cdf(jnp.exp(t), rate) - x, guess, -400.0, 30.0))
 
 
-def _cusp_offset(a: Real, b: Real) -> Any:
-    """How far from the diagonal to evaluate a tie: 0, except on a row × column quadrature grid.
+def _cusp_offset(nodes: Real) -> Real:
+    """How far from the diagonal to evaluate a tie on a quadrature grid.
 
     There the tip of a cusp |d|^p would stand for a whole cell of width h, and overstate its mass.
     The value at d = h(−2ζ(−p))^(1/p) cancels that error, and this is near h/6 for all p in (0, 1].
     """
-    if a.ndim != 2 or a.shape != b.shape[::-1] or min(a.shape) != 1 or a.size < PANEL:
-        return 0.0
-    return jnp.abs(jnp.asarray(jnp.gradient(a.ravel()))).reshape(a.shape) / 6
+    return jnp.abs(jnp.asarray(jnp.gradient(nodes.ravel()))).reshape(nodes.shape) / 6

@@ -4,15 +4,21 @@ import dataclasses
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from .._errors import InputError
 from .._numerics.programs import is_traced
+
+if TYPE_CHECKING:
+    Scalar = Any  # A constructor takes any number, and stores it as an array.
+else:
+    Scalar = Float[Array, ""]
 
 _LINK_REACH = 7.0  # Default bounds, on the link scale, where a parameter declares none.
 

@@ -64,7 +64,7 @@ def conditional(copula: "Copula", rows: Rows, inverse: bool) -> Float[Array, " r
 
 @compiled
 def bulk_cdf(copula: "Copula", rows: Rows) -> Float[Array, " rows"]:
-    return integrals.cdf_from_grid(copula._log_density, *logit(rows).T)
+    return integrals.cdf_from_grid(copula._for_grid()._log_density, *logit(rows).T)
 
 
 @compiled

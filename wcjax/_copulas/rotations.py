@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._numerics.elementary import Real
 from .base import Copula, Limits
 from .extreme_value import Gumbel, gumbel_parameter
+from .parameters import Scalar
 
 SIGNS = {0: (1, 1), 90: (-1, 1), 180: (-1, -1), 270: (1, -1)}
 
@@ -80,6 +81,9 @@ class Rotated(AbstractRotation):
     def _unrotated(self) -> tuple[Copula, int, int]:
         return self.copula, *SIGNS[self.degrees]
 
+    def _for_grid(self) -> Copula:
+        return Rotated(self.copula._for_grid(), self.degrees)
+
     def _transposed(self) -> Copula:
         inner = self.copula._transposed()
         if inner is self.copula and self.degrees % 180 == 0:
@@ -90,7 +94,7 @@ class Rotated(AbstractRotation):
 class InvertedGumbel(AbstractRotation):
     """The Gumbel copula turned by 180 degrees, for α ≥ 1."""
 
-    alpha: Float[Array, ""] = gumbel_parameter()
+    alpha: Scalar = gumbel_parameter()
 
     def _unrotated(self) -> tuple[Copula, int, int]:
         return Gumbel(self.alpha), -1, -1

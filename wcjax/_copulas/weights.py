@@ -3,11 +3,10 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from .._errors import InputError
 from .._numerics.elementary import Real, log_sigmoid, logit, sigmoid
-from .parameters import Component, parameter
+from .parameters import Component, Scalar, parameter
 from .programs import inside_unit
 from .registry import WEIGHTS, register
 
@@ -46,9 +45,7 @@ class Weight(Component):
 class PowerWeight(Weight):
     """π = (uv)^θ, for θ > 0."""
 
-    theta: Float[Array, ""] = parameter(
-        0, bounds=(0.02, 200), start=lambda share: 0.6 / share - 0.55
-    )
+    theta: Scalar = parameter(0, bounds=(0.02, 200), start=lambda share: 0.6 / share - 0.55)
 
     def _log_weight(self, x: Real, y: Real) -> Real:
         return self.theta * (log_sigmoid(x) + log_sigmoid(y))
@@ -60,9 +57,7 @@ class PowerWeight(Weight):
 class ExponentialWeight(Weight):
     """π = exp(−θ(1 − u)(1 − v)), for θ > 0."""
 
-    theta: Float[Array, ""] = parameter(
-        0, bounds=(0.02, 200), start=lambda share: 3.5 / share - 3.4
-    )
+    theta: Scalar = parameter(0, bounds=(0.02, 200), start=lambda share: 3.5 / share - 3.4)
 
     def _log_weight(self, x: Real, y: Real) -> Real:
         return -self.theta * sigmoid(-x) * sigmoid(-y)

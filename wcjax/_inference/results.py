@@ -146,4 +146,9 @@ class FitResult(Summarised):
                     marks.get(name, ""),
                 ]
             )
-        return heading, rows if len(rows) > 1 else [], [*self.notes, *self.warnings]
+        advice = [
+            f'For the class of dependence, use wc.profile_interval(result, uv, "{name}").'
+            for name in errors
+            if "huser_wadsworth" in self.model and name.endswith("delta") and name not in self.fixed
+        ]
+        return heading, rows if len(rows) > 1 else [], [*self.notes, *advice, *self.warnings]

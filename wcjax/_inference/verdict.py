@@ -96,12 +96,12 @@ def judge(problem: Problem, n: int, peak: Peak) -> FitResult:
         unidentified = tuple(  # type: ignore[assignment]
             names[i]
             for i in free
-            if i in flat or _spans_bounds(problem.declared[names[i]], linked[i, i], slopes[i])
+            if i in flat or spans_bounds(problem.declared[names[i]], linked[i, i], slopes[i])
         )
     held = [names.index(name) for name in fixed]
     covariance[held, :] = covariance[:, held] = 0.0
 
-    collapsed = _collapsed_parts(problem, ascent.links, on_bound, n)
+    collapsed = collapsed_parts(problem, ascent.links, on_bound, n)
     converged = has_converged(ascent)
     notes = [_bound_note(name, values[name], problem.bounds) for name in on_bound]
     if unidentified:
@@ -149,7 +149,7 @@ def _bound_note(name: str, value: float, bounds: Mapping[str, tuple[float, float
     )
 
 
-def _spans_bounds(parameter: Parameter, link_variance: float, slope: float) -> bool:
+def spans_bounds(parameter: Parameter, link_variance: float, slope: float) -> bool:
     """Whether a 95% interval would say no more than the default bounds do.
 
     Next to the end of a range the link stretches a small error without limit, so the interval
@@ -160,7 +160,7 @@ def _spans_bounds(parameter: Parameter, link_variance: float, slope: float) -> b
     return width > high - low and width * slope > 1
 
 
-def _collapsed_parts(
+def collapsed_parts(
     problem: Problem, links: np.ndarray, on_bound: tuple[str, ...], n: int
 ) -> list[str]:
     """The components of a blend that are a narrow ridge, held by a bound or resting on few rows."""

@@ -41,7 +41,7 @@ def judge(
     for i in np.flatnonzero(~at_end & ~vague):
         parameter = problem.declared[owners[i]]
         slope = parameter.link_slope(parameter.from_link(anchors[i], np))
-        vague[i] = verdict._spans_bounds(parameter, covariance[i, i], slope)
+        vague[i] = verdict.spans_bounds(parameter, covariance[i, i], slope)
 
     transform = design.to_coefficients
     every_name = np.array([name for own in names.values() for name in own])
@@ -116,10 +116,10 @@ def _collapses(
 ) -> Iterator[str]:
     """The constant model's check, at the average row and at each that is held by a bound."""
     average, names = links.mean(axis=0), list(problem.declared)
-    parts = verdict._collapsed_parts(problem, average, (), len(links))
+    parts = verdict.collapsed_parts(problem, average, (), len(links))
     for i in np.flatnonzero(held):
         extreme = np.where(np.arange(len(names)) == owner[i], anchors[i], average)
-        parts += verdict._collapsed_parts(problem, extreme, (names[owner[i]],), len(links))
+        parts += verdict.collapsed_parts(problem, extreme, (names[owner[i]],), len(links))
     for part in dict.fromkeys(parts):
         yield (
             f"For some rows the {part} has collapsed towards a diagonal. The likelihood has no "
