@@ -1,13 +1,14 @@
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import equinox as eqx
 import jax.numpy as jnp
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 
 import wcjax as wc
 from wcjax._copulas.registry import FAMILIES
@@ -99,6 +100,13 @@ def test_killing_a_dask_worker_loses_nothing(
         assert stored(tmp_path) < 30
         assert_is_reference(run.result())
     assert client.status == "running"
+
+
+def test_a_task_that_dask_gives_up_on_says_how_to_resume(study):
+    cluster = Mock(nthreads=dict)
+    cluster.get_executor().submit.side_effect = KilledWorker("task", Mock(), 3)
+    with pytest.raises(ChildProcessError, match="running again resumes"):
+        wc.run_study(study, scheduler=cluster, progress=False)
 
 
 def test_a_killed_run_resumes_and_leaves_no_workers(

@@ -100,7 +100,8 @@ def test_adding_replicates_keeps_the_finished_ones(study, tmp_path):
     assert after["seconds"].min() > 0
     kept = after[after["replicate"] <= 6].reset_index(drop=True)
     pd.testing.assert_frame_equal(kept, before, check_exact=True)
-    assert len(wc.run_study(timed, tmp_path, progress=False).table) == 24
+    with pytest.warns(wc.WcjaxWarning, match="9 replicates.*only the first 6"):
+        assert len(wc.run_study(timed, tmp_path, progress=False).table) == 24
     assert len(wc.load_study(tmp_path).table) == 36
 
 

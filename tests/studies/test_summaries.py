@@ -70,6 +70,7 @@ def test_ties_share_a_win_and_an_unconverged_fit_has_none():
             "model": ["a", "b"] * 3,
             "status": ["converged"] * 3 + ["not_converged", "failed", "failed"],
             "aic": [1, 1, 5, 0, np.nan, np.nan],
+            "collapsed": [True, False, True, True, False, False],
         }
     )
     wins = summaries.wins(table, "aic")
@@ -77,6 +78,16 @@ def test_ties_share_a_win_and_an_unconverged_fit_has_none():
         [2, 1, 0.75],
         [2, 2, 0.25],
     ]
+    assert wins["collapsed"].tolist() == [2, 0]
+
+
+def test_collapsed_fits_are_counted_and_shown(reference_folder):
+    results = wc.load_study(reference_folder)
+    assert "component collapsed" not in repr(results)
+    results._table["collapsed"] = results.table.eval("model == 'joe' and replicate <= 3")
+    for counts in (results.summary(), results.wins()):
+        assert counts["collapsed"].tolist() == [0, 3, 0, 3]
+    assert "In 6 fits a component collapsed" in repr(results)
 
 
 def test_measures_match_gumbels_closed_forms(measured):

@@ -32,7 +32,7 @@ class StudyResults(Summarised):
     """The fits in a results folder, and their summaries. From `run_study` or `load_study`.
 
     Fits that failed or did not converge are in `table` and `estimates`. `summary` and `wins` count
-    them and leave them out.
+    them and leave them out. They also count the collapsed fits, which they keep.
     """
 
     def __init__(self, store: Store) -> None:
@@ -116,4 +116,9 @@ class StudyResults(Summarised):
             f"{study['margins']} margins, seed {study['seed']}",
             ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in counts),
         ]
-        return heading, summaries.as_text(self.summary()), []
+        collapsed = (table["collapsed"] & ~table["status"].isin(summaries.UNUSABLE)).sum()
+        remark = (
+            f"In {collapsed:,} fits a component collapsed towards a diagonal, so a bound sets "
+            "their estimates and scores. They are kept in the summary and in the wins."
+        )
+        return heading, summaries.as_text(self.summary()), [remark] if collapsed else []

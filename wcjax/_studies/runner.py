@@ -63,6 +63,13 @@ def run_study(
     if out is None:
         weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
 
+    if store.replicates < (most := store.study["replicates"]):
+        warn(
+            f"{folder} was run with {most:,} replicates, but these results and their summaries "
+            f"cover only the first {store.replicates:,}. The rest are kept: ask for {most:,} to "
+            "summarise them all."
+        )
+
     def share() -> Iterator[tuple[Chunk, bool]]:
         for chunk in islice(store.chunks(), index - 1, None, count):
             lines, is_damaged = store.read(chunk)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 UNUSABLE = ("failed", "not_converged")
 
-_FIT = ["scenario", "n", "replicate", "model", "status"]
+_FIT = ["scenario", "n", "replicate", "model", "status", "collapsed"]
 _CELL = ["scenario", "n", "model", "quantity", "r"]
 _SPREAD = ("se", "lower", "upper")
 
@@ -44,6 +44,7 @@ def performance(estimates: "pd.DataFrame") -> "pd.DataFrame":
     cells = estimates.assign(
         estimate=estimate,
         unusable=~usable,
+        collapsed=estimates["collapsed"] & usable,
         error=estimate - truth,
         square=(estimate - truth) ** 2,
         se=estimates["se"].where(has_interval),
@@ -53,6 +54,7 @@ def performance(estimates: "pd.DataFrame") -> "pd.DataFrame":
         truth=("truth", "first"),
         fits=("estimate", "count"),
         failed=("unusable", "sum"),
+        collapsed=("collapsed", "sum"),
         mean=("estimate", "mean"),
         median=("estimate", "median"),
         sd=("estimate", "std"),
@@ -76,10 +78,13 @@ def wins(table: "pd.DataFrame", criterion: str) -> "pd.DataFrame":
     datasets = [table[key] for key in ("scenario", "n", "replicate")]
     is_best = score == score.groupby(datasets).transform("min")
     won = is_best / is_best.groupby(datasets).transform("sum")
-    cells = table.assign(won=won, score=score, unusable=score.isna())
+    cells = table.assign(
+        won=won, score=score, unusable=score.isna(), collapsed=table["collapsed"] & score.notna()
+    )
     result = cells.groupby(["scenario", "n", "model"], sort=False).agg(
         replicates=("won", "count"),
         failed=("unusable", "sum"),
+        collapsed=("collapsed", "sum"),
         **{f"mean_{criterion}": ("score", "mean")},
         share=("won", "mean"),
     )
@@ -94,7 +99,7 @@ def quantity_label(quantity: str, r: float) -> str:
 def as_text(summary: "pd.DataFrame") -> list[list[str]]:
     """The main columns as cells, with each group's labels shown once."""
     numbers = ["truth", "mean", "sd", "bias", "rmse", "coverage"]
-    rows, previous = [["scenario", "n", "model", "quantity", *numbers]], None
+    rows, previous = [["scenario", "n", "model", "quantity", *numbers, "collapsed"]], None
     for row in summary.itertuples():
         group = [row.scenario, str(row.n), row.model]
         values = [getattr(row, name) for name in numbers]
@@ -103,6 +108,7 @@ def as_text(summary: "pd.DataFrame") -> list[list[str]]:
                 *(group if group != previous else [""] * 3),
                 quantity_label(row.quantity, row.r),
                 *("-" if math.isnan(x) else f"{x:.3f}" for x in values),
+                f"{row.collapsed:,}",
             ]
         )
         previous = group

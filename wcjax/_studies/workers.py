@@ -84,12 +84,18 @@ def in_processes(study: "Study", chunks: Iterator[Chunk], workers: int) -> Itera
 def on_dask(study: "Study", chunks: Iterator[Chunk], scheduler: Any) -> Iterator[Finished]:
     parcel = _parcel(study, is_local=False)
     with _client(scheduler) as client:
+        from distributed import KilledWorker
+
         executor = client.get_executor(pure=False)
         try:
             # An adaptive cluster grows only while tasks are waiting.
             yield from _as_finished(
                 executor, parcel, chunks, lambda: 64 + 2 * sum(client.nthreads().values())
             )
+        except KilledWorker:
+            raise ChildProcessError(
+                f"Dask workers kept dying, perhaps for lack of memory or time. {_RESUME}"
+            ) from None
         except CancelledError:
             raise ConnectionError(f"The Dask scheduler dropped the work. {_RESUME}") from None
         finally:
