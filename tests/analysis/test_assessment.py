@@ -5,8 +5,9 @@ from scipy import signal, stats
 
 import wcjax as wc
 from wcjax._analysis import serial
-from wcjax._analysis.blocks import make_blocks, percentile_interval
+from wcjax._analysis.blocks import make_blocks, percentile_interval, shortage_warnings
 from wcjax._analysis.resampling import block_bootstrap_indices
+from wcjax._analysis.subjects import was_fitted_to
 
 
 @pytest.fixture(scope="module")
@@ -14,6 +15,7 @@ def uv():
     return np.asarray(wc.Gumbel(2.0).sample(3, 500))
 
 
+@pytest.mark.filterwarnings("ignore:.*replicates are too few")
 def test_block_replicates_are_whole_refits(frame, gumbel_joint):
     refits = wc.bootstrap(gumbel_joint, replicates=19, block_length=5, seed=4)
     event = "heat>=22 and smog>=120"
@@ -51,6 +53,7 @@ def test_blocks_see_serial_dependence_and_independent_draws_warn(autocorrelated)
     assert blocks.standard_errors["alpha"] > 1.4 * single.standard_errors["alpha"]
 
 
+@pytest.mark.filterwarnings("ignore:.*replicates are too few")
 def test_refits_keep_bounds_and_fixed_parameters(uv):
     held = wc.fit("gumbel", uv, fixed={"alpha": 1.5})
     assert set(wc.bootstrap(held, uv, replicates=19).parameters["alpha"]) == {1.5}
@@ -58,6 +61,7 @@ def test_refits_keep_bounds_and_fixed_parameters(uv):
     assert wc.bootstrap(bounded, uv, replicates=19).parameters["alpha"].max() == 1.5
 
 
+@pytest.mark.filterwarnings("ignore:.*replicates are too few")
 def test_failed_replicates_are_counted(frame):
     threshold = {"smog": np.sort(frame.smog)[-13]}
     with pytest.warns(wc.WcjaxWarning):
@@ -70,6 +74,7 @@ def test_failed_replicates_are_counted(frame):
     assert_array_equal(refits.parameters.index, np.flatnonzero(np.logical_not(short)))
 
 
+@pytest.mark.filterwarnings("ignore:.*replicates are too few")
 def test_long_blocks_are_flagged(uv):
     with pytest.warns(wc.WcjaxWarning, match="too narrow"):
         wc.bootstrap(wc.fit("gumbel", uv), uv, replicates=19, block_length=200)
@@ -81,6 +86,53 @@ def test_intervals_allow_for_the_variance_that_blocks_miss():
     means = np.array([rows[indices, 0].mean() for indices in blocks.indices(4000, 0)])
     width = np.ptp(percentile_interval(means, 0.95, blocks.lost_variance))
     assert_allclose(width, 2 * 1.96 / np.sqrt(4000), rtol=0.07)
+
+
+@pytest.mark.parametrize(("count", "place"), [(39, 1), (70, 1), (79, 2), (500, 12), (999, 25)])
+def test_intervals_round_outwards(count, place):
+    ranks = np.arange(1.0, count + 1)
+    assert percentile_interval(ranks, 0.95).tolist() == [place, count + 1 - place]
+    assert not shortage_warnings(ranks, 0.95)
+
+
+def test_too_few_replicates_for_the_level_are_flagged(uv):
+    fit = wc.fit("gumbel", uv)
+    with pytest.warns(wc.WcjaxWarning, match="19 usable.*95%.*at least 39"):
+        refits = wc.bootstrap(fit, uv, replicates=19, method="parametric")
+    assert "too few" in repr(refits)
+    refits.confidence_intervals(0.9)
+    with pytest.warns(wc.WcjaxWarning, match="99%.*at least 199"):
+        refits.chi(0.9, level=0.99)
+    with pytest.warns(wc.WcjaxWarning, match="too few for a 95%"):
+        assert wc.diagnose(fit, uv, replicates=19).warnings
+
+
+def test_a_capped_block_length_is_flagged(autocorrelated):
+    assert not make_blocks(autocorrelated, None, None).warnings
+    groups = np.arange(800) // 20
+    assert "cut to 4" in make_blocks(autocorrelated, None, groups).warnings[0]
+    assert not make_blocks(autocorrelated, 4, groups).warnings
+
+
+def test_an_event_in_every_eligible_row_has_no_interval(uv):
+    found = wc.diagnose(wc.fit("gumbel", uv), uv, events="v>0.3 given u>0.97", replicates=99)
+    row = found.table.iloc[-1]
+    assert row.empirical == 1 > row.gumbel and row.note == "all rows"
+    assert np.isnan([row.lower, row.upper]).all()
+
+
+def test_other_data_of_the_same_size_are_refused(uv):
+    turned = np.column_stack([1 - uv[:, 0], uv[:, 1]])
+    fit = wc.fit(wc.Rotated(wc.Gumbel(2.0), 90), turned)
+    with pytest.raises(wc.InputError, match="not the data"):
+        wc.bootstrap(fit, turned[:, ::-1])
+    with pytest.raises(wc.InputError, match="fits to the same data"):
+        wc.diagnose(wc.fit("gumbel", uv), uv, compare=fit)
+
+
+def test_a_blend_knows_its_own_data(uv):
+    fit = wc.fit("gumbel+clayton:power", uv)
+    assert was_fitted_to(fit, uv) and not was_fitted_to(fit, wc.pseudo_observations(uv))
 
 
 def test_an_autoregression_is_recognised_and_imitated():

@@ -7,6 +7,7 @@ from scipy import stats
 import wcjax as wc
 from wcjax._analysis.events import parse_query
 
+SMOOTH = np.random.default_rng(1).gumbel(10, 3, 1000)
 QUERIES = [
     "heat>=22 and smog>=80",
     "heat>22 and smog>=80",
@@ -107,7 +108,7 @@ def test_an_impossible_condition_is_refused(gumbel_joint, given):
         gumbel_joint.probability("smog>60", given=given)
 
 
-@pytest.mark.filterwarnings("ignore:.*(are tied|heavy ties)")
+@pytest.mark.filterwarnings("ignore:.*(are tied|heavy ties|left out)")
 def test_incomplete_rows_are_dropped_and_counted(frame):
     gappy = frame.assign(site="A", day=pd.date_range("2000", periods=len(frame)))
     gappy.loc[[3, 4], "heat"] = gappy.loc[[4, 9], "smog"] = np.nan
@@ -117,7 +118,22 @@ def test_incomplete_rows_are_dropped_and_counted(frame):
     assert joint.fit is joint.ranking.best and joint.fit.model == "gumbel"
     assert joint.margins["smog"].threshold == joint.data.smog.quantile(0.8)
     assert "Dropped 3" in repr(joint)
-    assert "3 groups" in repr(wc.diagnose(joint, groups=gappy.day.dt.year, replicates=20))
+    assert "3 groups" in repr(wc.diagnose(joint, groups=gappy.day.dt.year, replicates=99))
+
+
+def test_only_dates_are_left_out_in_silence(normal_joint):
+    days = pd.date_range("2000", periods=300)
+    dated = normal_joint.data.assign(day=days, text=days.astype(str), date=days.date)
+    assert not wc.fit_joint(dated, "gaussian", margins="ranks").warnings
+    with pytest.warns(wc.WcjaxWarning, match=r"left out \['site'\]"):
+        assert wc.fit_joint(dated.assign(site="A"), "gaussian", margins="ranks").warnings
+    with pytest.raises(wc.InputError, match="'y' holds numbers as text"):
+        wc.fit_joint(dated.assign(year=days.year, y=["<0.5", *dated.y[1:]]), "gaussian")
+
+
+def test_a_return_period_takes_no_condition(normal_joint):
+    with pytest.raises(TypeError):
+        normal_joint.return_period("x>1", "y>1")
 
 
 def test_a_given_margin_that_misses_the_data_is_recorded(normal_joint):
@@ -137,6 +153,7 @@ def test_a_given_margin_that_misses_the_data_is_recorded(normal_joint):
         (lambda frame: frame.set_axis(["a", "a"], axis=1), {}, "different names"),
         (lambda frame: frame, {"quantile": 0.999}, "Too few exceedances"),
         (lambda frame: frame, {"threshold": {"rain": 1}}, "Unknown variable"),
+        (lambda frame: frame, {"margins": {"smog": wc.fit_margin(SMOOTH)}}, "as quantile="),
         (lambda frame: frame, {"margins": "rank"}, "margins must be"),
         (lambda frame: frame, {"margins": "ranks", "threshold": {"heat": 22}}, "needs a GPD"),
     ],

@@ -10,9 +10,9 @@ from scipy import optimize, stats
 
 from wcjax import InputError, WcjaxWarning, fit_margin
 from wcjax._analysis.gpd import GeneralisedPareto, fit_gpd
-from wcjax._analysis.margin_descriptions import describe_margin, rebuild_margin
 from wcjax._analysis.margins import EmpiricalMargin, GPDMargin
 from wcjax._analysis.scipy_margin import ScipyMargin
+from wcjax._edges.margin_descriptions import describe_margin, rebuild_margin
 
 RAIN = np.maximum(np.random.default_rng(0).gamma(1.5, 4, 2000) - 3.3, 0).round(1)
 SMOOTH = np.random.default_rng(1).gumbel(10, 3, 1000)
@@ -215,6 +215,17 @@ def test_plot_data_are_straight_for_an_exact_gpd(sign):
     assert list(table["exceedances"]) == [9999, 6000, 2000]
     assert_allclose(table[["shape", "modified_scale"]], [[0.2, 2]] * 3, rtol=0.05)
     assert_allclose(table["shape_error"], 1.2 / np.sqrt(table["exceedances"]), rtol=0.02)
+
+
+@pytest.mark.parametrize(("sign", "tail"), [(1, "upper"), (-1, "lower")])
+def test_coarse_recording_in_the_tail_is_flagged_and_the_remedy_works(sign, tail):
+    exact = stats.expon(15, 3).ppf(np.arange(1, 5000) / 5000)
+    assert not fit_margin(sign * exact.round(1), tail=tail).warnings
+    with pytest.warns(WcjaxWarning) as caught:
+        margin = fit_margin(sign * exact.round(), threshold=sign * 21.5, tail=tail)
+    assert "in steps of 1," in str(caught[-1].message)
+    beyond = margin.sf(24.5) if tail == "upper" else margin.cdf(-24.5)
+    assert_allclose(beyond, np.mean(exact.round() >= 25), rtol=0.05)
 
 
 @each_margin

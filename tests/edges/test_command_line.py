@@ -60,9 +60,11 @@ def test_fit_then_probability_then_sample(run, joint):
     expected = joint.probability("smog>=160", given="28<=heat<=29")
     asked = "probability model.json smog>=160 --given 28<=heat<=29"
     assert_allclose(float(run(asked).out), expected, rtol=1e-5)
-    result = json.loads(run(asked + " --bootstrap 19 --per-year 92 --json").out)
+    result = json.loads(run(asked + " --bootstrap 19 --json").out)
     assert result["interval"][0] < expected < result["interval"][1]
-    assert_allclose(result["return_period"], 1 / 92 / expected)
+    result = json.loads(run("probability model.json smog>=160 --per-year 92 --json").out)
+    assert_allclose(result["return_period"], 1 / 92 / joint.probability("smog>=160"))
+    assert "cannot go with --given" in run(asked + " --per-year 92", code=3).err
     sample = pd.read_csv(io.StringIO(run("sample model.json -n 50 --seed 3").out))
     pd.testing.assert_frame_equal(sample, joint.sample(3, 50))
 
@@ -90,12 +92,43 @@ def test_the_whole_analysis(run, folder, margins):
     assert page.count("P(smog &gt; 80 | heat &gt; 22)") == 2
     assert f"p = {result['goodness_of_fit']['p_value']:.3g}" in page
     assert "{:.4g} to {:.4g}".format(*result["bootstrap"]["intervals"]["alpha"]) in page
+    rows = result["diagnostics"]
+    assert [(row["measure"], row["r"]) for row in rows[::3]] == [
+        ("kendall_tau", None),
+        ("chi", 0.99),
+        ("eta", 0.99),
+    ]
+    alpha = result["fits"][0]["parameters"]["alpha"]
+    assert rows[0]["models"] == {"gumbel": pytest.approx(1 - 1 / alpha)}
+    assert (rows[-1]["event"], rows[-1]["given"]) == ("smog > 80", "heat > 22")
 
 
-def test_rows_are_put_in_order_of_date(run, frame):
-    pd.read_csv("data.csv").sample(frac=1, random_state=0).to_csv("mixed.csv", index=False)
+def test_a_report_outlives_a_failed_check(run, folder, monkeypatch):
+    def fail(*_, **__):
+        raise wc.InputError("Most refits failed.")
+
+    monkeypatch.setattr("wcjax._analysis.bootstrap.bootstrap", fail)
+    monkeypatch.setattr("wcjax._analysis.goodness.goodness_of_fit", fail)
+    errors = run("fit data.csv --model gumbel --report page.html").err
+    for text in (errors, (folder / "page.html").read_text(encoding="utf-8")):
+        assert text.count("failed and is left out. Most refits failed.") == 2
+    run("fit data.csv --model gumbel --bootstrap 50", code=3)
+
+
+def test_the_command_and_fit_joint_treat_a_table_alike(run, frame):
+    rows = pd.read_csv("data.csv")
+    rows.loc[0, "smog"] = np.nan
+    rows.sample(frac=1, random_state=0).to_csv("mixed.csv", index=False)
     assert "order of date" in run("fit mixed.csv --model gumbel --save model.json").err
-    assert_allclose(wc.load("model.json").data, frame)
+    table = wc.read_table("mixed.csv", extra="date")
+    assert table.dates.is_monotonic_increasing and table.extra.date.is_monotonic_increasing
+    with pytest.warns(wc.WcjaxWarning, match="Dropped 1 of 500 rows: 1 with no 'smog'"):
+        direct = wc.fit_joint(table, "gumbel")
+    saved = wc.load("model.json")
+    assert (saved.warnings, saved.notes) == (direct.warnings, direct.notes)
+    for joint in (saved, direct):
+        assert_allclose(joint.data, frame[1:])
+        assert "order of date" in repr(joint)
 
 
 def test_a_name_cannot_run_as_a_formula(run, frame):

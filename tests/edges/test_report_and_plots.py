@@ -31,6 +31,19 @@ def test_a_report_keeps_names_as_text_and_lists_every_warning(frame, tmp_path):
     assert set(names) <= set(image.itertext())
 
 
+@pytest.mark.parametrize(
+    ("option", "assess"),
+    [("diagnostics", wc.diagnose), ("bootstrap", wc.bootstrap), ("goodness", wc.goodness_of_fit)],
+)
+def test_a_report_refuses_the_parts_of_another_model(joint, frame, tmp_path, option, assess):
+    part = {option: assess(joint, replicates=49)}
+    for other in (wc.fit_joint(frame, "gaussian"), wc.fit_joint(frame * 2, "gumbel")):
+        with pytest.raises(wc.InputError, match=f"{option}= comes from another model"):
+            wc.write_report(other, tmp_path / "page.html", **part)
+    wc.save(joint, tmp_path / "model.json")
+    assert wc.load(tmp_path / "model.json")._is_same(joint)
+
+
 def test_data_plots_show_the_data(joint, frame, ax):
     assert wc.plot.data(joint, ax=ax) is ax
     assert_array_equal(ax.lines[0].get_xydata(), frame)
@@ -74,7 +87,7 @@ def test_margin_plots(joint, frame, ax):
 
 
 def test_curves_have_a_line_for_each_model(joint, ax):
-    diagnostics = wc.diagnose(joint, replicates=20)
+    diagnostics = wc.diagnose(joint, replicates=99)
     r, values = wc.plot.eta(diagnostics, ax=ax).lines[2].get_data()
     assert_allclose(values, joint.ranking[1].copula.eta(np.asarray(r)))
 

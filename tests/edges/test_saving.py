@@ -63,7 +63,7 @@ def test_a_joint_model_comes_back_exactly(frame, tmp_path):
     assert_array_equal(loaded.fit.covariance, joint.fit.covariance)
     assert_array_equal(loaded.sample(0, 50), joint.sample(0, 50))
     first, second = (
-        wc.bootstrap(model, replicates=19, groups=np.arange(502) // 251)
+        wc.bootstrap(model, replicates=49, groups=np.arange(502) // 251)
         for model in (joint, loaded)
     )
     assert first.parameters.equals(second.parameters)

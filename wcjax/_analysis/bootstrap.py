@@ -13,7 +13,7 @@ from .._errors import InputError, warn
 from .._inference.fitting import stream_fits
 from .._inference.results import Summarised, normal_multiplier
 from .._parallel import thread_map, with_progress
-from .blocks import Blocks, make_blocks, percentile_interval
+from .blocks import Blocks, make_blocks, percentile_interval, shortage_warnings
 from .events import EventLike, Query, parse_query
 from .gpd import Floats, GeneralisedPareto
 from .joint import to_uniform
@@ -95,7 +95,7 @@ class Bootstrap(Summarised):
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """For each parameter of the copula and of the GPD tails."""
-        lower, upper = percentile_interval(self._values, level, self._lost_variance).tolist()
+        lower, upper = self._interval(self._values, level).tolist()
         return dict(zip(self._estimates, zip(lower, upper, strict=True), strict=True))
 
     def chi(self, r: ArrayLike, *, level: float = 0.95) -> Estimate:
@@ -134,7 +134,7 @@ class Bootstrap(Summarised):
                     f"In {undefined:,} of {len(values):,} refits the condition of {query.label} "
                     "has probability zero. The interval leaves them out, so it may be too narrow."
                 )
-        lower, upper = percentile_interval(values, level, self._lost_variance).tolist()
+        lower, upper = self._interval(values, level).tolist()
         return list(map(Estimate, estimates, lower, upper))
 
     def _chi_and_eta(self, r: ArrayLike, level: float) -> tuple[Estimate, Estimate]:
@@ -143,12 +143,18 @@ class Bootstrap(Summarised):
         fitted = np.asarray(self._subject.joint.copula._on_diagonal(levels))
         corners = [[Span(low=z)] * 2 for z in np.ravel(np.log(levels) - np.log1p(-levels))]
         masses = thread_map(lambda own: rough_masses(own.copula, corners), self._refits.values())
-        ends = percentile_interval(np.array(list(masses)), level, self._lost_variance)
+        ends = self._interval(np.array(list(masses)), level)
         ends = ends.reshape(2, *levels.shape)
         # Both measures rise with the mass, so its interval gives theirs.
         with np.errstate(divide="ignore"):
             chi, eta = ends / (1 - levels), np.log1p(-levels) / np.log(ends)
         return Estimate(fitted[..., 1][()], *chi), Estimate(fitted[..., 2][()], *eta)
+
+    def _interval(self, values: Floats, level: float) -> Any:
+        for message in shortage_warnings(values, level, self._lost_variance):
+            if message not in self.warnings:
+                warn(message)
+        return percentile_interval(values, level, self._lost_variance)
 
     @property
     def _lost_variance(self) -> float:
@@ -271,6 +277,9 @@ def bootstrap(
         else:
             failures.append(tails[index] if isinstance(tails[index], str) else fit.warnings[-1])
     messages += failure_warnings(failures, replicates)
+    messages += shortage_warnings(
+        np.zeros(len(refits)), 0.95, blocks.lost_variance if blocks else 0
+    )
     if collapsed > _NOTABLE_COLLAPSES * replicates:
         messages.append(
             f"In {collapsed:,} of {replicates:,} refits a component collapsed towards a diagonal, "

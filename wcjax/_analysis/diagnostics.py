@@ -12,13 +12,13 @@ from .._errors import InputError, warn
 from .._inference.data import pseudo_observations
 from .._inference.results import FitResult, Summarised, normal_multiplier
 from .._parallel import thread_map, with_progress
-from .blocks import Blocks, make_blocks, percentile_interval
+from .blocks import Blocks, make_blocks, percentile_interval, shortage_warnings
 from .empirical import empirical_chi, empirical_eta, empirical_kendall_tau, joint_exceedance_share
 from .events import Event, Interval, Query, parse_query
 from .gpd import Floats
 from .joint import JointModel
 from .margin_base import as_floats, tie_warnings
-from .subjects import Fitted, Subject, as_subject, checked_replicates
+from .subjects import Fitted, Subject, as_subject, checked_replicates, was_fitted_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ _CURVE_LEVELS = np.array([*range(5, 90, 5), *range(88, 100), 99.5]) / 100
 _FEW_ROWS = 5
 _LEGEND = (
     "* marks a value outside the data's interval. That interval is only rough for an event with "
-    "few rows, and does not exist for one with none."
+    "few rows, and does not exist for one that holds in no row or in all."
 )
 
 
@@ -49,6 +49,8 @@ class Diagnostics(Summarised):
     models: tuple[str, ...]
     block_length: int
     warnings: tuple[str, ...]
+    _joint: JointModel
+    _r: tuple[float, ...]
     _queries: tuple[Query, ...]
     _level: float
     _description: str
@@ -120,7 +122,9 @@ def diagnose(
         *(f"{measure}({value:.10g})" for measure in "χη" for value in levels),
         *(query.label for query in queries),
     ]
-    columns = _empirical(joint, levels, queries, blocks, replicates, seed, level, progress)
+    columns, shortage = _empirical(
+        joint, levels, queries, blocks, replicates, seed, level, progress
+    )
     values = thread_map(lambda fit: _modelled(subject, fit, levels, queries), fits.values())
     everything = pd.DataFrame(columns | dict(zip(fits, values, strict=True)))
     everything.index = pd.Index(labels, name="measure")
@@ -129,7 +133,7 @@ def diagnose(
     table = everything[np.concatenate([[True], shown, shown, np.ones(len(queries), bool)])].copy()
     table["note"] = [_note(row, list(fits)) for _, row in table.iterrows()]
 
-    messages = list(blocks.warnings)
+    messages = [*blocks.warnings, *shortage]
     if any(tie_warnings(column, "") for column in joint._rows.T):
         messages.append(
             "With heavy ties, the data's τ (tau-b), and their χ(r) and η(r) at levels among the "
@@ -144,6 +148,8 @@ def diagnose(
         models=tuple(fits),
         block_length=blocks.length,
         warnings=tuple(messages),
+        _joint=joint,
+        _r=tuple(chosen.tolist()),
         _queries=tuple(queries),
         _level=level,
         _description=f"Diagnostics: {replicates:,} resamples of {blocks.description}",
@@ -178,10 +184,10 @@ def _compared(joint: JointModel, compare: Any) -> dict[str, FitResult]:
             name for name, fit in ranked.items() if not isinstance(fit.copula, WeightedCopula)
         ]
         compare = [*list(ranked)[:3], *singles[:1]]
-    fits = {joint.fit.model: joint.fit}
+    fits, known = {joint.fit.model: joint.fit}, [joint.fit, *ranked.values()]
     for other in [compare] if isinstance(compare, str | FitResult) else compare:
         fit = ranked.get(other) if isinstance(other, str) else other
-        if not isinstance(fit, FitResult) or fit.status == "failed" or fit.n != joint.fit.n:
+        if not isinstance(fit, FitResult) or not (fit in known or _shares_data(fit, joint)):
             raise InputError(
                 "compare takes fits to the same data, or the names of models in the ranking; got "
                 f"{getattr(other, 'model', other)!r}."
@@ -189,6 +195,12 @@ def _compared(joint: JointModel, compare: Any) -> dict[str, FitResult]:
         if not any(repr(fit.copula) == repr(own.copula) for own in fits.values()):
             fits[f"{fit.model} ({len(fits) + 1})" if fit.model in fits else fit.model] = fit
     return fits
+
+
+def _shares_data(fit: FitResult, joint: JointModel) -> bool:
+    """Whether it was fitted to the joint model's data on the copula's scale, or to their ranks."""
+    uv = joint.uniform_data
+    return was_fitted_to(fit, uv) or was_fitted_to(fit, pseudo_observations(uv))
 
 
 def _empirical(
@@ -200,8 +212,8 @@ def _empirical(
     seed: int,
     level: float,
     progress: bool,
-) -> dict[str, Any]:
-    """The columns that come from the data."""
+) -> tuple[dict[str, Any], list[str]]:
+    """The columns that come from the data, and a warning if the resamples are too few."""
     rows, n = joint._rows, joint.fit.n
     oriented = joint._oriented_rows
     eligible = np.array([q.given.mask(rows) if q.given else np.ones(n, bool) for q in queries])
@@ -225,10 +237,13 @@ def _empirical(
     ends = percentile_interval(found, level, blocks.lost_variance).T
     beyond = np.rint(n * joint_exceedance_share(pseudo_observations(oriented), levels))
     counts = np.concatenate([[n], beyond, beyond, hits.sum(axis=1)]).astype(int)
-    # An event that never happened happens in no resample, so its "interval" would be a false 0–0.
-    ends[counts == 0] = np.nan
+    # What holds in no row, or in all, does so in every resample: 0–0 or 1–1 would be false.
+    always = np.zeros(len(counts), bool)
+    always[1 + 2 * len(levels) :] = (hits == eligible).all(axis=1)
+    ends[(counts == 0) | always] = np.nan
     observed[1 + len(levels) : 1 + 2 * len(levels)][beyond == 0] = np.nan
-    return {"empirical": observed, "lower": ends[:, 0], "upper": ends[:, 1], "rows": counts}
+    columns = {"empirical": observed, "lower": ends[:, 0], "upper": ends[:, 1], "rows": counts}
+    return columns, shortage_warnings(found[:, ~np.isnan(ends[:, 0])], level, blocks.lost_variance)
 
 
 def _modelled(subject: Subject, fit: FitResult, levels: Floats, queries: list[Query]) -> Floats:
@@ -251,4 +266,6 @@ def _note(row: "pd.Series", models: list[str]) -> str:
         return "impossible condition"
     if row["rows"] == 0:
         return "no rows"
+    if row["empirical"] == 1 and np.isnan(row["lower"]):
+        return "all rows"
     return "few rows" if row["rows"] < _FEW_ROWS else ""

@@ -15,6 +15,7 @@ from .._inference.results import FitResult, Summarised
 from .._parallel import thread_map, with_progress
 from .empirical import empirical_copula
 from .gpd import Floats
+from .joint import JointModel
 from .rectangles import grid_cdf
 from .serial import autoregression, simulate_autoregression
 from .subjects import (
@@ -48,6 +49,7 @@ class GoodnessOfFit(Summarised):
     failed: int
     serial: bool
     warnings: tuple[str, ...]
+    _joint: JointModel
 
     def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
         rows = "autocorrelated like the data" if self.serial else "independent"
@@ -121,6 +123,7 @@ def goodness_of_fit(
         failed=len(failures),
         serial=autocorrelated is not None,
         warnings=tuple(messages),
+        _joint=joint,
     )
 
 

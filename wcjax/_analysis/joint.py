@@ -35,12 +35,14 @@ class JointModel(Summarised):
         fit: The copula's fit. On the copula's scale each variable's extreme end is at 1.
         ranking: All the fits of a search, or None if one model was asked for.
         warnings: Every warning that the fit gave.
+        notes: What was skipped or assumed in reading the data, if they came as a `Table`.
     """
 
     margins: dict[str, Margin]
     fit: FitResult
     ranking: Ranking | None
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     _rows: Floats
     _dropped: tuple[int, ...] = ()  # Positions in the data as given, to line up group labels.
 
@@ -67,7 +69,8 @@ class JointModel(Summarised):
     def probability(self, event: EventLike, given: EventLike | None = None) -> float:
         """The probability that one row satisfies `event`, if it satisfies `given`.
 
-        An inclusive bound includes the values tied at it. `given` may hold an exact value.
+        An inclusive bound includes the values tied at it, except in a GPD tail, which is
+        continuous. `given` may hold an exact value.
         """
         return self._distribution.checked_probability(*parse_query((event, given), self.names))
 
@@ -85,14 +88,12 @@ class JointModel(Summarised):
         """n independent rows. Where a margin is empirical, they repeat observed values."""
         return self._frame(self._simulate(seed_or_key, n))
 
-    def return_period(
-        self, event: EventLike, given: EventLike | None = None, *, per_year: float = 1.0
-    ) -> float:
+    def return_period(self, event: EventLike, *, per_year: float = 1.0) -> float:
         """The mean time between rows that satisfy `event`: in years, if given the rows `per_year`.
 
         Each row counts, so a spell of extreme rows counts several times.
         """
-        rate = self.probability(event, given) * _positive(per_year, "per_year")
+        rate = self.probability(event) * _positive(per_year, "per_year")
         return 1 / rate if rate else math.inf
 
     def return_curve(
@@ -116,6 +117,15 @@ class JointModel(Summarised):
         """The data, negated where low values are the extreme ones."""
         return self._rows * [1 if own.tail == "upper" else -1 for own in self.margins.values()]
 
+    def _is_same(self, other: "JointModel") -> bool:
+        """Whether both are one fit to the same data, as after saving and loading."""
+        return self is other or (
+            (self.names, self.fit.model) == (other.names, other.fit.model)
+            and self.fit.parameters == other.fit.parameters
+            and np.array_equal(self._rows, other._rows)
+            and np.array_equal(self.uniform_data, other.uniform_data)
+        )
+
     def _simulate(self, seed_or_key: Any, n: int) -> Floats:
         uv = np.asarray(self.copula.sample(seed_or_key, n))
         pairs = zip(self.margins.values(), uv.T, strict=True)
@@ -137,7 +147,7 @@ class JointModel(Summarised):
     def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
         heading, rows, _ = self.fit._summary()
         margins = [f"{name}: {margin_text(margin)}" for name, margin in self.margins.items()]
-        return [*heading, *margins], rows, [*self.fit.notes, *self.warnings]
+        return [*heading, *margins], rows, [*self.notes, *self.fit.notes, *self.warnings]
 
 
 def to_uniform(margins: list[Margin], rows: Floats) -> Floats:

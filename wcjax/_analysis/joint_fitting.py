@@ -53,9 +53,14 @@ def fit_joint(
         bounds, fixed, starts: As for `fit`. `fixed` needs a single model.
         progress: Whether a search shows a progress bar.
     """
-    names, given = _columns(frame)
+    notes, messages = (), []
+    if hasattr(frame, "rows_read"):  # A Table, which belongs to a later layer.
+        frame, notes, messages = frame.frame, frame.notes, frame._warnings
+    names, given, left_out = _columns(frame)
+    if left_out:
+        messages.append(f"Fitted {names}, and left out {left_out}, which hold no numbers.")
     missing = np.isnan(given).any(axis=1)
-    rows, messages = given[~missing], []
+    rows = given[~missing]
     if missing.any():
         messages.append(f"Dropped {missing.sum():,} of {len(given):,} rows, which lack a value.")
     if len(rows) < MIN_ROWS:
@@ -90,14 +95,14 @@ def fit_joint(
         fit=result,
         ranking=ranking,
         warnings=tuple(messages),
+        notes=notes,
         _rows=rows,
         _dropped=tuple(np.flatnonzero(missing).tolist()),
     )
 
 
-def _columns(frame: Any) -> tuple[list[str], Floats]:
-    if hasattr(frame, "rows_read"):
-        frame = frame.frame
+def _columns(frame: Any) -> tuple[list[str], Floats, list[str]]:
+    """The variables' names, their values, and the names of any other columns but dates."""
     if isinstance(frame, Mapping):
         import pandas as pd
 
@@ -105,9 +110,11 @@ def _columns(frame: Any) -> tuple[list[str], Floats]:
             frame = pd.DataFrame(frame)
         except ValueError as error:
             raise InputError(f"The data must be two columns of equal length: {error}.") from None
-    names = ["x", "y"]
+    names, left_out = ["x", "y"], []
     if hasattr(frame, "columns"):
         if len(frame.columns) != 2 and hasattr(frame, "select_dtypes"):
+            others = frame.select_dtypes(exclude="number").items()
+            left_out = [str(name) for name, column in others if _is_label(name, column)]
             frame = frame.select_dtypes("number", exclude="timedelta")
         names = [str(name) for name in frame.columns]
         if len(names) != 2:
@@ -119,7 +126,23 @@ def _columns(frame: Any) -> tuple[list[str], Floats]:
     values = np.asarray(as_numbers(frame, "The data"))
     if values.ndim != 2 or values.shape[1] != 2:
         raise InputError(f"The data must have shape (n, 2); got {values.shape}.")
-    return names, values
+    return names, values, left_out
+
+
+def _is_label(name: Any, column: Any) -> bool:
+    """True for text, False for dates. Numbers held as text may be a variable, so are refused."""
+    import pandas as pd
+
+    text = column.dropna().astype(str)
+    if column.dtype.kind in "Mm" or (len(text) and text.str.match(r"\d{4}-\d\d\b").all()):
+        return False
+    is_number = pd.to_numeric(text.str.strip("<> ").str.replace(",", "."), errors="coerce").notna()
+    if is_number.any() and is_number.mean() >= 0.5:
+        raise InputError(
+            f"Column {name!r} holds numbers as text, perhaps because of entries such as '<0.5'. "
+            "Convert it with pd.to_numeric, or pass only the two columns to fit."
+        )
+    return True
 
 
 def _for_each(setting: Any, names: list[str], default: Any) -> list[Any]:
@@ -136,6 +159,11 @@ def _for_each(setting: Any, names: list[str], default: Any) -> list[Any]:
 def _margin(
     name: str, values: Floats, kind: Any, quantile: float, threshold: float | None, tail: Tail
 ) -> Margin:
+    if isinstance(kind, Margin):
+        raise InputError(
+            f"fit_joint fits the margin of {name} itself, to the complete rows. In place of a "
+            "fitted margin, give its settings as quantile=, threshold= and tail=."
+        )
     if isinstance(kind, str) and kind not in ("gpd", "ranks"):
         raise InputError(
             f'margins must be "gpd", "ranks" or a frozen scipy.stats distribution; got {kind!r}.'

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MIN_EXCEEDANCES = 10
 _FEW_EXCEEDANCES = 30
+_COARSE_STEP = 0.1  # Of the scale. A step then changes a tail probability by about a tenth.
 
 
 def fit_margin(
@@ -182,6 +183,13 @@ class GPDMargin(Margin):
                 f"{self._tail_share:.0%} of the {self.name} values are {self._beyond}, too many "
                 "for a tail. For either tail, quantile=0.9 leaves the most extreme tenth."
             )
+        if (step := _recording_step(self._excesses)) > _COARSE_STEP * self.scale:
+            found.append(
+                f"The {self.name} values {self._beyond} come in steps of {step:.3g}, which is "
+                f"coarse for a GPD of scale {self.scale:.3g}. The tail is continuous, so there >= "
+                "and <= leave out the values tied at a bound. Put the threshold, and the bounds of "
+                "events, halfway between recorded values."
+            )
         if self.shape <= -1:
             problem = "the likelihood has no peak, so the tail is uniform, with no standard errors"
         elif self.shape <= IRREGULAR_SHAPE:
@@ -291,6 +299,14 @@ class GPDMargin(Margin):
         if not rows:
             raise InputError(f"These quantiles leave too few {self.name} values. Use lower ones.")
         return pd.DataFrame(rows.values())
+
+
+def _recording_step(values: Floats) -> float:
+    """The usual gap from a tied value to its nearest neighbour; 0 if under a quarter are tied."""
+    distinct, counts = np.unique(values, return_counts=True)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    tied = np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts * (counts > 1))
+    return float(np.median(tied)) if 4 * tied.size >= values.size else 0.0
 
 
 def _checked_setting(value: object, name: str, rule: str, low: float, high: float) -> float:

@@ -12,6 +12,7 @@ from .._inference.results import FitResult
 from .._inference.selection import Ranking
 from .._limits import MAX_REPLICATES, checked_count
 from .blocks import FEWEST_REPLICATES
+from .gpd import Floats
 from .joint import JointModel
 from .margin_base import Margin
 from .margins import EmpiricalMargin
@@ -19,6 +20,9 @@ from .probabilities import Distribution
 from .scipy_margin import ScipyMargin
 
 Fitted = JointModel | FitResult | Ranking
+
+# A row's share: far above a blend's numerical error, and far below the effect of other data.
+_DENSITY_ERROR = 1e-4
 
 
 class Subject(NamedTuple):
@@ -50,6 +54,12 @@ def as_subject(model: Fitted, uv: Any) -> Subject:
     rows = checked_uniform(uv)
     if len(rows) != fit.n:
         raise InputError(f"The model was fitted to {fit.n:,} rows; got {len(rows):,}.")
+    if not was_fitted_to(fit, rows):
+        raise InputError(
+            "These are not the data that the model was fitted to, as they do not give its "
+            f"log-likelihood of {fit.log_likelihood:.2f}. Pass the same values, with the columns "
+            "in the same order."
+        )
     from scipy import stats
 
     uniform: list[Margin] = [ScipyMargin(stats.uniform(), name=name) for name in "uv"]
@@ -59,6 +69,14 @@ def as_subject(model: Fitted, uv: Any) -> Subject:
     by_name = {margin.name: margin for margin in margins}
     joint = JointModel(margins=by_name, fit=fit, ranking=ranking, warnings=(), _rows=rows)
     return Subject(joint, uniform)
+
+
+def was_fitted_to(fit: FitResult, uv: Floats) -> bool:
+    """Whether these data give the fit's log-likelihood."""
+    if fit.status == "failed" or len(uv) != fit.n:
+        return False
+    gap = abs(np.asarray(fit.copula.logpdf(uv)).sum() - fit.log_likelihood)
+    return bool(gap <= _DENSITY_ERROR * max(fit.n, 500))
 
 
 def refit_problem(fit: FitResult) -> Problem:

@@ -1,6 +1,5 @@
 """A fit with covariates as plain JSON values and back, apart from its constant model."""
 
-import dataclasses
 from typing import get_args
 
 import numpy as np
@@ -13,13 +12,17 @@ from .._inference.results import FitResult, Status
 from .descriptions import Description, field, finite_or_none, numbers, texts
 
 _TEXTS = ("on_bound", "unidentified", "notes", "warnings")
+_COVARIATE_KEYS = ("name", "levels", "low", "high", "mean")
 
 
 def describe_effects(fit: CovariateFit) -> Description:
     return finite_or_none(
         {
             "effects": fit.effects,
-            "covariates": [dataclasses.asdict(covariate) for covariate in fit._covariates],
+            "covariates": [
+                {key: getattr(covariate, key) for key in _COVARIATE_KEYS}
+                for covariate in fit._covariates
+            ],
             "link_coefficients": dict(zip(fit._names, fit._links, strict=True)),
             "link_covariance": fit._free_covariance,
             **{key: getattr(fit, key) for key in ("log_likelihood", "status", *_TEXTS)},

@@ -34,10 +34,11 @@ def describe_analysis(
         ],
         "rows_read": table.rows_read,
         "dropped": table.dropped,
+        "notes": joint.notes,
         "warnings": [text for part in (joint, *checks) for text in part.warnings],
     }
     if diagnostics is not None:
-        document["diagnostics"] = diagnostics.table.reset_index().to_dict("records")
+        document["diagnostics"] = _diagnostics_rows(diagnostics)
     if bootstrap is not None:
         keys = ("method", "replicates", "failed", "block_length")
         document["bootstrap"] = _pick(bootstrap, keys) | {
@@ -48,6 +49,23 @@ def describe_analysis(
             goodness, ("statistic", "p_value", "replicates", "failed")
         )
     return document
+
+
+def _diagnostics_rows(diagnostics: Any) -> list[Description]:
+    measures = [
+        ("kendall_tau", None, None, None),
+        *((name, r, None, None) for name in ("chi", "eta") for r in diagnostics._r),
+        *(
+            ("probability", None, event.label, given and given.label)
+            for event, given in diagnostics._queries
+        ),
+    ]
+    return [
+        dict(zip(("measure", "r", "event", "given"), measure, strict=True))
+        | {key: row[key] for key in ("empirical", "lower", "upper", "rows", "note")}
+        | {"models": {name: row[name] for name in diagnostics.models}}
+        for measure, row in zip(measures, diagnostics.table.to_dict("records"), strict=True)
+    ]
 
 
 def _pick(source: Any, keys: tuple[str, ...]) -> Description:

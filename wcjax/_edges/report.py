@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import Any
 
 from .. import __version__, plot
 from .._analysis.bootstrap import Bootstrap
@@ -40,6 +41,10 @@ def write_report(
     """
     if not isinstance(joint, JointModel):
         raise InputError(f"A report needs the result of fit_joint; got {type(joint).__name__}.")
+    _check_part(joint, "diagnostics", diagnostics, Diagnostics)
+    _check_part(joint, "bootstrap", bootstrap, Bootstrap)
+    _check_part(joint, "goodness", goodness, GoodnessOfFit)
+    lines = [*([notes] if isinstance(notes, str) else notes), *joint.notes]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WcjaxWarning)
         if diagnostics is None:
@@ -57,13 +62,26 @@ def write_report(
     parts = [part for part in (joint, diagnostics, bootstrap, goodness) if part is not None]
     doubts = dict.fromkeys([*(text for part in parts for text in part.warnings), *fresh])
     opening = [
-        element("p", _verdict(joint), " ".join([notes] if isinstance(notes, str) else notes)),
+        element("p", _verdict(joint), " ".join(lines)),
         element("h2", "Warnings"),
         warning_list(doubts) if doubts else element("p", "None."),
     ]
     closing = element("footer", f"Made by wcjax {__version__}.")
     title = "Joint model of {} and {}".format(*joint.names)
     write_atomically(path, page(title, [*opening, *body, closing]).encode(errors="replace"))
+
+
+def _check_part(joint: JointModel, option: str, part: Any, kind: type[Any]) -> None:
+    if part is None:
+        return
+    if not isinstance(part, kind):
+        raise InputError(f"{option}= takes a {kind.__name__}; got {type(part).__name__}.")
+    own: JointModel = part._subject.joint if kind is Bootstrap else part._joint
+    if not joint._is_same(own):
+        raise InputError(
+            f"{option}= comes from another model or other data ({own.fit.model}, fitted to "
+            f"{own.fit.n:,} rows of {' and '.join(own.names)}). Make it from the report's model."
+        )
 
 
 def _verdict(joint: JointModel) -> str:

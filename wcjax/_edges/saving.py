@@ -1,6 +1,5 @@
 """Saved models: versioned, strict JSON. Loading builds only registered classes, and checks them."""
 
-import dataclasses
 import json
 import os
 from collections.abc import Callable
@@ -12,7 +11,6 @@ import numpy as np
 from .. import __version__, _limits
 from .._analysis.events import variable_index
 from .._analysis.joint import JointModel
-from .._analysis.margin_descriptions import describe_margin, rebuild_margin
 from .._copulas.base import Copula
 from .._copulas.parameters import declared_parameters
 from .._errors import InputError
@@ -30,8 +28,13 @@ from .descriptions import (
     rebuild_copula,
     texts,
 )
+from .margin_descriptions import describe_margin, rebuild_margin
 
 FORMAT, VERSION = "wcjax", 1
+_FIT_KEYS = (
+    *("n", "log_likelihood", "status", "covariance", "bounds", "fixed", "on_bound"),
+    *("unidentified", "collapsed", "evaluations", "notes", "warnings"),
+)
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
@@ -78,8 +81,8 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def describe_fit(fit: FitResult) -> Description:
-    plain = {each.name: getattr(fit, each.name) for each in dataclasses.fields(FitResult)}
-    return finite_or_none(plain | {"copula": describe_component(fit.copula)})
+    plain = {key: getattr(fit, key) for key in _FIT_KEYS}
+    return finite_or_none({"copula": describe_component(fit.copula), **plain})
 
 
 def rebuild_fit(description: Description) -> FitResult:
@@ -134,6 +137,7 @@ def _describe_joint(joint: JointModel) -> Description:
         "fit": describe_fit(joint.fit),
         "margins": [margin_settings(margin) for margin in joint.margins.values()],
         "warnings": joint.warnings,
+        "notes": joint.notes,
         "ranking": None if joint.ranking is None else _describe_ranking(joint.ranking),
         "dropped_rows": joint._dropped,
         "columns": joint._rows.T.tolist(),
@@ -164,6 +168,7 @@ def _rebuild_joint(description: Description) -> JointModel:
         fit=fit,
         ranking=None if ranking is None else _rebuild_ranking(ranking),
         warnings=texts(description, "warnings"),
+        notes=texts(description, "notes"),
         _rows=columns.T,
         _dropped=tuple(dropped),
     )

@@ -1,9 +1,12 @@
 """`wcjax fit`."""
 
 import argparse
+import contextlib
+import dataclasses
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..._errors import InputError
+from ..._errors import InputError, warn
 from ..._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 from ..tables import add_table_options, table_options
 from .common import add_command, add_resampling_options, check_outputs, print_json, tell
@@ -84,8 +87,8 @@ def run(options: argparse.Namespace) -> None:
     from ..._numerics.cache import enable_cache
 
     enable_cache()
-    table, frame, groups, notes = _read(options)
-    names = list(frame.columns)
+    table, groups = _read(options)
+    names = list(table.frame.columns)
     if options.event or options.bootstrap or options.report:
         from ..._analysis.blocks import make_blocks
         from ..._analysis.events import parse_query
@@ -93,11 +96,11 @@ def run(options: argparse.Namespace) -> None:
         # A slip in these options must not wait for the end of a long search.
         for event in options.event or ():
             parse_query(event, names)
-        make_blocks(frame.to_numpy(), options.block_length, groups)
+        make_blocks(table.frame.to_numpy(), options.block_length, groups)
 
     models = "all" if options.all else options.model
     joint = fit_joint(
-        frame,
+        table,
         models[0] if isinstance(models, list) and len(models) == 1 else models,
         margins=options.margins,
         quantile=_by_column(options.quantile, names, "--quantile"),
@@ -109,7 +112,8 @@ def run(options: argparse.Namespace) -> None:
         from ..saving import save
 
         save(joint, options.save)
-    checks = _assess(joint, groups, options)
+    checks, failures = _assess(joint, groups, options)
+    joint = dataclasses.replace(joint, warnings=(*joint.warnings, *failures))
     if options.json:
         from ..json_output import describe_analysis
 
@@ -122,7 +126,7 @@ def run(options: argparse.Namespace) -> None:
     if options.report:
         from ..report import write_report
 
-        write_report(joint, options.report, notes=notes, **checks)
+        write_report(joint, options.report, notes=str(table).splitlines()[0], **checks)
         tell(f"Wrote the report to {options.report}")
 
 
@@ -144,8 +148,8 @@ def _check_options(options: argparse.Namespace) -> None:
         raise InputError("--quantile and --threshold set a GPD tail, which --margins ranks lacks.")
 
 
-def _read(options: argparse.Namespace) -> tuple["Table", Any, Any, list[str]]:
-    """The table, its variables and group labels in time order, and an account of the reading."""
+def _read(options: argparse.Namespace) -> tuple["Table", Any]:
+    """The table, and each row's group label."""
     from ..tables import read_table
 
     period = _CALENDAR.get((options.group_by or "").strip().lower())
@@ -156,18 +160,14 @@ def _read(options: argparse.Namespace) -> tuple["Table", Any, Any, list[str]]:
             table = read_table(options.file, extra=options.group_by, **table_options(options))
         except InputError as error:
             raise InputError(f"--group-by found no dates and no such column. {error}") from None
-    frame, dates, notes = table.frame, table.dates, str(table).splitlines()
+    dates = table.dates
     groups = table.extra.iloc[:, 0].to_numpy() if len(table.extra.columns) else None
     if period and groups is None:
         if dates is None:
             raise InputError(f"--group-by {options.group_by} needs a column of dates.")
         groups = dates.dt.to_period(period).array.asi8
-    if dates is not None and not dates.is_monotonic_increasing:
-        order = dates.to_numpy().argsort(kind="stable")
-        frame, groups = frame.iloc[order], None if groups is None else groups[order]
-        notes.append("The rows were put in order of date.")
-    tell("\n".join(notes))
-    return table, frame, groups, notes
+    tell(table)
+    return table, groups
 
 
 def _by_column(settings: list[str], names: list[str], flag: str) -> dict[str, float]:
@@ -187,9 +187,24 @@ def _by_column(settings: list[str], names: list[str], flag: str) -> dict[str, fl
     return values
 
 
-def _assess(joint: "JointModel", groups: Any, options: argparse.Namespace) -> dict[str, Any]:
-    """The diagnostics, the bootstrap and the test that were asked for."""
+def _assess(
+    joint: "JointModel", groups: Any, options: argparse.Namespace
+) -> tuple[dict[str, Any], list[str]]:
+    """The diagnostics, the bootstrap and the test that were asked for, and why any is missing."""
     checks: dict[str, Any] = {}
+    failures: list[str] = []
+
+    @contextlib.contextmanager
+    def optional(name: str) -> Iterator[None]:
+        """A report is still worth having without this part."""
+        try:
+            yield
+        except InputError as error:
+            if not options.report:
+                raise
+            failures.append(f"The {name} failed and is left out. {error}")
+            warn(failures[-1])
+
     blocks = {"block_length": options.block_length, "groups": groups}
     if options.report or options.event:
         from ..._analysis.diagnostics import diagnose
@@ -198,15 +213,19 @@ def _assess(joint: "JointModel", groups: Any, options: argparse.Namespace) -> di
     if options.bootstrap:
         from ..._analysis.bootstrap import bootstrap
 
-        checks["bootstrap"] = bootstrap(
-            joint,
-            replicates=options.bootstrap,
-            method=options.method,
-            seed=options.seed,
-            **(blocks if options.method == "block" else {}),
-        )
+        with optional("bootstrap"):
+            checks["bootstrap"] = bootstrap(
+                joint,
+                replicates=options.bootstrap,
+                method=options.method,
+                seed=options.seed,
+                **(blocks if options.method == "block" else {}),
+            )
     if options.goodness:
         from ..._analysis.goodness import goodness_of_fit
 
-        checks["goodness"] = goodness_of_fit(joint, replicates=options.goodness, seed=options.seed)
-    return checks
+        with optional("goodness-of-fit test"):
+            checks["goodness"] = goodness_of_fit(
+                joint, replicates=options.goodness, seed=options.seed
+            )
+    return checks, failures

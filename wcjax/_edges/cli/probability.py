@@ -30,6 +30,11 @@ def run(options: argparse.Namespace) -> None:
     from ..._analysis.events import parse_query
     from ..._numerics.cache import enable_cache
 
+    if options.per_year is not None and options.given is not None:
+        raise InputError(
+            "--per-year cannot go with --given, as only some of a year's rows meet the condition. "
+            'For the return period of both together, join them with "and" in one event.'
+        )
     enable_cache()
     joint = load_joint(options.model)
     event, given = parse_query((options.event, options.given), joint.names)
@@ -40,7 +45,7 @@ def run(options: argparse.Namespace) -> None:
     }
     lines = [f"{result['probability']:.6g}"]
     if options.per_year is not None:
-        result["return_period"] = joint.return_period(event, given, per_year=options.per_year)
+        result["return_period"] = joint.return_period(event, per_year=options.per_year)
         lines.append(f"return period: {result['return_period']:.4g} years")
     if options.bootstrap:
         refits = bootstrap(

@@ -26,7 +26,8 @@ class Table:
     """What `read_table` found. `str(table)` says how many rows were read and dropped, and why.
 
     Attributes:
-        frame: The two variables as floats: complete rows only, in the file's order.
+        frame: The two variables as floats: complete rows only, in order of date if there are
+            `dates`, and otherwise in the file's order.
         extra: The further columns asked for, row for row with `frame`.
         dates: The date of each row of `frame`, or None if the file does not make them clear.
         rows_read: How many rows the table has, kept or not.
@@ -41,9 +42,19 @@ class Table:
     dropped: dict[str, int]
     notes: tuple[str, ...]
 
+    @property
+    def _reasons(self) -> str:
+        return ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
+
+    @property
+    def _warnings(self) -> list[str]:
+        """What a fit to this table must say."""
+        lost = self.rows_read - len(self.frame)
+        return [f"Dropped {lost:,} of {self.rows_read:,} rows: {self._reasons}."] if lost else []
+
     def __repr__(self) -> str:
         x, y = self.frame.columns
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
+        reasons = self._reasons
         outcome = f"kept {len(self.frame):,} and dropped {reasons}" if reasons else "dropped none"
         counts = f"Read {self.rows_read:,} rows of {x!r} and {y!r}; {outcome}."
         return f"{counts}\n{' '.join(self.notes)}".rstrip()
@@ -132,6 +143,12 @@ def read_table(
     numeric = {n: c.to_numpy() for n, c in [*frame.items(), *others.items()] if c.dtype.kind == "f"}
     refuse_undeclared(numeric, codes, Codes.parse(genuine), account.notes)
     dates = _dates(cells, when, keep, day_first, account) if when else None
+    if dates is not None and not dates.is_monotonic_increasing:
+        order = dates.to_numpy().argsort(kind="stable")
+        frame, others, dates = (
+            part.iloc[order].reset_index(drop=True) for part in (frame, others, dates)
+        )
+        account.notes.append("The rows were put in order of date.")
     return Table(frame, others, dates, rows_read, dict(+account.dropped), tuple(account.notes))
 
 

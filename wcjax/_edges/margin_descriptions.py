@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.gpd import GeneralisedPareto
+from .._analysis.margin_base import Margin
+from .._analysis.margins import EmpiricalMargin, GPDMargin
+from .._analysis.scipy_margin import ScipyMargin
 from .._errors import InputError
-from .gpd import GeneralisedPareto
-from .margin_base import Margin
-from .margins import EmpiricalMargin, GPDMargin
-from .scipy_margin import ScipyMargin
+from .descriptions import Description, field, numbers
 
 
-def describe_margin(margin: Margin) -> dict[str, Any]:
+def describe_margin(margin: Margin) -> Description:
     """Text, finite numbers, lists and dicts, from which `rebuild_margin` gives the same margin."""
     common = {"name": margin.name, "tail": margin.tail}
     if isinstance(margin, EmpiricalMargin):
@@ -47,12 +48,12 @@ def describe_margin(margin: Margin) -> dict[str, Any]:
 def rebuild_margin(description: Any) -> Margin:
     """The margin that `describe_margin` described. Nothing is refitted; everything is checked."""
     try:
-        kind, name, tail = (_field(description, key, str) for key in ("kind", "name", "tail"))
+        kind, name, tail = (field(description, key, str) for key in ("kind", "name", "tail"))
         if kind == "scipy":
             return ScipyMargin(_rebuild_distribution(description), tail=tail, name=name)
         if kind not in ("ranks", "gpd"):
             raise InputError(f"Its kind must be 'gpd', 'ranks' or 'scipy'; got {kind!r}.")
-        values = [_number(value) for value in _field(description, "values", list)]
+        values = numbers(description, "values", (len(field(description, "values", list)),))
         body = EmpiricalMargin(values, tail=tail, name=name)
         return body if kind == "ranks" else _rebuild_tail(body, description)
     except (TypeError, ValueError, OverflowError) as error:
@@ -61,26 +62,25 @@ def rebuild_margin(description: Any) -> Margin:
 
 def _rebuild_tail(body: EmpiricalMargin, description: Any) -> GPDMargin:
     quantile, threshold, shape, scale = (
-        _number(_field(description, key, object))
-        for key in ("quantile", "threshold", "shape", "scale")
+        float(numbers(description, key, ())) for key in ("quantile", "threshold", "shape", "scale")
     )
     if not (-1 <= shape < math.inf and 0 < scale < math.inf):
         raise InputError(f"No fit has shape {shape:g} and scale {scale:g}.")
     gpd = GeneralisedPareto(shape, scale)
     margin = GPDMargin(body, quantile=quantile, threshold=threshold, gpd=gpd)
-    margin._threshold_is_fixed = _field(description, "threshold_is_fixed", bool)
+    margin._threshold_is_fixed = field(description, "threshold_is_fixed", bool)
     if not math.isfinite(margin.log_likelihood):
         raise InputError("Its data lie beyond the end of its tail.")
     return margin
 
 
 def _rebuild_distribution(description: Any) -> Any:
-    name = _field(description, "distribution", str)
+    name = field(description, "distribution", str)
     family = _scipy_family(name)
     if family is None:
         raise InputError(f"scipy.stats has no distribution called {name!r}.")
-    arguments = [_rebuild_parameter(value) for value in _field(description, "arguments", list)]
-    keywords = _field(description, "keywords", dict)
+    arguments = [_rebuild_parameter(value) for value in field(description, "arguments", list)]
+    keywords = field(description, "keywords", dict)
     return family(*arguments, **{key: _rebuild_parameter(value) for key, value in keywords.items()})
 
 
@@ -99,18 +99,7 @@ def _describe_parameter(value: Any) -> float | str:
 
 
 def _rebuild_parameter(value: Any) -> float:
-    return float(value) if value in ("inf", "-inf") else _number(value)
-
-
-def _field(description: Any, key: str, kind: type) -> Any:
-    if not isinstance(description, dict) or key not in description:
-        raise InputError(f"It has no {key!r}.")
-    if not isinstance(description[key], kind):
-        raise InputError(f"Its {key!r} must be a {kind.__name__}.")
-    return description[key]
-
-
-def _number(value: Any) -> float:
-    if type(value) not in (int, float):
-        raise InputError(f"It has {value!r} in place of a number.")
-    return value
+    if value in ("inf", "-inf"):
+        return float(value)
+    numbers({"parameter": value}, "parameter", ())
+    return value  # A whole number stays one.
