@@ -9,12 +9,12 @@ from wcjax._numerics.beta import beta_tails
 from wcjax._numerics.elementary import log_sinhc, safe_log, softplus
 from wcjax._numerics.normal import normal_log_cdf, normal_quantile
 from wcjax._numerics.roots import increasing_root
-from wcjax._numerics.student import student_logit, student_quantile, student_table
+from wcjax._numerics.student import student_logit, student_quantile
 
 shapes = st.floats(np.log(0.02), np.log(1000)).map(np.exp).map(float)
 jitted_tails = jax.jit(beta_tails)
 jitted_logit = jax.jit(student_logit)
-jitted_quantile = jax.jit(lambda x, nu: student_quantile(x, student_table(nu)))
+jitted_quantile = jax.jit(student_quantile)
 
 
 @given(shapes, shapes)

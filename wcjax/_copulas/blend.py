@@ -24,11 +24,11 @@ from .._numerics.tables import (
 )
 from . import integrals, programs
 from .base import Copula, Limits, UnknownLimitError
-from .blend_margins import line_sums, log_mixture, mean_share, shares_on_grid
+from .blend_margins import Sums, line_sums, log_mixture, mean_share, shares_on_grid
 from .inputs import as_points
 from .weights import ExponentialWeight, PowerWeight, Weight
 
-_GRID = Grid(256, REACH)
+GRID = Grid(256, REACH)
 _INTERVALS = 1536
 _MAX_ROUNDS = 10_000  # Ends the sampler's loop if a faulty component is never accepted.
 
@@ -42,14 +42,14 @@ class _Margins(NamedTuple):
 
     def cdf(self, axis: int, z: Real) -> tuple[Real, Real]:
         """logit F and log f at the logits of U (axis 0) or V (axis 1)."""
-        shift, log_density = look_up(self.tables[axis], z, _GRID.half_width)
+        shift, log_density = look_up(self.tables[axis], z, GRID.half_width)
         return z + shift, log_density
 
     def quantiles(self, x: Real, y: Real) -> tuple[Real, Real, Real]:
         """The logits of F_U⁻¹ and F_V⁻¹, and log f_U f_V there."""
-        for_u = for_v = quantile_table(self.tables[0], _GRID.half_width)
+        for_u = for_v = quantile_table(self.tables[0], GRID.half_width)
         if self.tables[1] is not self.tables[0]:
-            for_v = quantile_table(self.tables[1], _GRID.half_width)
+            for_v = quantile_table(self.tables[1], GRID.half_width)
         in_x, in_y = look_up(for_u, x, QUANTILE_HALF_WIDTH), look_up(for_v, y, QUANTILE_HALF_WIDTH)
         return x + in_x[0], y + in_y[0], in_x[1] + in_y[1]
 
@@ -117,18 +117,20 @@ class WeightedCopula(Copula):
         return jax.device_put(everything[..., columns])
 
     def _margins(self) -> _Margins:
-        rule = jnp.asarray(grid_rule(_GRID))
+        rule = jnp.asarray(grid_rule(GRID))
+        symmetric = self._transposed() is self
+        to_tail, to_body = shares_on_grid(self.weight, rule, rule)
 
-        def margin(axis: int) -> tuple[Table, Real, Real]:
-            to_tail, to_body = shares_on_grid(self.weight, rule, rule, axis)
-            tail = mean_share(line_sums(self.tail, to_tail, rule, rule, axis))
-            body = mean_share(line_sums(self.body, to_body, rule, rule, axis))
-            integrals = integrate(tail + body, _GRID, _INTERVALS)
-            table, log_constant = cdf_table(integrals, _GRID.half_width)
+        def margin(tail_sums: Sums, body_sums: Sums) -> tuple[Table, Real, Real]:
+            tail, body = mean_share(tail_sums), mean_share(body_sums)
+            integrals = integrate(tail + body, GRID, _INTERVALS)
+            table, log_constant = cdf_table(integrals, GRID.half_width)
             return table, log_constant, tail @ rule[1] / jnp.exp(log_constant)
 
-        u = margin(0)
-        v = u if self._transposed() is self else margin(1)
+        tails = line_sums(self.tail, to_tail, rule, rule, symmetric)
+        bodies = line_sums(self.body, to_body, rule, rule, symmetric)
+        margins = list(map(margin, tails, bodies))
+        u, v = margins[0], margins[-1]
         return _Margins((u[0], v[0]), (u[1] + v[1]) / 2, u[2])
 
     def _log_mixture(self, x: Real, y: Real) -> Real:

@@ -1,7 +1,6 @@
 """The margins of c*, step by step. The fit compiles these steps separately.
 
-A grid holds the margin's own variable along its last axis and the other along its first. `axis`
-is 0 for the margin of U and 1 for that of V.
+A grid holds v along its first axis and u along its second.
 """
 
 import jax.numpy as jnp
@@ -21,22 +20,21 @@ def log_mixture(log_weight: Real, log_tail: Real, log_body: Real) -> Real:
     return log_add(log_weight + log_tail, log_complement(log_weight) + log_body)
 
 
-def _pairs(own: Rule, other: Rule, axis: int) -> tuple[Real, Real]:
-    x, y = jnp.asarray(own[0])[None, :], jnp.asarray(other[0])[:, None]
-    return (y, x) if axis else (x, y)
+def _pairs(u: Rule, v: Rule) -> tuple[Real, Real]:
+    return jnp.asarray(u[0])[None, :], jnp.asarray(v[0])[:, None]
 
 
-def shares_on_grid(weight: Weight, own: Rule, other: Rule, axis: int) -> tuple[Real, Real]:
+def shares_on_grid(weight: Weight, u: Rule, v: Rule) -> tuple[Real, Real]:
     """π and 1 − π at every pair of nodes."""
-    log_weight = weight._log_weight(*_pairs(own, other, axis))
+    log_weight = weight._log_weight(*_pairs(u, v))
     return jnp.exp(log_weight), -expm1(log_weight)
 
 
-def line_sums(copula: Copula, share: Real, own: Rule, other: Rule, axis: int) -> Sums:
-    """∫ share × c and ∫ c over the other variable, at each node."""
-    density = jnp.exp(copula._for_grid()._log_density(*_pairs(own, other, axis)))
-    masses = other[1][:, None] * density
-    return (share * masses).sum(axis=0), masses.sum(axis=0)
+def line_sums(copula: Copula, share: Real, u: Rule, v: Rule, symmetric: bool) -> list[Sums]:
+    """∫ share × c and ∫ c over v at each u; then, unless `symmetric`, over u at each v."""
+    density = jnp.exp(copula._for_grid()._log_density(*_pairs(u, v)))
+    masses = [v[1][:, None] * density, u[1][None, :] * density][: 1 if symmetric else 2]
+    return [((share * mass).sum(axis), mass.sum(axis)) for axis, mass in enumerate(masses)]
 
 
 def mean_share(sums: Sums) -> Float[Array, " nodes"]:

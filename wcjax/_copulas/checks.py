@@ -14,9 +14,10 @@ from numpy.polynomial.legendre import leggauss
 from .._errors import InputError, warn
 from .._numerics.elementary import Real, sigmoid
 from .._numerics.programs import compiled
+from .._numerics.quadrature import grid_rule
 from .._numerics.taylor import expand
 from .base import Copula
-from .blend import WeightedCopula
+from .blend import GRID, WeightedCopula
 from .catalogue import as_copula
 from .parameters import declared_parameters, typical, with_values
 from .programs import inside_unit
@@ -88,6 +89,7 @@ def _faults(component: Copula | Weight) -> Iterator[tuple[str, str]]:
         if faults := list(_range_faults(component)):
             yield from faults
             return
+        yield from _roughness(component)
     else:
         yield from _integral_faults(component)
     jet, size = np.asarray(_jet(component, _PROBES)), len(component.parameters)
@@ -110,6 +112,17 @@ def _range_faults(weight: Weight) -> Iterator[tuple[str, str]]:
     if excess.max() > 0.5 + 1e-12:
         worst = excess == excess.max()
         yield "leaves [0, 1]", f"it is {values[worst][0]:.6g} at {_where(worst, points)}."
+
+
+def _roughness(weight: Weight) -> Iterator[tuple[str, str]]:
+    """A blend integrates its weight on a fixed grid, which a jump falls through."""
+    means = []
+    for z, weights in (grid_rule(GRID), grid_rule(GRID._replace(size=3 * GRID.size))):
+        lines = np.reshape(np.meshgrid(z, _LINES), (2, -1))
+        values = _values(weight, np.hstack([lines, lines[::-1]]))
+        means.append(np.reshape(values, (-1, len(z))) @ weights)
+    if (error := np.abs(means[0] - means[1]).max()) > _TOLERANCE / 10:
+        yield _UNRESOLVED, f"a margin may be out by {error:.1g}. It has a jump or is very steep."
 
 
 def _integral_faults(copula: Copula) -> Iterator[tuple[str, str]]:

@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from .._errors import InputError
 from .._numerics.beta import log_beta
 from .._numerics.elementary import Real, sigmoid
 from .._numerics.normal import normal_logit, normal_quantile
-from .._numerics.student import log_cosh, student_logit, student_quantile, student_table
+from .._numerics.programs import is_traced
+from .._numerics.student import DEGREES_RANGE, log_cosh, student_logit, student_quantile
 from .base import AbstractClosedForm, Limits
 from .parameters import Scalar, parameter
 
@@ -63,11 +65,19 @@ class StudentT(AbstractClosedForm):
     rho: Scalar = correlation_parameter()
     nu: Scalar = parameter(0, bounds=(2, 50), start=lambda tau: 6.0)
 
+    def __check_init__(self) -> None:
+        low, high = DEGREES_RANGE
+        if not is_traced(self.nu) and not low <= float(self.nu) <= high:
+            raise InputError(
+                f"StudentT's nu must be in [{low:g}, {high:g}]; got {float(self.nu)}. "
+                "For more degrees of freedom, use Gaussian."
+            )
+
     def _spread(self) -> Real:
         return jnp.sqrt((1 - self.rho) * (1 + self.rho))
 
     def _quantiles(self, x: Real, y: Real) -> tuple[Real, Real]:
-        both = student_quantile(jnp.append(x, y), student_table(self.nu))
+        both = student_quantile(jnp.append(x, y), self.nu)
         return both[: x.size].reshape(x.shape), both[x.size :].reshape(y.shape)
 
     def _log_density(self, x: Real, y: Real) -> Real:
@@ -89,8 +99,8 @@ class StudentT(AbstractClosedForm):
         return student_logit(jnp.arcsinh(residual), self.nu + 1)
 
     def _conditional_inverse(self, x: Real, p: Real) -> Real:
-        s = student_quantile(x, student_table(self.nu))
-        residual = jnp.sinh(student_quantile(p, student_table(self.nu + 1)))
+        s = student_quantile(x, self.nu)
+        residual = jnp.sinh(student_quantile(p, self.nu + 1))
         scaled = self.rho * jnp.tanh(s) + self._spread() * residual
         return student_logit(jnp.arcsinh(scaled * jnp.cosh(s)), self.nu)
 

@@ -1,6 +1,7 @@
 """Declaring parameters, and what copulas and weights share: names, checks and printing."""
 
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -41,8 +42,14 @@ class Parameter:
             return -math.exp(_LINK_REACH), math.exp(_LINK_REACH)
         return float(self.from_link(-_LINK_REACH, np)), float(self.from_link(_LINK_REACH, np))
 
-    def allows(self, value: float) -> bool:
-        return self.low < value < self.high or (self.includes_low and value == self.low)
+    def allows(self, value: Any) -> Any:
+        return (value >= self.low if self.includes_low else value > self.low) & (value < self.high)
+
+    def start_at(self, hint: float) -> float:
+        """The declared start, for this τ or share."""
+        return (
+            float(np.clip(self.start(hint), *self.bounds)) if callable(self.start) else self.start
+        )
 
     def describe_range(self) -> str:
         return f"{'[' if self.includes_low else '('}{self.low:g}, {self.high:g})"
@@ -90,12 +97,16 @@ def parameter(
             )
     if bounds is not None and not bounds[0] < bounds[1]:
         raise InputError(f"bounds must be (lower, upper) with lower < upper; got {bounds}.")
-    return eqx.field(converter=_as_parameter, metadata={"parameter": declared})
+    return eqx.field(
+        converter=functools.partial(_as_parameter, declared), metadata={"parameter": declared}
+    )
 
 
-def _as_parameter(value: Any) -> Any:
+def _as_parameter(declared: Parameter, value: Any) -> Any:
     if is_traced(value):
-        return jnp.asarray(value, float)
+        # A traced value cannot be refused, so one out of range must spoil every result.
+        value = jnp.asarray(value, float)
+        return jnp.where(declared.allows(value), value, jnp.nan)
     try:
         return jax.device_put(np.asarray(value, float))
     except (TypeError, ValueError):
@@ -144,12 +155,22 @@ class Component(eqx.Module):
         return f"{type(self).__name__}({', '.join(fields)})"
 
 
+def require_own_formula(cls: type, base: type, public: str, private: str) -> None:
+    """A class must define its formula, and not inherit closed forms that would bypass it."""
+    has_public, has_private = (getattr(cls, n) is not getattr(base, n) for n in (public, private))
+    if has_public == has_private:
+        raise InputError(
+            f"{cls.__name__} must define {public}(self, u, v), and subclass wc.{base.__name__} "
+            "itself, not one of the built-in classes."
+        )
+
+
 C = TypeVar("C", bound=Component)
 
 
 def class_name(cls: type) -> str:
     """`HuslerReiss` is "husler_reiss", and `PowerWeight` is "power"."""
-    words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+    words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", cls.__name__).lower()
     return words.removesuffix("_weight").removesuffix("_copula")
 
 
@@ -158,7 +179,8 @@ def _walk(component: Component, prefix: str = "") -> Iterator[tuple[str, Paramet
         value = getattr(component, field.name)
         if isinstance(value, Component):
             # A wrapper, such as a rotation, adds nothing to its copula's names.
-            yield from _walk(value, prefix if field.name == "copula" else f"{prefix}{field.name}.")
+            is_wrapper = field.metadata.get("wrapped", False)
+            yield from _walk(value, prefix if is_wrapper else f"{prefix}{field.name}.")
         elif "parameter" in field.metadata:
             yield prefix + field.name, field.metadata["parameter"], value
         elif not field.metadata.get("static"):
@@ -186,9 +208,7 @@ def typical(cls: type[C]) -> C:
         if f.metadata.get("parameter")
     }
     try:
-        return cls(
-            **{n: p.start(0.3) if callable(p.start) else p.start for n, p in declared.items()}
-        )
+        return cls(**{n: p.start_at(0.3) for n, p in declared.items()})
     except TypeError as error:
         raise InputError(
             f"{cls.__name__} cannot be built from its name ({error}). Declare each field with "

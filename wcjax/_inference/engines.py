@@ -41,7 +41,7 @@ class LoopEngine:
 
     def __init__(self, layout: Layout, box: Box, datasets: Sequence[Uniform]) -> None:
         self.layout, self.box = layout, box
-        self.blocks = jax.device_put([in_blocks(uv) for uv in datasets])
+        self.blocks = jax.device_put([in_blocks(uv, layout.signs) for uv in datasets])
 
     @contextlib.contextmanager
     def preparing_curvatures(self) -> Iterator[None]:
@@ -73,7 +73,7 @@ class VmapEngine:
     def __init__(self, layout: Layout, box: Box, datasets: Sequence[Uniform]) -> None:
         self.layout, self.box = layout, box
         self.rows = _power_of_two(max(256, *map(len, datasets)))
-        self.blocks = [padded(uv, self.rows) for uv in datasets]
+        self.blocks = [padded(uv, self.rows, layout.signs) for uv in datasets]
 
     def climb(self, jobs: list[tuple[int, Ascent]], grid: Grid, tolerance: float) -> list[Ascent]:
         return self._run(climb_on_device, jobs, grid, self.box, tolerance)

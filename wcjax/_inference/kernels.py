@@ -43,12 +43,12 @@ def from_links(structure: Structure, links: Links) -> Any:
 
 @compiled
 def weight_on_grid(
-    structure: Structure, links: Links, own: Rule, other: Rule, axis: int, order: int
+    structure: Structure, links: Links, u: Rule, v: Rule, order: int
 ) -> tuple[Jet, Jet]:
     """π and 1 − π on one tile of the grid."""
 
     def shares(step: Links) -> tuple[Array, Array]:
-        return shares_on_grid(from_links(structure, links + step), own, other, axis)
+        return shares_on_grid(from_links(structure, links + step), u, v)
 
     return expand(shares, len(links), order)
 
@@ -59,17 +59,17 @@ def copula_on_grid(
     links: Links,
     share: Jet,
     weight_size: int,
-    own: Rule,
-    other: Rule,
-    axis: int,
+    u: Rule,
+    v: Rule,
+    symmetric: bool,
     order: int,
-) -> tuple[Jet, Jet]:
+) -> list[tuple[Jet, Jet]]:
     """`line_sums` on one tile, in the copula's parameters and then the weight's."""
     size = len(links)
 
-    def sums(step: Links) -> tuple[Array, Array]:
+    def sums(step: Links) -> list[tuple[Array, Array]]:
         copula = from_links(structure, links + step[:size])
-        return line_sums(copula, polynomial(share, step[size:]), own, other, axis)
+        return line_sums(copula, polynomial(share, step[size:]), u, v, symmetric)
 
     return expand(sums, size + weight_size, order)
 

@@ -5,6 +5,7 @@ sample size compiles little or nothing. Traced, the same code becomes one progra
 """
 
 import functools
+import itertools
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ from jaxtyping import Float
 
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
+from .._copulas.rotations import SIGNS, Rotated
 from .._numerics.blocks import block_size
 from .._numerics.programs import is_traced
 from .._numerics.quadrature import Grid, grid_rule
@@ -40,6 +42,7 @@ class Layout(NamedTuple):
 
     parts: tuple[Structure, ...]
     exchangeable: tuple[bool, ...]
+    signs: tuple[int, int]  # A rotated blend is fitted as the blend, with its rows reflected.
 
     @property
     def is_blend(self) -> bool:
@@ -51,25 +54,28 @@ class Layout(NamedTuple):
 
 
 def layout_of(copula: Copula) -> Layout:
-    is_blend = isinstance(copula, WeightedCopula)
-    parts: Any = (copula.tail, copula.body, copula.weight) if is_blend else (copula,)  # type: ignore[attr-defined]
-    return Layout(
-        tuple(map(jax.tree.structure, parts)), tuple(part._transposed() is part for part in parts)
-    )
+    parts: Any = (copula,)
+    signs = (1, 1)
+    if isinstance(copula, Rotated) and isinstance(copula.copula, WeightedCopula):
+        signs, copula = SIGNS[copula.degrees], copula.copula
+    if isinstance(copula, WeightedCopula):
+        parts = copula.tail, copula.body, copula.weight
+    exchangeable = tuple(part._transposed() is part for part in parts)
+    return Layout(tuple(map(jax.tree.structure, parts)), exchangeable, signs)
 
 
-def padded(uv: Float[np.ndarray, "n 2"], size: int) -> Block:
+def padded(uv: Float[np.ndarray, "n 2"], size: int, signs: tuple[int, int] = (1, 1)) -> Block:
     logits, counts = np.empty((2, size)), np.zeros(size)
-    logits[:, : len(uv)], counts[: len(uv)] = (np.log(uv) - np.log1p(-uv)).T, 1.0
+    logits[:, : len(uv)], counts[: len(uv)] = (signs * (np.log(uv) - np.log1p(-uv))).T, 1.0
     # Copies of a real row cannot be NaN unless the likelihood is.
     logits[:, len(uv) :] = logits[:, :1]
     u, v = (stencil(z, QUANTILE_HALF_WIDTH, kernels.INTERVALS, np) for z in logits)
     return Block(logits, counts, (u, v))
 
 
-def in_blocks(uv: Float[np.ndarray, "n 2"]) -> list[Block]:
+def in_blocks(uv: Float[np.ndarray, "n 2"], signs: tuple[int, int] = (1, 1)) -> list[Block]:
     size = block_size(len(uv), BLOCKS)
-    return [padded(uv[i : i + size], size) for i in range(0, len(uv), size)]
+    return [padded(uv[i : i + size], size, signs) for i in range(0, len(uv), size)]
 
 
 def evaluate(
@@ -105,33 +111,24 @@ def quantile_tables(layout: Layout, links: Links, grid: Grid, order: int) -> tup
     sizes = layout.sizes
     own = kernels.split(links, sizes)
     tiles = [grid_rule(grid)] if is_traced(links) else _tiles(grid)
-    indices = range(len(tiles))
-
-    @functools.cache
-    def shares(axis: int, i: int, j: int) -> tuple[Jet, Jet]:
-        return kernels.weight_on_grid(layout.parts[2], own[2], tiles[i], tiles[j], axis, order)
-
-    def sums(part: int, axis: int, i: int, j: int) -> tuple[Jet, Jet]:
-        share = shares(0 if layout.exchangeable[2] else axis, i, j)[part]
-        axis = 0 if layout.exchangeable[part] else axis
-        return kernels.copula_on_grid(
-            layout.parts[part], own[part], share, sizes[2], tiles[i], tiles[j], axis, order
-        )
+    for_u: list[kernels.Tiles] = [[[] for _ in tiles] for _ in range(2)]
+    for_v: list[kernels.Tiles] = [[[] for _ in tiles] for _ in range(2)]
+    for (i, u), (j, v) in itertools.product(enumerate(tiles), repeat=2):
+        shares = kernels.weight_on_grid(layout.parts[2], own[2], u, v, order)
+        for part, share in enumerate(shares):
+            symmetric = layout.exchangeable[part] and layout.exchangeable[2]
+            sums = kernels.copula_on_grid(
+                layout.parts[part], own[part], share, sizes[2], u, v, symmetric, order
+            )
+            for_u[part][i].append(sums[0])
+            for_v[part][i if symmetric else j].append(sums[-1])
 
     def table(tail: kernels.Tiles, body: kernels.Tiles) -> Jet:
         integrals = kernels.margin_integrals(tail, body, sizes, grid, order)
         return kernels.margin_quantiles(integrals, grid.half_width, sum(sizes), order)
 
-    for_u = [[[sums(part, 0, i, j) for j in indices] for i in indices] for part in (0, 1)]
-    if all(layout.exchangeable):
-        return (table(*for_u),) * 2
-    for_v = [
-        for_u[part]
-        if layout.exchangeable[part] and layout.exchangeable[2]
-        else [[sums(part, 1, i, j) for j in indices] for i in indices]
-        for part in (0, 1)
-    ]
-    return table(*for_u), table(*for_v)
+    of_u = table(*for_u)
+    return of_u, of_u if all(layout.exchangeable) else table(*for_v)
 
 
 @functools.cache

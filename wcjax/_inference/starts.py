@@ -25,7 +25,7 @@ def default_starts(
     declared: dict[str, Parameter], layout: Layout, box: Box, uv: Uniform, count: int
 ) -> list[Float[np.ndarray, " parameters"]]:
     """`count` starts on the link scale. Past the designed ones they are random, but repeatable."""
-    overall, upper = _associations(uv)
+    overall, upper = _associations(0.5 + (uv - 0.5) * layout.signs)
     plans = _blend_plans(overall, upper) if layout.is_blend else [(overall, 0, 0), (upper, 0, 0)]
     roles = np.repeat(range(3), layout.sizes)
     noise = np.random.default_rng(0)
@@ -56,9 +56,7 @@ def _blend_plans(overall: float, upper: float) -> list[tuple[float, float, float
 
 
 def _start(parameter: Parameter, hint: float, spread: float) -> float:
-    if not callable(parameter.start):
-        return parameter.to_link(parameter.start) + spread
-    return parameter.to_link(float(np.clip(parameter.start(hint), *parameter.bounds)))
+    return parameter.to_link(parameter.start_at(hint)) + spread * (not callable(parameter.start))
 
 
 def _associations(uv: Uniform) -> tuple[float, float]:

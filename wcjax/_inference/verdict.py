@@ -168,6 +168,7 @@ def collapsed_parts(
     if not layout.is_blend:
         return []
     own, centre = kernels.split(links, layout.sizes), np.zeros((2, BLOCKS[0]))
+    centre[:, 1:3] = [[1, 1], [1, -1]]  # And a point on each diagonal, to tell which has the ridge.
     parts = []
     for i, role in enumerate(("tail", "body")):
         log_density = np.asarray(kernels.copula_at_points(layout.parts[i], own[i], centre, 1))
@@ -179,7 +180,8 @@ def collapsed_parts(
         names = kernels.split(list(problem.declared), layout.sizes)[i]
         held = any(out and name in on_bound for name, out in zip(names, outward, strict=True))
         rule = grid_rule(GRIDS[0])
-        share = np.asarray(kernels.weight_on_grid(layout.parts[2], own[2], rule, rule, 0, 1)[i])
-        if held or n * np.diag(share[0]) @ rule[1] < _FEW_ROWS:
+        share = np.asarray(kernels.weight_on_grid(layout.parts[2], own[2], rule, rule, 1)[i])
+        along = np.diag(share[0] if log_density[0, 1] > log_density[0, 2] else share[0, ::-1])
+        if held or n * along @ rule[1] < _FEW_ROWS:
             parts.append(role)
     return parts

@@ -22,6 +22,14 @@ from .._files import write_atomically
 LAYERS = ("_numerics", "_copulas", "_inference")  # The source that stored programs come from.
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
+# Read at import, so that an upgrade under a running notebook cannot relabel the old programs.
+_SOURCE_DIGEST = hashlib.sha256(
+    b"".join(
+        source.read_bytes()
+        for layer in LAYERS
+        for source in sorted((Path(__file__).parents[1] / layer).rglob("*.py"))
+    )
+).digest()
 _folder: Path | None = None
 
 
@@ -85,11 +93,7 @@ def _checksum(path: Path, payload: bytes) -> bytes:
 @functools.cache
 def _environment() -> str:
     """A digest of all that a program depends on besides its arguments."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256()
-    for layer in LAYERS:
-        for source in sorted((package / layer).rglob("*.py")):
-            digest.update(source.read_bytes())
+    digest = hashlib.sha256(_SOURCE_DIGEST)
     libraries = ("jax", "jaxlib", "equinox", "optax", "interpax", "numpy")
     facts = (
         [importlib.metadata.version(name) for name in libraries],

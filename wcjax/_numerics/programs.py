@@ -14,25 +14,28 @@ from . import cache
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# The programs are small: the older emitters compile them in half the time, and splitting one
-# among threads costs more than it saves. Whole fits run in parallel instead.
+# The programs are small. The older emitters and light optimisation compile them in under half
+# the time, and splitting one among threads costs more than it saves: whole fits run in parallel.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 1,
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 
 
-@functools.cache
-def _kind(cls: type) -> Literal["traced", "array", "float", "static"]:
+def _classify(cls: Any) -> Literal["traced", "array", "float", "static"]:
     """How a leaf of this type is passed. `isinstance` with JAX's types is slow for a hot loop."""
     if issubclass(cls, jax.core.Tracer):
         return "traced"
     if hasattr(cls, "shape") and hasattr(cls, "dtype"):
         return "array"
     return "float" if issubclass(cls, float) else "static"
+
+
+_kind: Callable[[Any], str] = functools.cache(_classify)
 
 
 def is_traced(tree: Any) -> bool:

@@ -3,20 +3,27 @@
 The density of s is proportional to cosh(s)^−ν, and s stays moderate where t overflows.
 """
 
+import functools
 import math
+from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from .beta import beta_fraction, log_beta
 from .elementary import Real, logit_from_log, magnitude
+from .programs import compiled
 from .roots import increasing_root
 
-_PANELS, _TERMS = 16, 11
+DEGREES_RANGE = (0.05, 1e7)
+
+_DEGREE_PANELS, _LOGIT_PANELS, _TERMS = 32, 16, 11
 _REACH = math.asinh(745.0)  # The logit of the smallest float.
+_LOG_DEGREES = math.log(DEGREES_RANGE[0]), math.log(2 * DEGREES_RANGE[1])
 _CHEBYSHEV = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 _TO_POWERS = np.linalg.inv(np.vander(_CHEBYSHEV))
-_LOGITS = np.sinh((np.arange(_PANELS)[:, None] + (_CHEBYSHEV + 1) / 2) * _REACH / _PANELS)
 
 
 def log_cosh(s: Real) -> Real:
@@ -38,20 +45,46 @@ def student_logit(s: Real, nu: Real) -> Real:
     return jnp.where(s < 0, -value, value)
 
 
-def student_table(nu: Real) -> Real:
-    """Piecewise polynomials for s / logit u. Solving once makes each quantile a look-up."""
-    guess = jnp.sqrt(_LOGITS * (_LOGITS / nu + 2 * _LOGITS / (_LOGITS + 5)) / nu)
-    s = increasing_root(lambda s: student_logit(s, nu) - _LOGITS, guess, 0.0, 1e7)
-    return _TO_POWERS @ (s / _LOGITS).T
+def student_quantile(x: Real, nu: Real) -> Real:
+    """s, from the logit of u. It is NaN for a ν outside `DEGREES_RANGE`."""
+    low, high = _LOG_DEGREES
+    fraction = (jnp.log(nu) - low) / (high - low)
+    for_nu = _read(jnp.asarray(_table()), fraction) / jnp.sqrt(nu)
+    for_nu = jnp.where((fraction >= -1e-12) & (fraction <= 1), for_nu, jnp.nan)
+    return x * _read(for_nu, jnp.minimum(jnp.arcsinh(magnitude(x)) / _REACH, 1.0))
 
 
-def student_quantile(x: Real, table: Real) -> Real:
-    """s, from the logit of u."""
-    position = jnp.minimum(jnp.arcsinh(magnitude(x)) / _REACH, 1.0) * _PANELS
-    panel = jnp.clip(position.astype(int), 0, _PANELS - 1)
-    local = 2 * (position - panel) - 1
-    coefficients = table.at[:, panel].get(mode="promise_in_bounds")
-    value = coefficients[0]
-    for coefficient in coefficients[1:]:
-        value = value * local + coefficient
-    return x * value
+def _read(table: Float[Array, "terms panels ..."], fraction: Real) -> Real:
+    """A piecewise polynomial, this fraction of the way along its range."""
+    panels = table.shape[1]
+    panel = jnp.clip((fraction * panels).astype(int), 0, panels - 1)
+    local = 2 * (fraction * panels - panel) - 1
+    return jnp.polyval(table.at[:, panel].get(mode="promise_in_bounds"), local, unroll=1)
+
+
+@functools.cache
+def _table() -> Float[np.ndarray, "terms panels terms panels"]:
+    """√ν s / logit u, as piecewise polynomials in log ν and in asinh logit u.
+
+    Solving once keeps the root finder out of every other program.
+    """
+
+    def nodes(panels: int) -> np.ndarray:
+        return (np.arange(panels)[:, None] + (_CHEBYSHEV + 1) / 2).ravel() / panels
+
+    nu = np.exp(np.interp(nodes(_DEGREE_PANELS), (0, 1), _LOG_DEGREES))
+    logits = np.sinh(nodes(_LOGIT_PANELS) * _REACH)
+    # Another thread is outside whatever JAX is tracing in this one.
+    with ThreadPoolExecutor(1) as pool:
+        s = np.asarray(pool.submit(_solve, nu, logits).result())
+    values = (np.sqrt(nu)[:, None] * s / logits).reshape(-1, _TERMS, _LOGIT_PANELS, _TERMS)
+    return np.einsum("ai,piqj,bj->apbq", _TO_POWERS, values, _TO_POWERS, optimize=True)
+
+
+@compiled
+def _solve(degrees: np.ndarray, logits: np.ndarray) -> Float[Array, "degrees logits"]:
+    def for_one(nu: Real) -> Real:
+        guess = jnp.sqrt(logits * (logits / nu + 2 * logits / (logits + 5)) / nu)
+        return increasing_root(lambda s: student_logit(s, nu) - logits, guess, 0.0, 1e7)
+
+    return jax.lax.map(for_one, degrees)

@@ -41,7 +41,7 @@ class Likelihood:
     def _blocks(self) -> list[tuple[np.ndarray, Block]]:
         order = np.argsort(self.design.group, kind="stable")
         chunks = np.split(order, range(_ROWS, len(order), _ROWS))
-        return [(rows, padded(self.uv[rows], _ROWS)) for rows in chunks]
+        return [(rows, padded(self.uv[rows], _ROWS, self.layout.signs)) for rows in chunks]
 
     def rows(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, " n"]:
         """The log-density of each row."""
