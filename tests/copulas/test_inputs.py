@@ -1,3 +1,4 @@
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -81,3 +82,41 @@ def test_names_and_parameter_names():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(wc.InputError, match=message):
         call()
+
+
+def test_a_traced_parameter_out_of_range_gives_nan():
+    density = jax.jit(jax.vmap(lambda alpha: wc.Gumbel(alpha).logpdf([0.3, 0.4])))
+    np.testing.assert_array_equal(np.isnan(density(np.array([0.8, 1.0]))), [True, False])
+
+
+def test_a_formula_that_would_be_bypassed_is_refused():
+    class Steeper(wc.Gumbel):
+        def log_density(self, u, v):
+            return 0 * u
+
+    with pytest.raises(wc.InputError, match="not one of the built-in"):
+        Steeper(2.0)
+
+
+def test_names_and_starts_of_a_users_classes():
+    class ABCCopula(wc.Copula):
+        alpha: float = wc.parameter(-1, 1, bounds=(-0.9, 0.9), start=lambda tau: 4.5 * tau)
+        copula: wc.Copula = eqx.field(default_factory=lambda: wc.Gumbel(2.0))
+
+        def log_density(self, u, v):
+            return 0 * u
+
+    assert as_copula("abc").parameters == {"copula.alpha": 2.0, "alpha": 0.9}
+    with pytest.warns(wc.WcjaxWarning, match="still means the built-in"):
+
+        class ClaytonCopula(ABCCopula):
+            pass
+
+
+def test_a_weight_with_a_jump_is_reported():
+    class Step(wc.Weight):
+        def __call__(self, u, v):
+            return jnp.where((u > 0.9) & (v > 0.9), 1.0, 0.0)
+
+    with pytest.warns(wc.WcjaxWarning, match="jump"):
+        wc.check(Step)

@@ -128,7 +128,8 @@ def test_a_single_copula_its_profile_and_a_nested_test_agree_with_scipy(data):
     for end in (interval.lower, interval.upper):
         assert 2 * (-best.fun - highest(end)) == pytest.approx(3.841, abs=0.02)
     smaller = wc.fit_covariates("gaussian", uv, table, {"rho": ["noise", "site"]})
-    assert fit.likelihood_ratio_test(smaller)[:2] == pytest.approx(
+    test = fit.likelihood_ratio_test(smaller)
+    assert (test.statistic, test.degrees_of_freedom) == pytest.approx(
         (2 * (-best.fun - highest(0)), 1), abs=1e-3
     )
     with pytest.raises(wc.InputError, match="some but not all"):

@@ -195,3 +195,42 @@ def test_bad_data_name_their_cause(bad, message):
 def test_bad_options_name_their_cause(options, message):
     with pytest.raises(wc.InputError, match=message):
         wc.fit(MODEL, NOISE, **options)
+
+
+def test_a_bound_at_the_end_of_a_range_is_reached_and_left(data):
+    limits = {"alpha": (1, 10)}
+    negative = wc.fit("gumbel", data * [1, -1] + [0, 1], bounds=limits)
+    assert (negative.status, negative.parameters) == ("on_bound", {"alpha": 1})
+    from_the_end = wc.fit(wc.Gumbel(1.0), data, bounds=limits)
+    assert from_the_end.aic == pytest.approx(wc.fit("gumbel", data).aic)
+
+
+def test_a_rotated_blend_fits_as_the_blend_does_on_reflected_data(data, result):
+    turned = wc.fit(wc.Rotated(TRUTH, 90), data * [-1, 1] + [1, 0], starts=3)
+    assert turned.parameters == pytest.approx(result.parameters, rel=1e-3)
+    assert turned.standard_errors == pytest.approx(result.standard_errors, rel=1e-2)
+
+
+def test_a_ridge_on_the_other_diagonal_is_seen_to_collapse(data):
+    ridge = wc.WeightedCopula(wc.Gaussian(-0.98), wc.Clayton(1.0), wc.PowerWeight(5.0))
+    with pytest.warns(wc.WcjaxWarning, match="tail has collapsed"):
+        wc.fit(ridge, data, fixed=["tail.rho", "weight.theta"])
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "message"),
+    [
+        (
+            wc.pseudo_observations(np.maximum(NOISE, [0, 0.4])),
+            "Column 1 has 3.% of its values tied",
+        ),
+        (NOISE ** [1.8, 1], "Column 0 is not uniform"),
+    ],
+)
+def test_doubtful_data_are_fitted_with_a_warning(doubtful, message):
+    with pytest.warns(wc.WcjaxWarning, match=message):
+        assert wc.fit("gumbel", doubtful).warnings
+    with pytest.warns(wc.WcjaxWarning, match=message):
+        wc.fit_many("gumbel", [doubtful])
+    with pytest.warns(wc.WcjaxWarning, match=message):
+        wc.select(doubtful, ["gumbel"])

@@ -21,7 +21,7 @@ from .._numerics.programs import is_traced
 from .._numerics.roots import increasing_root
 from . import integrals, programs
 from .inputs import as_points, as_probabilities
-from .parameters import Component
+from .parameters import Component, require_own_formula
 from .registry import FAMILIES, register
 
 Given = Literal["u", "v"]
@@ -49,9 +49,7 @@ class Copula(Component):
         register(FAMILIES, cls)
 
     def __check_init__(self) -> None:
-        cls = type(self)
-        if cls.log_density is Copula.log_density and cls._log_density is Copula._log_density:
-            raise InputError(f"{cls.__name__} must define log_density(self, u, v).")
+        require_own_formula(type(self), Copula, "log_density", "_log_density")
 
     def log_density(self, u: Real, v: Real) -> Real:
         """The formula for log c(u, v), elementwise and unchecked. `logpdf` is the checked call."""

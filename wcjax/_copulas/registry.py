@@ -1,5 +1,8 @@
 """The families and weights that can be asked for by name. Defining a class registers it."""
 
+import importlib
+
+from .._errors import warn
 from .parameters import class_name
 
 FAMILIES: dict[str, type] = {}
@@ -16,6 +19,10 @@ def register(registry: dict[str, type], cls: type) -> None:
         return
     if is_built_in(cls) and cls.__name__ in ("Rotated", "WeightedCopula"):
         return
+    if not is_built_in(cls):
+        importlib.import_module(".catalogue", __package__)  # Ours come first.
     name = class_name(cls)
     if name not in registry or not is_built_in(registry[name]):
         registry[name] = cls
+    elif not is_built_in(cls):
+        warn(f"The name {name!r} still means the built-in class. Give {cls.__name__} another name.")

@@ -63,7 +63,7 @@ class AbstractRotation(Copula):
 class Rotated(AbstractRotation):
     """The density c(1 − u, v) at 90 degrees, c(1 − u, 1 − v) at 180 and c(u, 1 − v) at 270."""
 
-    copula: Copula
+    copula: Copula = eqx.field(metadata={"wrapped": True})
     degrees: int = eqx.field(static=True)
 
     def __init__(self, copula: Copula, degrees: int) -> None:

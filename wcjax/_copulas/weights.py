@@ -4,9 +4,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from .._errors import InputError
 from .._numerics.elementary import Real, log_sigmoid, logit, sigmoid
-from .parameters import Component, Scalar, parameter
+from .parameters import Component, Scalar, parameter, require_own_formula
 from .programs import inside_unit
 from .registry import WEIGHTS, register
 
@@ -22,9 +21,7 @@ class Weight(Component):
         register(WEIGHTS, cls)
 
     def __check_init__(self) -> None:
-        cls = type(self)
-        if cls.__call__ is Weight.__call__ and cls._log_weight is Weight._log_weight:
-            raise InputError(f"{cls.__name__} must define __call__(self, u, v).")
+        require_own_formula(type(self), Weight, "__call__", "_log_weight")
 
     def __call__(self, u: Real, v: Real) -> Real:
         """π(u, v), elementwise."""

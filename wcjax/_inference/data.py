@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from .._copulas.inputs import as_numbers
-from .._errors import InputError, warn
+from .._errors import InputError
 from .._limits import MAX_ROWS
 
 Uniform = Float[np.ndarray, "n 2"]
 
 MIN_ROWS = 10
+_REMEDY = "Put the data on uniform margins first, with wc.pseudo_observations(data)."
 
 
 def pseudo_observations(x: Any) -> Float[np.ndarray, "n ..."]:
@@ -48,11 +49,10 @@ def checked_uniform(uv: Any) -> Uniform:
             f"A fit needs at least {MIN_ROWS} rows and at most {MAX_ROWS:,}; got {n:,}."
         )
     _require_usable(values, uv)
-    remedy = "Put the data on uniform margins first, with wc.pseudo_observations(data)."
     if values.min() < 0 or values.max() > 1:
         raise InputError(
             f"A copula is fitted to values between 0 and 1, but these run from {values.min():g} "
-            f"to {values.max():g}. {remedy}"
+            f"to {values.max():g}. {_REMEDY}"
         )
     if (on_edge := (values == 0) | (values == 1)).any():
         raise InputError(
@@ -60,22 +60,44 @@ def checked_uniform(uv: Any) -> Uniform:
             "wc.pseudo_observations(data) divides ranks by n + 1 to avoid them."
         )
     for j, column in enumerate(np.sort(values.T)):
-        distance = np.abs(column - _average_ranks(column) / (n + 1)).max()
-        message = (
-            f"{_name_column(j, uv)} is not uniform: its distribution function is up to "
-            f"{distance:.2f} away. {remedy}"
-        )
-        # Chance alone exceeds 2.5/√n once in 100,000 independent samples.
-        if distance > max(0.3, 3.5 / math.sqrt(n)):
-            raise InputError(message)
-        if distance > max(0.1, 2.5 / math.sqrt(n)):
-            warn(message)
+        if (distance := _distance_from_uniform(column)) > max(0.3, 3.5 / math.sqrt(n)):
+            raise InputError(_not_uniform(_name_column(j, uv), distance))
     return values
 
 
+def data_warnings(values: Uniform, source: Any, *, ties: bool = True) -> tuple[str, ...]:
+    """Reasons to doubt any copula fitted to these checked data. Margins report their own ties."""
+    messages, n = [], len(values)
+    for j, column in enumerate(np.sort(values.T)):
+        name = _name_column(j, source)
+        # Chance alone exceeds 2.5/√n once in 100,000 independent samples.
+        if (distance := _distance_from_uniform(column)) > max(0.1, 2.5 / math.sqrt(n)):
+            messages.append(_not_uniform(name, distance))
+        if ties and (tied := _run_lengths(column).max()) >= max(n / 10, 5):
+            messages.append(
+                f"{name} has {tied / n:.0%} of its values tied. A copula takes the data as "
+                "continuous, so its fit is only approximate."
+            )
+    return tuple(messages)
+
+
+def _distance_from_uniform(ordered: Float[np.ndarray, " n"]) -> float:
+    return np.abs(ordered - _average_ranks(ordered) / (len(ordered) + 1)).max()
+
+
+def _not_uniform(name: str, distance: float) -> str:
+    return (
+        f"{name} is not uniform: its distribution function is up to {distance:.2f} away. {_REMEDY}"
+    )
+
+
+def _run_lengths(ordered: Float[np.ndarray, " n"]) -> np.ndarray:
+    return np.diff(np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])))
+
+
 def _average_ranks(ordered: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-    return np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
+    runs = _run_lengths(ordered)
+    return np.repeat(runs.cumsum() - (runs - 1) / 2, runs)
 
 
 def _require_usable(values: Float[np.ndarray, "n columns"], source: Any) -> None:

@@ -1,5 +1,6 @@
 """Maximum-likelihood fits, to one data set or to many."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Sized
 from typing import Any, Literal
@@ -10,7 +11,7 @@ import numpy as np
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._parallel import thread_map, with_progress
-from .data import Uniform, checked_uniform
+from .data import Uniform, checked_uniform, data_warnings
 from .engines import LoopEngine, VmapEngine
 from .problem import Bounds, Fixed, Problem, make_problem
 from .results import FitResult
@@ -44,10 +45,18 @@ def fit(
             the only one; the rest are chosen from the data.
         standard_errors: False skips the Hessian, and with it the check on identification.
     """
-    problem = make_problem(model, bounds, fixed, starts)
-    (result,) = fit_checked(problem, [checked_uniform(uv)], standard_errors)
+    problem, data = make_problem(model, bounds, fixed, starts), checked_uniform(uv)
+    return fit_or_raise(problem, data, standard_errors, data_warnings(data, uv))
+
+
+def fit_or_raise(
+    problem: Problem, data: Uniform, standard_errors: bool, doubts: tuple[str, ...]
+) -> FitResult:
+    """One fit, which issues its warnings and those about its data."""
+    (result,) = fit_checked(problem, [data], standard_errors)
     if result.status == "failed":
         raise InputError(result.warnings[0])
+    result = with_warnings(result, doubts)
     for message in result.warnings:
         warn(f"{result.model}: {message}")
     return result
@@ -78,7 +87,7 @@ def fit_many(
         )
     total = len(datasets) if isinstance(datasets, Sized) else None
     problem = make_problem(model, bounds, fixed, starts)
-    fits = stream_fits(problem, datasets, standard_errors=standard_errors, method=method)
+    fits = stream_fits(problem, datasets, standard_errors=standard_errors, method=method, vet=True)
     results = list(with_progress(fits, total, "Fitting", progress))
     if doubtful := [i for i, result in enumerate(results) if result.warnings]:
         warn(
@@ -89,9 +98,14 @@ def fit_many(
 
 
 def stream_fits(
-    problem: Problem, datasets: Iterable[Any], *, standard_errors: bool, method: Method = "auto"
+    problem: Problem,
+    datasets: Iterable[Any],
+    *,
+    standard_errors: bool,
+    method: Method = "auto",
+    vet: bool = False,
 ) -> Iterator[FitResult]:
-    """The results of `fit_many` in order, as they come, with no warning about failures."""
+    """The results of `fit_many` in order, as they come. `vet` adds each data set's warnings."""
     if method not in ("auto", "loop", "vmap"):
         raise InputError(f'method must be "auto", "loop" or "vmap"; got {method!r}.')
     is_one_cpu = jax.default_backend() == "cpu" and jax.local_device_count() == 1
@@ -99,7 +113,8 @@ def stream_fits(
     def fit_chunk(chunk: list[Any], engine: EngineType) -> list[FitResult]:
         checked = [_checked_or_failed(problem, uv) for uv in chunk]
         sound = [uv for uv in checked if not isinstance(uv, FitResult)]
-        fits = iter(fit_checked(problem, sound, standard_errors, engine) if sound else ())
+        found = fit_checked(problem, sound, standard_errors, engine) if sound else []
+        fits = map(with_warnings, found, (data_warnings(uv, uv) if vet else () for uv in sound))
         return [uv if isinstance(uv, FitResult) else next(fits) for uv in checked]
 
     if method == "loop" or (method == "auto" and is_one_cpu):
@@ -120,6 +135,10 @@ def fit_checked(
         return [_without_parameters(problem, uv) for uv in datasets]
     peaks = search(problem, datasets, engine, standard_errors)
     return [judge(problem, len(uv), peak) for uv, peak in zip(datasets, peaks, strict=True)]
+
+
+def with_warnings(result: FitResult, messages: tuple[str, ...]) -> FitResult:
+    return dataclasses.replace(result, warnings=result.warnings + messages) if messages else result
 
 
 def _without_parameters(problem: Problem, uv: Uniform) -> FitResult:

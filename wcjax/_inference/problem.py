@@ -16,12 +16,14 @@ from .._limits import checked_count
 from .data import Uniform
 from .likelihood import Layout, layout_of
 from .optimiser import Box
+from .results import FitResult
 from .starts import BLEND_STARTS, SINGLE_STARTS, default_starts
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Fixed = Mapping[str, float] | Iterable[str]
 
 _MAX_STARTS = 1000
+_CLOSEST = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,9 +74,7 @@ def make_problem(
     if any(np.ndim(value) for value in copula.parameters.values()):
         raise InputError("The model must be one copula, not a batch of them.")
     limits = {name: parameter.bounds for name, parameter in declared.items()}
-    if not isinstance(bounds or {}, Mapping):
-        raise InputError(f'bounds is a mapping, such as {{"alpha": (1.5, 20)}}; got {bounds!r}.')
-    for name, pair in (bounds or {}).items():
+    for name, pair in as_bounds(bounds).items():
         limits[name] = _checked_bounds(name, find_parameter(copula, name), pair)
     if fixed is not None and not isinstance(fixed, Mapping):
         if not is_given:
@@ -84,9 +84,6 @@ def make_problem(
     for name, value in (fixed or {}).items():
         limits[name] = (_checked_value(name, find_parameter(copula, name), value),) * 2
 
-    def to_links(values: Iterable[float]) -> np.ndarray:
-        return np.array([p.to_link(v) for p, v in zip(declared.values(), values, strict=True)])
-
     if starts is None:
         starts = 1 if is_given else BLEND_STARTS if layout.is_blend else SINGLE_STARTS
     return Problem(
@@ -94,10 +91,36 @@ def make_problem(
         layout,
         declared,
         limits,
-        Box(*(to_links(pair[end] for pair in limits.values()) for end in (0, 1))),
-        to_links(copula.parameters.values()) if is_given else None,
+        Box(*np.reshape([_link_bounds(declared[k], *limits[k]) for k in limits], (-1, 2)).T.copy()),
+        links_of(copula) if is_given else None,
         checked_count(starts, "starts", _MAX_STARTS) - is_given,
     )
+
+
+def as_bounds(bounds: Any) -> Bounds:
+    if bounds is not None and not isinstance(bounds, Mapping):
+        raise InputError(f'bounds is a mapping, such as {{"alpha": (1.5, 20)}}; got {bounds!r}.')
+    return bounds or {}
+
+
+def problem_of(fit: FitResult, *, afresh: bool = False) -> Problem:
+    """A fit's bounds and fixed parameters again, by default with one start at its estimate."""
+    bounds = {name: pair for name, pair in fit.bounds.items() if name not in fit.fixed}
+    fixed = {name: fit.bounds[name][0] for name in fit.fixed}
+    return make_problem(fit.copula, bounds, fixed, is_placeholder=afresh)
+
+
+def links_of(copula: Copula) -> Float[np.ndarray, " parameters"]:
+    """The copula's parameters on the link scale."""
+    values = copula.parameters
+    return np.array([p.to_link(values[name]) for name, p in declared_parameters(copula).items()])
+
+
+def _link_bounds(parameter: Parameter, low: float, high: float) -> tuple[float, float]:
+    """Stop short of a range's end, where the link has squeezed the gradient to nothing."""
+    gap = min(_CLOSEST, (high - low) / 4)
+    ends = max(low, parameter.low + gap), min(high, parameter.high - gap)
+    return parameter.to_link(ends[0]), parameter.to_link(ends[1])
 
 
 def find_parameter(copula: Copula, name: str) -> Parameter:

@@ -92,7 +92,7 @@ def profile_interval(
         alerts.append("The search for an end of the interval did not settle, so it is only rough.")
     dependence_class = None
     if not alerts and (subject := _delta_of(result, name)):
-        dependence_class, meaning = _class_of(lower, upper, subject)
+        dependence_class, meaning = _class_of(lower, upper, (low_bound, high_bound), subject)
         notes.append(meaning)
     for message in alerts:
         warn(f"{result.model}: {message}")
@@ -165,7 +165,11 @@ def _delta_of(result: FitResult | CovariateFit, name: str) -> str | None:
     return f"the {roles[-1]} copula" if roles else "the copula"
 
 
-def _class_of(lower: float, upper: float, subject: str) -> tuple[DependenceClass, str]:
+def _class_of(
+    lower: float, upper: float, at_bound: tuple[bool, bool], subject: str
+) -> tuple[DependenceClass, str]:
+    if (lower > 0.5 and at_bound[0]) or (upper <= 0.5 and at_bound[1]):
+        return "undecided", "A bound, not the data, keeps it from 1/2, so it decides no class."
     if lower > 0.5:
         return "dependent", f"All of it is above 1/2, so {subject} is asymptotically dependent."
     if upper <= 0.5:

@@ -17,7 +17,7 @@ from .data import Uniform
 from .engines import LoopEngine
 from .kernels import Evaluation
 from .optimiser import Box
-from .problem import Problem, find_parameter, make_problem
+from .problem import Problem, find_parameter, links_of, problem_of
 from .results import FitResult
 from .search import search
 from .verdict import has_converged
@@ -59,9 +59,7 @@ def path_of(result: Any, uv: Uniform, name: str, covariates: Any) -> Path:
         raise InputError(
             f"These are not the data of this fit, which had {base.n:,} rows, not {len(uv):,}."
         )
-    free = {k: pair for k, pair in base.bounds.items() if k not in base.fixed}
-    fixed = {k: base.bounds[k][0] for k in base.fixed}
-    problem = make_problem(base.copula, free, fixed, is_placeholder=True)
+    problem = problem_of(base, afresh=True)
     if isinstance(result, FitResult):
         return _constant_path(result, problem, uv, name)
     return _covariate_path(result, problem, uv, name, covariates)
@@ -77,7 +75,7 @@ def _step(error: float, most: float = 0.5) -> float:
 
 def _constant_path(fit: FitResult, problem: Problem, uv: Uniform, name: str) -> Path:
     parameter, index = find_parameter(fit.copula, name), list(problem.declared).index(name)
-    links = np.array([problem.declared[k].to_link(v) for k, v in fit.parameters.items()])
+    links = np.clip(links_of(fit.copula), *problem.box)
 
     def highest(box: Box, start: np.ndarray, thorough: bool) -> Any:
         count = problem.chosen_starts * thorough

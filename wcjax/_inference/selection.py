@@ -11,9 +11,9 @@ from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
 from .._errors import InputError, warn
 from .._parallel import thread_map, with_progress
-from .data import checked_uniform
+from .data import Uniform, checked_uniform, data_warnings
 from .fitting import Model, fit_checked
-from .problem import Bounds, Problem, make_problem
+from .problem import Bounds, Problem, as_bounds, make_problem
 from .results import FitResult, Summarised
 from .verdict import failed_fit
 
@@ -115,10 +115,17 @@ def select(
     `bodies` and `weights` give every combination, with the paper's choices for any left out.
     Each entry of `bounds` applies to the models that have a parameter of that name.
     """
+    problems = make_problems(models, bounds, starts, (tails, bodies, weights))
+    data = checked_uniform(uv)
+    for message in data_warnings(data, uv):
+        warn(message)
+    return rank(problems, data, criterion, progress)
+
+
+def rank(problems: list[Problem], data: Uniform, criterion: Criterion, progress: bool) -> Ranking:
+    """Fit checked problems to checked data, and issue the ranking's warnings."""
     if criterion not in ("aic", "bic"):
         raise InputError(f'criterion must be "aic" or "bic"; got {criterion!r}.')
-    problems = _problems(_candidates(models, tails, bodies, weights), bounds or {}, starts)
-    data = checked_uniform(uv)
 
     def attempt(problem: Problem) -> FitResult:
         try:
@@ -163,14 +170,18 @@ def _candidates(models: Any, tails: Any, bodies: Any, weights: Any) -> list[tupl
     return candidates
 
 
-def _problems(
-    candidates: list[tuple[Model, bool]], bounds: Bounds, starts: int | None
+def make_problems(
+    models: Any, bounds: Any, starts: int | None, crossed: tuple[Any, Any, Any] = (None, None, None)
 ) -> list[Problem]:
-    problems = {}
-    for model, is_placeholder in candidates:
+    """Check a search's options. `crossed` holds its tails, bodies and weights."""
+    problems, bounds = {}, as_bounds(bounds)
+    for model, is_placeholder in _candidates(models, *crossed):
         copula = as_copula(model)
         own = {name: pair for name, pair in bounds.items() if name in copula.parameters}
-        problem = make_problem(copula, own, None, starts, is_placeholder=is_placeholder)
+        try:
+            problem = make_problem(copula, own, None, starts, is_placeholder=is_placeholder)
+        except InputError as error:
+            raise InputError(f"{copula.name}: {error}") from None
         problems[repr(copula)] = problem
     if unused := set(bounds).difference(*(problem.declared for problem in problems.values())):
         raise InputError(

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, warn
-from ..data import checked_uniform
-from ..fitting import Model, fit_checked
-from ..problem import Bounds, Fixed, Problem, make_problem
+from ..data import checked_uniform, data_warnings
+from ..fitting import Model, fit_checked, with_warnings
+from ..problem import Bounds, Fixed, Problem, links_of, make_problem
 from ..results import FitResult
 from .columns import describe, encode, require_aligned
 from .design import checked_effects, coefficient_names, make_design
@@ -54,7 +54,7 @@ def fit_covariates(
     if constant.status == "failed":
         raise InputError(constant.warnings[0])
     likelihood = Likelihood(problem.layout, design, data)
-    flat = [_links_of(problem, constant), *(problem.starts(data) if problem.chosen_starts else ())]
+    flat = [links_of(constant.copula), *(problem.starts(data) if problem.chosen_starts else ())]
     summit = search(likelihood, design.box(problem), [links[design.owner] for links in flat])
     if not np.isfinite(summit.height):
         raise InputError(
@@ -62,6 +62,9 @@ def fit_covariates(
             "Narrow the bounds; for a family or a weight of your own, run wc.check on it."
         )
     constant = _best_constant(problem, likelihood, summit, constant)
+    if constant.log_likelihood > summit.height + 0.01:
+        summit = search(likelihood, design.box(problem), [links_of(constant.copula)[design.owner]])
+    constant = with_warnings(constant, data_warnings(data, uv))
     names = coefficient_names(every_effect, described)
     result = CovariateFit(
         constant=constant,
@@ -74,10 +77,6 @@ def fit_covariates(
     for message in result.warnings:
         warn(f"{result.model}: {message}")
     return result
-
-
-def _links_of(problem: Problem, fit: FitResult) -> np.ndarray:
-    return np.array([problem.declared[k].to_link(value) for k, value in fit.parameters.items()])
 
 
 def _best_constant(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,7 +20,8 @@ from .likelihood import Likelihood
 from .search import settled_rows
 
 
-class LikelihoodRatioTest(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class LikelihoodRatioTest:
     """Twice the gain in log-likelihood, referred to a χ² distribution."""
 
     statistic: float
@@ -218,6 +219,8 @@ class CovariateFit(Summarised):
         if not (
             isinstance(base, FitResult)
             and (base.model, base.n, base.bounds) == (own.model, own.n, own.bounds)
+            # Fits to the same data share their constant model's peak.
+            and abs(base.log_likelihood - own.log_likelihood) < 0.1
             and all(set(c) <= set(self.effects.get(name, ())) for name, c in effects.items())
             and set(getattr(other, "_covariates", ())) <= set(self._covariates)
             and other.n_parameters < self.n_parameters
