@@ -80,27 +80,32 @@ def rejections(process: Process, datasets: int, serial: bool = True) -> float:
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--datasets", type=int, default=100, help="for each figure")
+    parser.add_argument("--datasets", type=int, default=100, help="for each coverage")
+    parser.add_argument("--tests", type=int, default=300, help="data sets for each size")
     parser.add_argument("--replicates", type=int, default=39, help="in each bootstrap")
     options = parser.parse_args(arguments)
     wc.enable_cache()
     warnings.simplefilter("ignore", wc.WcjaxWarning)
-    count, start, missed = options.datasets, time.process_time(), False
+    start, missed = time.process_time(), False
 
-    def show(label: str, share: float) -> None:
+    def show(label: str, share: float, count: int) -> None:
         error = math.sqrt(share * (1 - share) / count)
         print(f"{label:<62}{share:6.1%} ± {error:.1%}", flush=True)
 
-    print(f"{count} data sets of {ROWS} rows for each figure; ± is one standard error")
+    count = options.datasets
+    print(f"{count} series of {ROWS} rows for each coverage; ± is one standard error")
     for process in (autoregression, max_autoregression):
         for name, share in coverage(process, count, options.replicates).items():
-            show(f"coverage, {process.__name__}: {name}", share)
+            show(f"coverage, {process.__name__}: {name}", share, count)
             missed |= name.startswith("bootstrap") and share < LEAST_COVERAGE
+    count = options.tests
+    print(f"{count} series for each size")
     highest_size = SIZE + 2 * math.sqrt(SIZE * (1 - SIZE) / count)
     for process in (independent, autoregression, with_ties, max_autoregression):
-        show(f"size at 5%, {process.__name__}", size := rejections(process, count))
+        show(f"size at 5%, {process.__name__}", size := rejections(process, count), count)
         missed |= size > highest_size
-    show("size at 5%, autoregression, serial=False", rejections(autoregression, count, False))
+    size = rejections(autoregression, count, serial=False)
+    show("size at 5%, autoregression, serial=False", size, count)
     print(f"{time.process_time() - start:.0f} s of processor time")
     return int(missed)
 
