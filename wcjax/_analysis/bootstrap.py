@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.fitting import stream_fits
+from .._inference.problem import problem_of
 from .._inference.results import Summarised, normal_multiplier
 from .._parallel import thread_map, with_progress
 from .blocks import Blocks, make_blocks, percentile_interval, shortage_warnings
@@ -29,7 +30,6 @@ from .subjects import (
     checked_replicates,
     draw_seed,
     failure_warnings,
-    refit_problem,
 )
 
 if TYPE_CHECKING:
@@ -268,7 +268,7 @@ def bootstrap(
         return uniform
 
     resamples = map(on_uniform_scale, datasets())
-    fits = stream_fits(refit_problem(joint.fit), resamples, standard_errors=False)
+    fits = stream_fits(problem_of(joint.fit), resamples, standard_errors=False)
     refits, failures, collapsed = {}, [], 0
     for index, fit in enumerate(with_progress(fits, replicates, "Bootstrap", progress)):
         if fit.converged:

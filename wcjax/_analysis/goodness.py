@@ -11,6 +11,7 @@ from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.data import pseudo_observations
 from .._inference.fitting import stream_fits
+from .._inference.problem import problem_of
 from .._inference.results import FitResult, Summarised
 from .._parallel import thread_map, with_progress
 from .empirical import empirical_copula
@@ -24,7 +25,6 @@ from .subjects import (
     checked_replicates,
     draw_seed,
     failure_warnings,
-    refit_problem,
 )
 
 _SCORE_GRID = np.linspace(-5.0, 5.0, 64)
@@ -86,7 +86,7 @@ def goodness_of_fit(
     joint = as_subject(model, uv).joint
     replicates, seed = checked_replicates(replicates, seed)
     ranks = pseudo_observations(joint._oriented_rows)
-    (fit,) = stream_fits(refit_problem(joint.fit), [ranks], standard_errors=False)
+    (fit,) = stream_fits(problem_of(joint.fit), [ranks], standard_errors=False)
     if not fit.converged:
         raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
     ordered, generator = np.sort(ranks, axis=0), np.random.default_rng(seed)
@@ -106,7 +106,7 @@ def goodness_of_fit(
         return _statistic(refit.copula, data, ordered) if refit.converged else refit.warnings[-1]
 
     for_fits, for_scores = itertools.tee(simulate() for _ in range(replicates))
-    refits = stream_fits(refit_problem(fit), for_fits, standard_errors=False)
+    refits = stream_fits(problem_of(fit), for_fits, standard_errors=False)
     scores = thread_map(score, zip(refits, for_scores, strict=True))
     outcomes = list(with_progress(scores, replicates, "Goodness of fit", progress))
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]

@@ -9,10 +9,10 @@ import numpy as np
 from .._copulas.base import Copula
 from .._copulas.inputs import as_numbers
 from .._errors import InputError, warn
-from .._inference.data import MIN_ROWS
-from .._inference.fitting import Model, fit
-from .._inference.problem import Bounds, Fixed
-from .._inference.selection import Criterion, select
+from .._inference.data import MIN_ROWS, checked_uniform, data_warnings
+from .._inference.fitting import Model, fit_or_raise
+from .._inference.problem import Bounds, Fixed, make_problem
+from .._inference.selection import Criterion, make_problems, rank
 from .events import variable_index
 from .gpd import Floats
 from .joint import JointModel, to_uniform
@@ -78,18 +78,19 @@ def fit_joint(
     for message in messages:
         warn(message)
 
-    uv, ranking = to_uniform(fitted, rows), None
+    uv, ranking = checked_uniform(to_uniform(fitted, rows)), None
+    doubts = data_warnings(uv, names, ties=False)
     if isinstance(model, Copula | type) or (isinstance(model, str) and model != "all"):
-        result = fit(model, uv, bounds=bounds, fixed=fixed, starts=starts)
+        result = fit_or_raise(make_problem(model, bounds, fixed, starts), uv, True, doubts)
         messages += [f"{result.model}: {text}" for text in result.warnings]
     elif fixed is not None:
         raise InputError("fixed= needs a single model, not a search.")
     else:
-        ranking = select(
-            uv, model, criterion=criterion, bounds=bounds, starts=starts, progress=progress
-        )
+        for message in doubts:
+            warn(message)
+        ranking = rank(make_problems(model, bounds, starts), uv, criterion, progress)
         result = ranking.best
-        messages += ranking.warnings
+        messages += [*doubts, *ranking.warnings]
     return JointModel(
         margins=dict(zip(names, fitted, strict=True)),
         fit=result,

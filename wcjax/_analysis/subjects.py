@@ -7,7 +7,6 @@ import numpy as np
 from .._copulas.base import Copula
 from .._errors import InputError
 from .._inference.data import checked_uniform, pseudo_observations
-from .._inference.problem import Problem, make_problem
 from .._inference.results import FitResult
 from .._inference.selection import Ranking
 from .._limits import MAX_REPLICATES, checked_count
@@ -77,12 +76,6 @@ def was_fitted_to(fit: FitResult, uv: Floats) -> bool:
         return False
     gap = abs(np.asarray(fit.copula.logpdf(uv)).sum() - fit.log_likelihood)
     return bool(gap <= _DENSITY_ERROR * max(fit.n, 500))
-
-
-def refit_problem(fit: FitResult) -> Problem:
-    """One start from the fitted copula, with the fit's bounds and fixed parameters."""
-    bounds = {name: pair for name, pair in fit.bounds.items() if name not in fit.fixed}
-    return make_problem(fit.copula, bounds, fit.fixed)
 
 
 def checked_replicates(replicates: object, seed: object) -> tuple[int, int]:

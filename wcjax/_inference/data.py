@@ -1,6 +1,7 @@
 """Data on uniform margins: making them from ranks, and checking them before a fit."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -61,15 +62,17 @@ def checked_uniform(uv: Any) -> Uniform:
         )
     for j, column in enumerate(np.sort(values.T)):
         if (distance := _distance_from_uniform(column)) > max(0.3, 3.5 / math.sqrt(n)):
-            raise InputError(_not_uniform(_name_column(j, uv), distance))
+            raise InputError(_not_uniform(_name_column(j, column_names(uv)), distance))
     return values
 
 
-def data_warnings(values: Uniform, source: Any, *, ties: bool = True) -> tuple[str, ...]:
+def data_warnings(
+    values: Uniform, names: Sequence[Any] | None, *, ties: bool = True
+) -> tuple[str, ...]:
     """Reasons to doubt any copula fitted to these checked data. Margins report their own ties."""
     messages, n = [], len(values)
     for j, column in enumerate(np.sort(values.T)):
-        name = _name_column(j, source)
+        name = _name_column(j, names)
         # Chance alone exceeds 2.5/√n once in 100,000 independent samples.
         if (distance := _distance_from_uniform(column)) > max(0.1, 2.5 / math.sqrt(n)):
             messages.append(_not_uniform(name, distance))
@@ -109,7 +112,7 @@ def _require_usable(values: Float[np.ndarray, "n columns"], source: Any) -> None
     for j, column in enumerate(values.T):
         if column.min() == column.max():
             raise InputError(
-                f"{_name_column(j, source)} is constant: every value is {column[0]:g}. "
+                f"{_name_column(j, column_names(source))} is constant: every value is {column[0]:g}. "
                 "Dependence needs two columns that vary."
             )
 
@@ -123,5 +126,9 @@ def _name_rows(faulty: Bool[np.ndarray, "n columns"], source: Any) -> str:
     return f"row{'s' * (len(rows) > 1)} {listed}{more} ({basis})"
 
 
-def _name_column(index: int, source: Any) -> str:
-    return f"Column {source.columns[index]!r}" if hasattr(source, "columns") else f"Column {index}"
+def column_names(source: Any) -> Sequence[Any] | None:
+    return getattr(source, "columns", None)
+
+
+def _name_column(index: int, names: Sequence[Any] | None) -> str:
+    return f"Column {index if names is None else repr(names[index])}"

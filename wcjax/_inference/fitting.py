@@ -11,7 +11,7 @@ import numpy as np
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._parallel import thread_map, with_progress
-from .data import Uniform, checked_uniform, data_warnings
+from .data import Uniform, checked_uniform, column_names, data_warnings
 from .engines import LoopEngine, VmapEngine
 from .problem import Bounds, Fixed, Problem, make_problem
 from .results import FitResult
@@ -46,7 +46,7 @@ def fit(
         standard_errors: False skips the Hessian, and with it the check on identification.
     """
     problem, data = make_problem(model, bounds, fixed, starts), checked_uniform(uv)
-    return fit_or_raise(problem, data, standard_errors, data_warnings(data, uv))
+    return fit_or_raise(problem, data, standard_errors, data_warnings(data, column_names(uv)))
 
 
 def fit_or_raise(
@@ -114,7 +114,7 @@ def stream_fits(
         checked = [_checked_or_failed(problem, uv) for uv in chunk]
         sound = [uv for uv in checked if not isinstance(uv, FitResult)]
         found = fit_checked(problem, sound, standard_errors, engine) if sound else []
-        fits = map(with_warnings, found, (data_warnings(uv, uv) if vet else () for uv in sound))
+        fits = map(with_warnings, found, (data_warnings(uv, None) if vet else () for uv in sound))
         return [uv if isinstance(uv, FitResult) else next(fits) for uv in checked]
 
     if method == "loop" or (method == "auto" and is_one_cpu):

@@ -11,7 +11,7 @@ from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
 from .._errors import InputError, warn
 from .._parallel import thread_map, with_progress
-from .data import Uniform, checked_uniform, data_warnings
+from .data import Uniform, checked_uniform, column_names, data_warnings
 from .fitting import Model, fit_checked
 from .problem import Bounds, Problem, as_bounds, make_problem
 from .results import FitResult, Summarised
@@ -117,7 +117,7 @@ def select(
     """
     problems = make_problems(models, bounds, starts, (tails, bodies, weights))
     data = checked_uniform(uv)
-    for message in data_warnings(data, uv):
+    for message in data_warnings(data, column_names(uv)):
         warn(message)
     return rank(problems, data, criterion, progress)
 

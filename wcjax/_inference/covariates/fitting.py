@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, warn
-from ..data import checked_uniform, data_warnings
+from ..data import checked_uniform, column_names, data_warnings
 from ..fitting import Model, fit_checked, with_warnings
 from ..problem import Bounds, Fixed, Problem, links_of, make_problem
 from ..results import FitResult
@@ -64,7 +64,7 @@ def fit_covariates(
     constant = _best_constant(problem, likelihood, summit, constant)
     if constant.log_likelihood > summit.height + 0.01:
         summit = search(likelihood, design.box(problem), [links_of(constant.copula)[design.owner]])
-    constant = with_warnings(constant, data_warnings(data, uv))
+    constant = with_warnings(constant, data_warnings(data, column_names(uv)))
     names = coefficient_names(every_effect, described)
     result = CovariateFit(
         constant=constant,
