@@ -21,8 +21,9 @@ def usable_cores() -> int:
 
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """`map` in order, reading only a little ahead so that memory stays bounded."""
-    threads, remaining = min(usable_cores(), _MOST_THREADS), iter(items)
-    if threads == 1:
+    # One thread more than there are cores fills the gaps while another waits for XLA.
+    threads, remaining = min(usable_cores() + 1, _MOST_THREADS), iter(items)
+    if usable_cores() == 1:
         yield from map(function, remaining)
         return
     pool = ThreadPoolExecutor(threads)

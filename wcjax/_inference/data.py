@@ -112,8 +112,8 @@ def _require_usable(values: Float[np.ndarray, "n columns"], source: Any) -> None
     for j, column in enumerate(values.T):
         if column.min() == column.max():
             raise InputError(
-                f"{_name_column(j, column_names(source))} is constant: every value is {column[0]:g}. "
-                "Dependence needs two columns that vary."
+                f"{_name_column(j, column_names(source))} is constant: every value is "
+                f"{column[0]:g}. Dependence needs two columns that vary."
             )
 
 
