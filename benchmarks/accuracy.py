@@ -32,7 +32,7 @@ def main() -> None:
         found = np.asarray(FAMILIES[case["family"]](*case["parameters"]).logpdf(case["points"]))
         error = np.abs(found - case["logpdf"]) / np.maximum(1, np.abs(case["logpdf"]))
         worst[case["family"]] = max(worst.get(case["family"], 0.0), float(error.max()))
-    print_table(["Family", "logpdf error / max(1, |value|)"], worst.items())
+    print_table(["Family", "logpdf error, relative above 1"], worst.items())
 
     kinds = {
         kind: [blend_errors(case) for case in reference("weighted") if case["kind"] == kind]

@@ -169,7 +169,9 @@ def test_heavy_ties_alone_do_not_reject():
         ranks = wc.pseudo_observations(
             np.asarray(wc.Gumbel(2.0).sample(seed, 300)).clip(0.35).round(1)
         )
-        p_values.append(wc.goodness_of_fit(wc.fit("gumbel", ranks), ranks, replicates=19).p_value)
+        with pytest.warns(wc.WcjaxWarning, match="tied"):
+            fit = wc.fit("gumbel", ranks)
+        p_values.append(wc.goodness_of_fit(fit, ranks, replicates=19).p_value)
     assert np.median(p_values) > 0.2
 
 
@@ -184,7 +186,8 @@ def test_serial_dependence_widens_the_null(autocorrelated):
 
 def test_diagnostics_against_direct_counts(frame, gumbel_joint):
     events = ["heat>=22 and smog>=80", ({"smog": (80, None)}, "22<=heat<=23"), "smog>900 | heat>22"]
-    other = wc.fit("gaussian", gumbel_joint.uniform_data)
+    with pytest.warns(wc.WcjaxWarning, match="tied"):
+        other = wc.fit("gaussian", gumbel_joint.uniform_data)
     with pytest.warns(wc.WcjaxWarning, match="heavy ties"):
         found = wc.diagnose(gumbel_joint, events=events, r=[0.9, 0.9999], compare=[other])
     tau, chi, _, _, far_eta, both, given, unseen = (row for _, row in found.table.iterrows())

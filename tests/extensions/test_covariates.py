@@ -61,7 +61,8 @@ def test_a_trend_is_recovered_with_the_exact_likelihood(trend, data):
     assert trend.log_likelihood == pytest.approx(exact.sum(), abs=1e-3)
     test = trend.likelihood_ratio_test()
     gain = exact.sum() - wc.fit(MODEL, uv).log_likelihood
-    assert test == pytest.approx((2 * gain, 2, np.exp(-gain)), rel=1e-3)
+    found = test.statistic, test.degrees_of_freedom, test.p_value
+    assert found == pytest.approx((2 * gain, 2, np.exp(-gain)), rel=1e-3)
 
 
 def test_a_factor_gives_the_peak_and_curvature_of_the_exact_likelihood(data):
