@@ -18,7 +18,10 @@ def main() -> None:
     default, one_start = steady(
         lambda: wc.fit(CASE_STUDY_MODEL, uv), lambda: wc.fit(near, uv), rounds=30
     )
-    each = seconds(lambda: wc.bootstrap(joint, replicates=REPLICATES, block_length=14)) / REPLICATES
+    each = (
+        seconds(lambda: wc.bootstrap(joint, replicates=REPLICATES, block_length=14, progress=False))
+        / REPLICATES
+    )
     print_table(
         ["Case study", "ms a fit", "A refit ÷ this"],
         [

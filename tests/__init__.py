@@ -1,0 +1,1 @@
+"""A package, so that another project's stray `tests` cannot shadow `tests.support`."""
