@@ -23,7 +23,7 @@ SPEED = (
     "studies",
     "reading",
 )
-STATISTICS = ("calibration", "recovery")
+STATISTICS = ("calibration", "coverage", "recovery")
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from .data import Uniform
 from .likelihood import Layout
 from .optimiser import Box
 
-BLEND_STARTS = 5
+BLEND_STARTS = 6
 SINGLE_STARTS = 2
 
 # Link-scale offsets that spread a parameter whose declared start is one number.
@@ -52,6 +52,7 @@ def _blend_plans(overall: float, upper: float) -> list[tuple[float, float, float
         (upper, overall - 0.3, 0.5),
         (0.75, overall, 0.035),
         (-0.4, -0.6, 0.5),
+        (-0.3, overall + 0.2, 0.15),
     ]
 
 
