@@ -1,5 +1,6 @@
 """The paper's estimation study again: how well the likelihood, not its Hessian, is calibrated."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,7 @@ REPLICATES = 100
 
 
 def rows(study: wc.Study, truth: wc.WeightedCopula, n: int) -> Iterator[list[Any]]:
-    samples = [study.dataset(truth.name, n, replicate) for replicate in range(REPLICATES)]
+    samples = [study.dataset(truth.name, n, replicate) for replicate in range(1, REPLICATES + 1)]
 
     def heights(fits: list[wc.FitResult]) -> np.ndarray:
         return np.array([fit.log_likelihood for fit in fits])
@@ -22,8 +23,9 @@ def rows(study: wc.Study, truth: wc.WeightedCopula, n: int) -> Iterator[list[Any
     fits = wc.fit_many(truth.name, samples)
     gain = heights(fits) - heights(wc.fit_many(truth, samples, standard_errors=False))
     print(
-        f"<!-- {truth.name}, n = {n}: a start at the truth ends lower than the default starts in "
-        f"{np.sum(gain > 0.01)} samples, and higher in {np.sum(gain < -0.01)} -->"
+        f"{truth.name}, n = {n}: a start at the truth ends lower than the default starts in "
+        f"{np.sum(gain > 0.01)} samples, and higher in {np.sum(gain < -0.01)}",
+        file=sys.stderr,
     )
     for name, value in truth.parameters.items():
         estimates = np.array([fit.parameters[name] for fit in fits])
