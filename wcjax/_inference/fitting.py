@@ -79,7 +79,7 @@ def fit_many(
     cannot be fitted gives a result with status "failed", and the rest go on.
 
     `method` "vmap" fits a chunk at once, spread over all local JAX devices. "loop" fits one data
-    set after another on a few threads. "auto" loops on a single CPU device, where that compiles less.
+    set after another on a few threads. "auto" loops on one CPU device, as that compiles less.
     """
     if getattr(datasets, "ndim", 3) == 2 or not isinstance(datasets, Iterable):
         raise InputError(
