@@ -3,8 +3,6 @@ import os
 import pytest
 from hypothesis import settings
 
-import wcjax as wc
-
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -17,4 +15,3 @@ def shared_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     run_folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ.setdefault("WCJAX_CACHE_DIR", str(run_folder / "programs"))
-    wc.enable_cache()

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -63,10 +64,10 @@ class CountCompilations:
     """Counts every program that XLA compiles, or that the disk cache supplies in its place."""
 
     def __enter__(self):
-        from wcjax._numerics import cache
+        from wcjax._runtime import cache
 
         self.count, self._cache, self._load = 0, cache, cache.load
-        cache.load = lambda signature: None
+        cache.load = lambda *_: None
         jax.monitoring.register_event_duration_secs_listener(self._listen)
         return self
 
@@ -76,3 +77,54 @@ class CountCompilations:
 
     def __exit__(self, *_):
         self._cache.load, self._cache = self._load, None
+
+
+def at_gpu_width():
+    """Within this, the CPU runs the programs that a GPU would."""
+    from wcjax._runtime import lanes
+
+    return mock.patch.object(lanes, "NARROW", lanes.WIDE)
+
+
+class Launches:
+    """Counts launches and blocking reads, and keeps each program with its arguments' shapes.
+
+    A read is a fetch of a result while a launch that has not been waited for is under way. Unless
+    `run`, programs return zeros.
+    """
+
+    def __init__(self, run=True):
+        self.run, self.count, self.reads, self.programs = run, 0, 0, {}
+
+    def __enter__(self):
+        from wcjax._runtime.programs import Program
+
+        call, as_array, is_pending = Program.__call__, np.asarray, False
+
+        def launch(program, arrays):
+            nonlocal is_pending
+            self.count, is_pending = self.count + 1, True
+            self.programs[program] = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in arrays]
+            # A table that is built while tracing is kept, so it must be real.
+            if self.run or program.name == "_solve":
+                return call(program, arrays)
+            shapes = program.jitted.eval_shape(*arrays)
+            return jax.tree.map(lambda own: np.zeros(own.shape, own.dtype), shapes)
+
+        def fetch(value, *args, **kwargs):
+            nonlocal is_pending
+            if is_pending and isinstance(value, jax.Array):
+                self.reads, is_pending = self.reads + 1, False
+            return as_array(value, *args, **kwargs)
+
+        self._patches = (
+            mock.patch.object(Program, "__call__", launch),
+            mock.patch.object(np, "asarray", fetch),
+        )
+        for patch in self._patches:
+            patch.start()
+        return self
+
+    def __exit__(self, *_):
+        for patch in self._patches:
+            patch.stop()

@@ -6,7 +6,16 @@ import pytest
 import wcjax as wc
 
 PACKAGE = Path(wc.__file__).parent
-LAYERS = ["_numerics", "_copulas", "_inference", "_analysis", "_studies", "plot", "_edges"]
+LAYERS = [
+    "_runtime",
+    "_numerics",
+    "_copulas",
+    "_inference",
+    "_analysis",
+    "_studies",
+    "plot",
+    "_edges",
+]
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])

@@ -16,5 +16,7 @@ if "jax" in _sys.modules:
     _sys.modules["jax"].config.update("jax_enable_x64", True)
 else:
     _os.environ["JAX_ENABLE_X64"] = "1"
+# JAX otherwise takes most of every GPU's memory as it starts, and leaves none for other workers.
+_os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

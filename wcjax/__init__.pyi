@@ -48,7 +48,7 @@ from ._inference.profile import profile_interval as profile_interval
 from ._inference.results import FitResult as FitResult
 from ._inference.selection import Ranking as Ranking
 from ._inference.selection import select as select
-from ._numerics.cache import enable_cache as enable_cache
+from ._runtime.cache import enable_cache as enable_cache
 from ._studies.design import Study as Study
 from ._studies.results import StudyResults as StudyResults
 from ._studies.results import load_study as load_study

@@ -6,6 +6,7 @@ from scipy import stats
 
 import wcjax as wc
 from wcjax._analysis.events import parse_query
+from wcjax._analysis.rectangles import ROUGH
 
 SMOOTH = np.random.default_rng(1).gumbel(10, 3, 1000)
 QUERIES = [
@@ -43,7 +44,9 @@ def test_a_blend_agrees_with_a_million_of_its_rows_and_survives_saving(frame, tm
     assert_matches_simulation(joint)
     queries = [parse_query(text, joint.names) for text in [*QUERIES, "heat>=22 and smog>500"]]
     exact = [joint.probability(*query) for query in queries]
-    assert_allclose(joint._distribution.rough_probabilities(queries), exact, rtol=1e-4)
+    assert_allclose(
+        joint._distribution._replace(tolerance=ROUGH).probabilities(queries), exact, rtol=1e-4
+    )
     wc.save(joint, tmp_path / "model.json")
     loaded = wc.load(tmp_path / "model.json")
     assert [loaded.probability(*query) for query in queries] == exact

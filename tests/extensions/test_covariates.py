@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from scipy import optimize, special
 
 import wcjax as wc
-from wcjax._inference.covariates import likelihood, search
+from wcjax._inference.covariates import likelihood
 from wcjax._inference.covariates.design import design_of_links
-from wcjax._inference.likelihood import layout_of
+from wcjax._inference.layout import layout_of
 
 MODEL = "gumbel+clayton:power"
 TREND = {"tail.alpha": ["time"], "weight.theta": ["time"]}
@@ -96,13 +96,13 @@ def test_interpolation_is_refined_until_every_row_is_right(rows, sides, reach):
     varies = [sides > 1, sides > 2, True]
     links, uv = rng.uniform(-reach, reach, (rows, 3)) * varies, rng.uniform(size=(rows, 2))
     design, anchors = design_of_links(links, varies)
-    own = likelihood.Likelihood(layout_of(blend(links[0])), design, uv)
+    own = likelihood.CovariateLikelihood(layout_of(blend(links[0])), design, uv)
     exact = [
         float(blend(row).logpdf(point)) for row, point in zip(links[:40], uv[:40], strict=True)
     ]
-    np.testing.assert_allclose(search.settled_rows(own, anchors)[0][:40], exact, atol=3e-5)
+    np.testing.assert_allclose(own.settled_rows(anchors)[0][:40], exact, atol=3e-5)
     if reach > 1:
-        assert np.abs(own.rows(anchors, likelihood.Resolution(1, 0))[:40] - exact).max() > 1e-3
+        assert np.abs(own.rows(anchors, likelihood.Resolution(2))[:40] - exact).max() > 1e-3
 
 
 def gaussian_log_likelihood(coefficients, matrix, uv):

@@ -11,7 +11,7 @@ import wcjax as wc
 from benchmarks.baselines import numpy_grid
 from tests.support import CountCompilations, central_differences
 from wcjax._copulas.parameters import with_values
-from wcjax._inference import optimiser
+from wcjax._inference import search
 
 MODEL = "gumbel+clayton:power"
 TRUTH = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
@@ -112,8 +112,7 @@ def test_a_weight_between_equal_components_is_not_identified():
 
 
 def test_an_unfinished_ascent_is_not_called_converged(data, monkeypatch):
-    step = optimiser._step
-    monkeypatch.setattr(optimiser, "_step", lambda *args: (False, *step(*args)[1:]))
+    monkeypatch.setattr(search, "_MOST_EVALUATIONS", 1)
     with pytest.warns(wc.WcjaxWarning, match="still to gain"):
         found = wc.fit(wc.Gumbel(8.0), data)
     assert (found.status, found.converged) == ("not_converged", False)

@@ -4,7 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -185,3 +187,26 @@ def test_the_command_checks_a_study_with_the_users_family(
     assert "Unknown family 'my_joe'" in capsys.readouterr().err
     assert main([*command, "--define", str(tmp_path / "own.py")]) == 0
     assert "gumbel, my_joe" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        ("jax_threefry_partitionable", False),
+        ("jax_default_prng_impl", "rbg"),
+        ("jax_random_seed_offset", 5),
+    ],
+)
+def test_jaxs_settings_do_not_change_the_table(study, assert_is_reference, setting, value):
+    before = jax.config.values[setting]
+    jax.config.update(setting, value)
+    try:
+        assert_is_reference(wc.run_study(study, workers=1, progress=False))
+    finally:
+        jax.config.update(setting, before)
+
+
+def test_a_replicates_data_are_the_truths_draws_from_its_seed(study, reference):
+    row = reference.table.iloc[0]
+    expected = wc.Gumbel(2.0).sample(int(row["seed"]), row["n"])
+    np.testing.assert_array_equal(study.dataset(row["scenario"], row["n"], 1), expected)

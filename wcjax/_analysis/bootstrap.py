@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._copulas.base import Copula
+from .._copulas.base import UPPER, Copula
 from .._errors import InputError, warn
-from .._inference.fitting import stream_fits
-from .._inference.problem import problem_of
+from .._inference.fitting import fit_batch
+from .._inference.problem import Problem, problem_of
 from .._inference.results import Summarised, normal_multiplier
-from .._parallel import thread_map, with_progress
+from .._runtime.batches import in_batches
+from .._runtime.threads import thread_map, with_progress
 from .blocks import Blocks, make_blocks, percentile_interval, shortage_warnings
 from .events import EventLike, Query, parse_query
 from .gpd import Floats, GeneralisedPareto
-from .joint import to_uniform
+from .joint import JointModel, to_uniform
 from .margin_base import Margin, as_floats
 from .margins import GPDMargin
-from .rectangles import Span, rough_masses
+from .rectangles import ROUGH, quadrant_mass
 from .scipy_margin import ScipyMargin
 from .serial import lag_one_dependence
 from .subjects import (
@@ -53,6 +54,7 @@ class _Refit(NamedTuple):
 
     copula: Copula
     tails: list[tuple[float, GeneralisedPareto] | None]
+    collapsed: bool = False
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -124,7 +126,8 @@ class Bootstrap(Summarised):
             refit = self._refits[numbered[0]]
             parts = zip(joint.margins.values(), numbered[1].T, refit.tails, strict=True)
             margins = [_restored(*part) for part in parts]
-            return self._subject.distribution(refit.copula, margins).rough_probabilities(queries)
+            distribution = self._subject.distribution(refit.copula, margins)
+            return distribution._replace(tolerance=ROUGH).probabilities(queries)
 
         sound = (pair for pair in enumerate(self._datasets()) if pair[0] in self._refits)
         values = np.array(list(thread_map(under_refit, sound)))
@@ -141,8 +144,10 @@ class Bootstrap(Summarised):
         normal_multiplier(level)
         levels = as_floats(r, "The levels r")
         fitted = np.asarray(self._subject.joint.copula._on_diagonal(levels))
-        corners = [[Span(low=z)] * 2 for z in np.ravel(np.log(levels) - np.log1p(-levels))]
-        masses = thread_map(lambda own: rough_masses(own.copula, corners), self._refits.values())
+        corners = np.ravel(np.log(levels) - np.log1p(-levels))[:, None].repeat(2, axis=1)
+        masses = thread_map(
+            lambda own: quadrant_mass(own.copula, corners, UPPER, ROUGH), self._refits.values()
+        )
         ends = self._interval(np.array(list(masses)), level)
         ends = ends.reshape(2, *levels.shape)
         # Both measures rise with the mass, so its interval gives theirs.
@@ -254,28 +259,14 @@ def bootstrap(
         generator = np.random.default_rng(seed)
         return (joint._simulate(draw_seed(generator), joint.fit.n) for _ in range(replicates))
 
-    tails: list[Any] = []
-
-    def on_uniform_scale(rows: Floats) -> Floats | None:
-        """None, which the fit reports as failed, if the margins cannot be fitted."""
-        try:
-            margins = [own._refit(x) for own, x in zip(joint.margins.values(), rows.T, strict=True)]
-            uniform = to_uniform(margins, rows)
-        except InputError as error:
-            tails.append(str(error))
-            return None
-        tails.append(list(map(_tail, margins)))
-        return uniform
-
-    resamples = map(on_uniform_scale, datasets())
-    fits = stream_fits(problem_of(joint.fit), resamples, standard_errors=False)
-    refits, failures, collapsed = {}, [], 0
-    for index, fit in enumerate(with_progress(fits, replicates, "Bootstrap", progress)):
-        if fit.converged:
-            refits[index] = _Refit(fit.copula, tails[index])
-            collapsed += fit.collapsed
+    problem, refits, failures, collapsed = problem_of(joint.fit), {}, [], 0
+    outcomes = in_batches(functools.partial(_refit, problem, joint), datasets())
+    for index, outcome in enumerate(with_progress(outcomes, replicates, "Bootstrap", progress)):
+        if isinstance(outcome, str):
+            failures.append(outcome)
         else:
-            failures.append(tails[index] if isinstance(tails[index], str) else fit.warnings[-1])
+            refits[index] = outcome
+            collapsed += outcome.collapsed
     messages += failure_warnings(failures, replicates)
     messages += shortage_warnings(
         np.zeros(len(refits)), 0.95, blocks.lost_variance if blocks else 0
@@ -297,6 +288,23 @@ def bootstrap(
         _datasets=datasets,
         _refits=refits,
     )
+
+
+def _refit(problem: Problem, joint: JointModel, datasets: list[Floats]) -> list[_Refit | str]:
+    """For each data set, its margins' tails and its copula, or why there are none."""
+    outcomes: list[Any] = []
+    uniform = {}
+    for i, rows in enumerate(datasets):
+        try:
+            margins = [own._refit(x) for own, x in zip(joint.margins.values(), rows.T, strict=True)]
+            uniform[i] = to_uniform(margins, rows)
+            outcomes.append(list(map(_tail, margins)))
+        except InputError as error:
+            outcomes.append(str(error))
+    for i, fit in zip(uniform, fit_batch(problem, list(uniform.values()), False), strict=True):
+        refit = _Refit(fit.copula, outcomes[i], fit.collapsed)
+        outcomes[i] = refit if fit.converged else fit.warnings[-1]
+    return outcomes
 
 
 def _tail(margin: Margin) -> tuple[float, GeneralisedPareto] | None:

@@ -11,7 +11,7 @@ from .._copulas.blend import WeightedCopula
 from .._errors import InputError, warn
 from .._inference.data import pseudo_observations
 from .._inference.results import FitResult, Summarised, normal_multiplier
-from .._parallel import thread_map, with_progress
+from .._runtime.threads import thread_map, with_progress
 from .blocks import Blocks, make_blocks, percentile_interval, shortage_warnings
 from .empirical import empirical_chi, empirical_eta, empirical_kendall_tau, joint_exceedance_share
 from .events import Event, Interval, Query, parse_query
@@ -247,18 +247,10 @@ def _empirical(
 
 
 def _modelled(subject: Subject, fit: FitResult, levels: Floats, queries: list[Query]) -> Floats:
-    copula, distribution = fit.copula, subject.distribution(fit.copula)
-
-    def probability(query: Query) -> float:
-        try:
-            return distribution.probability(*query)
-        except InputError:
-            return np.nan
-
-    _, chi, eta = np.asarray(copula._on_diagonal(levels)).T
-    return np.concatenate(
-        [[float(copula.kendall_tau())], chi, eta, list(map(probability, queries))]
-    )
+    copula = fit.copula
+    _, chi, eta = copula._on_diagonal(levels).T
+    probabilities = subject.distribution(copula).probabilities(queries)
+    return np.concatenate([[float(copula.kendall_tau())], chi, eta, probabilities])
 
 
 def _note(row: "pd.Series", models: list[str]) -> str:

@@ -1,7 +1,6 @@
 """A Cramér–von Mises test of the fitted copula, by parametric bootstrap."""
 
 import dataclasses
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,10 +9,11 @@ import numpy as np
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.data import pseudo_observations
-from .._inference.fitting import stream_fits
+from .._inference.fitting import fit_batch
 from .._inference.problem import problem_of
-from .._inference.results import FitResult, Summarised
-from .._parallel import thread_map, with_progress
+from .._inference.results import Summarised
+from .._runtime.batches import in_batches
+from .._runtime.threads import with_progress
 from .empirical import empirical_copula
 from .gpd import Floats
 from .joint import JointModel
@@ -86,7 +86,7 @@ def goodness_of_fit(
     joint = as_subject(model, uv).joint
     replicates, seed = checked_replicates(replicates, seed)
     ranks = pseudo_observations(joint._oriented_rows)
-    (fit,) = stream_fits(problem_of(joint.fit), [ranks], standard_errors=False)
+    (fit,) = fit_batch(problem_of(joint.fit), [ranks], standard_errors=False)
     if not fit.converged:
         raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
     ordered, generator = np.sort(ranks, axis=0), np.random.default_rng(seed)
@@ -101,13 +101,16 @@ def goodness_of_fit(
         np.put_along_axis(tied, np.argsort(sample, axis=0), ordered, axis=0)
         return tied
 
-    def score(pair: tuple[FitResult, Floats]) -> float | str:
-        refit, data = pair
-        return _statistic(refit.copula, data, ordered) if refit.converged else refit.warnings[-1]
+    problem = problem_of(fit)
 
-    for_fits, for_scores = itertools.tee(simulate() for _ in range(replicates))
-    refits = stream_fits(problem_of(fit), for_fits, standard_errors=False)
-    scores = thread_map(score, zip(refits, for_scores, strict=True))
+    def score(datasets: list[Floats]) -> list[float | str]:
+        refits = zip(fit_batch(problem, datasets, standard_errors=False), datasets, strict=True)
+        return [
+            _statistic(refit.copula, data, ordered) if refit.converged else refit.warnings[-1]
+            for refit, data in refits
+        ]
+
+    scores = in_batches(score, (simulate() for _ in range(replicates)))
     outcomes = list(with_progress(scores, replicates, "Goodness of fit", progress))
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
     null = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])

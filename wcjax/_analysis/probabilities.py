@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._copulas.base import UPPER, Copula
+from .._copulas.bulk import EXACT
 from .._errors import InputError, warn
 from .events import Event, Interval, Query
 from .gpd import Floats
 from .margin_base import Margin
 from .margins import EmpiricalMargin, GPDMargin
-from .rectangles import Span, conditional_mass, expit, quadrant_mass, rectangle_mass, rough_masses
+from .rectangles import Span, conditional_mass, expit, quadrant_mass, rectangle_mass
 from .solving import false_position
 
 _LARGEST_LOGIT = 700.0
@@ -25,31 +26,25 @@ class Distribution(NamedTuple):
 
     copula: Copula
     margins: Sequence[Margin]
+    tolerance: float = EXACT  # The relative error allowed in a probability.
 
     def spans(self, event: Event) -> list[Span]:
         return [span_of(*pair) for pair in zip(self.margins, event.intervals, strict=True)]
 
     def probability(self, event: Event, given: Event | None = None) -> float:
         if given is None:
-            return rectangle_mass(self.copula, *self.spans(event))
+            return rectangle_mass(self.copula, *self.spans(event), self.tolerance)
         exact, total = self._condition(given)
         if (event & given).is_empty:
             return 0.0
         return min(self._mass(self.spans(event & given), exact) / total, 1.0)
 
-    def rough_probabilities(self, queries: Sequence[Query]) -> Floats:
-        """Each `probability` to three digits or more, or NaN where its condition is impossible."""
-        found, rectangles, totals = np.full(len(queries), np.nan), {}, {}
-        for i, (event, given) in enumerate(queries):
+    def probabilities(self, queries: Sequence[Query]) -> Floats:
+        """Each `probability`, or NaN where its condition is impossible."""
+        found = np.full(len(queries), np.nan)
+        for i, query in enumerate(queries):
             with contextlib.suppress(InputError):
-                exact, total = (None, 1.0) if given is None else self._condition(given)
-                both = event if given is None else event & given
-                if exact is None and not both.is_empty:
-                    rectangles[i], totals[i] = self.spans(both), total
-                else:
-                    found[i] = self.probability(event, given)
-        masses = rough_masses(self.copula, list(rectangles.values()))
-        found[list(totals)] = np.minimum(masses / list(totals.values()), 1.0)
+                found[i] = self.probability(*query)
         return found
 
     def checked_probability(self, event: Event, given: Event | None) -> float:
@@ -128,7 +123,7 @@ class Distribution(NamedTuple):
 
     def _mass(self, spans: list[Span], exact: int | None) -> float:
         if exact is None:
-            return rectangle_mass(self.copula, *spans)
+            return rectangle_mass(self.copula, *spans, self.tolerance)
         point = np.array([spans[exact].low])
         return float(conditional_mass(self.copula, exact, point, spans[1 - exact])[0])
 

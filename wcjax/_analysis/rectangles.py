@@ -11,17 +11,17 @@ import numpy as np
 
 from .._copulas import programs
 from .._copulas.base import Copula
-from .._copulas.blend import WeightedCopula
+from .._copulas.bulk import EXACT
 from .._copulas.rotations import SIGNS, Rotated
-from .._numerics.blocks import map_rows
+from .._runtime.blocks import map_rows
 from .gpd import Floats
 
+ROUGH = 2e-4  # A tolerance that gives three digits, as a replicate needs.
 # Past this logit, u keeps fewer than ten digits of 1 − u, so the axis is reflected.
 _FAR = 14.0
 # The share of its largest term that a difference must keep for its digits to be trusted.
 _SOUND_SHARE = 1e-3
-# The grid's cdf is good to about 3e-7, so a mass of this size keeps three digits.
-_LEAST_ON_GRID = 1e-3
+_LARGEST = 700.0
 _GRID_BLOCKS = (1024, 16384)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _DEGREES = {signs: degrees for degrees, signs in SIGNS.items()}
@@ -58,14 +58,16 @@ class Span(NamedTuple):
         return ways if self.low + self.high > 0 else ways[::-1]
 
 
-def rectangle_mass(copula: Copula, u: Span, v: Span) -> float:
-    """P(U in u, V in v)."""
+def rectangle_mass(copula: Copula, u: Span, v: Span, tolerance: float = EXACT) -> float:
+    """P(U in u, V in v), to about this relative error."""
     ceiling = min(u.width, v.width)
     if ceiling == 0 or u.is_everything or v.is_everything:
         return ceiling
     for (u_side, xs), (v_side, ys) in itertools.product(u.as_differences(), v.as_differences()):
         corners = np.array(list(itertools.product(xs, ys)))
-        terms = quadrant_mass(copula, corners, np.array([u_side, v_side]))
+        # A difference magnifies the errors of its terms.
+        allowed = tolerance if len(corners) == 1 else max(tolerance / 100, EXACT)
+        terms = quadrant_mass(copula, corners, np.array([u_side, v_side]), allowed)
         signs = np.outer([1, -1][: len(xs)], [1, -1][: len(ys)]).ravel()
         if not (mass := float(signs @ terms)) < _SOUND_SHARE * terms[0]:
             return min(mass, ceiling)
@@ -78,31 +80,16 @@ def rectangle_mass(copula: Copula, u: Span, v: Span) -> float:
     return min(float(weights @ conditional_mass(copula, axis, z, other)), ceiling)
 
 
-def rough_masses(copula: Copula, rectangles: list[list[Span]]) -> Floats:
-    """`rectangle_mass` for each, to three digits or more. For a blend it is many times quicker."""
-    masses = np.zeros(len(rectangles))
-    if isinstance(copula, WeightedCopula) and rectangles:
-        corners = expit([list(itertools.product(*spans)) for spans in rectangles]).reshape(-1, 4, 2)
-        masses = grid_cdf(copula, corners.clip(1e-8, 1 - 1e-8)) @ np.array([1, -1, -1, 1])
-    for i in np.flatnonzero(~(masses >= _LEAST_ON_GRID)):
-        masses[i] = rectangle_mass(copula, *rectangles[i])
-    return masses
-
-
 def grid_cdf(copula: Copula, uv: Floats) -> Floats:
     """The cdf at many points: quick, but accurate in absolute terms only."""
     return np.asarray(map_rows(programs.bulk_cdf, copula, uv, _GRID_BLOCKS))
 
 
-def quadrant_mass(copula: Copula, corners: Floats, sides: Floats) -> Floats:
+def quadrant_mass(
+    copula: Copula, corners: Floats, sides: Floats, tolerance: float = EXACT
+) -> Floats:
     """The mass above (side 1) or below (side −1) each row of logits in `corners`."""
-    signs = np.where(corners > _FAR, -1, 1)
-    mass = np.empty(len(corners))
-    for own in np.unique(signs, axis=0):
-        rows = (signs == own).all(axis=1)
-        found = _reflected(copula, own)._orthant(expit(own * corners[rows]), own * sides)
-        mass[rows] = np.asarray(found)[:, 0]
-    return mass
+    return np.exp(copula._log_masses(corners.clip(-_LARGEST, _LARGEST), sides, tolerance))
 
 
 def conditional_mass(copula: Copula, axis: int, given: Floats, span: Span) -> Floats:

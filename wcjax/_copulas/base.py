@@ -15,11 +15,12 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics.blocks import map_rows
 from .._numerics.elementary import Real, logit, sigmoid
-from .._numerics.programs import is_traced
 from .._numerics.roots import increasing_root
-from . import integrals, programs
+from .._runtime.blocks import map_rows
+from .._runtime.devices import on_own_device
+from .._runtime.programs import is_traced
+from . import bulk, integrals, programs
 from .inputs import as_points, as_probabilities
 from .parameters import Component, require_own_formula
 from .registry import FAMILIES, register
@@ -43,6 +44,7 @@ class Copula(Component):
     # Block sizes for methods that cost one and two integrals a point.
     _conditional_blocks: ClassVar[tuple[int, ...]] = (16, 256)
     _orthant_blocks: ClassVar[tuple[int, ...]] = (4,)
+    _is_tabulated: ClassVar[bool] = True  # Whether a table of the density beats those integrals.
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -55,35 +57,35 @@ class Copula(Component):
         """The formula for log c(u, v), elementwise and unchecked. `logpdf` is the checked call."""
         return self._log_density(logit(u), logit(v))
 
+    @on_own_device
     def logpdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """log c(u, v)."""
-        return jax.device_put(
-            map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, True)
-        )
+        return map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, True)
 
+    @on_own_device
     def pdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """c(u, v)."""
-        return jax.device_put(
-            map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, False)
-        )
+        return map_rows(programs.density, self, as_points(uv), programs.CHEAP_BLOCKS, False)
 
+    @on_own_device
     def cdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """P(U ≤ u, V ≤ v)."""
-        return jax.device_put(self._orthant(as_points(uv, closed=True), LOWER)[..., 0])
+        return self._orthant(as_points(uv, closed=True), LOWER)[..., 0]
 
+    @on_own_device
     def sf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """P(U > u, V > v), with its relative precision kept however small it is."""
-        return jax.device_put(self._orthant(as_points(uv, closed=True), UPPER)[..., 0])
+        return self._orthant(as_points(uv, closed=True), UPPER)[..., 0]
 
+    @on_own_device
     def conditional_cdf(self, uv: ArrayLike, given: Given = "u") -> Float[Array, "*batch"]:
         """P(V ≤ v | U = u), or P(U ≤ u | V = v) if `given` is "v"."""
         copula, points = self._given(given), as_points(uv, closed=True)
         points = points if given == "u" else points[..., ::-1]
         as_probabilities(points[..., 0], f"The given value, {given},")
-        return jax.device_put(
-            map_rows(programs.conditional, copula, points, self._conditional_blocks, False)
-        )
+        return map_rows(programs.conditional, copula, points, self._conditional_blocks, False)
 
+    @on_own_device
     def conditional_ppf(
         self, probability: ArrayLike, value: ArrayLike, given: Given = "u"
     ) -> Float[Array, "*batch"]:
@@ -95,21 +97,22 @@ class Copula(Component):
         xp: Any = jnp if is_traced(pair) else np
         rows = xp.stack(xp.broadcast_arrays(*pair), axis=-1)
         copula = self._given(given)
-        return jax.device_put(
-            map_rows(programs.conditional, copula, rows, self._conditional_blocks, True)
-        )
+        return map_rows(programs.conditional, copula, rows, self._conditional_blocks, True)
 
+    @on_own_device
     def sample(self, seed_or_key: int | PRNGKeyArray, n: int) -> Float[Array, "n 2"]:
         """n independent draws, with uniform margins."""
         return programs.sample(self, seed_or_key, n)[0]
 
+    @on_own_device
     def chi(self, r: ArrayLike) -> Float[Array, "*batch"]:
         """χ(r) = P(U > r, V > r) / (1 − r)."""
-        return jax.device_put(self._on_diagonal(r)[..., 1])
+        return self._on_diagonal(r)[..., 1]
 
+    @on_own_device
     def eta(self, r: ArrayLike) -> Float[Array, "*batch"]:
         """η(r) = log(1 − r) / log P(U > r, V > r)."""
-        return jax.device_put(self._on_diagonal(r)[..., 2])
+        return self._on_diagonal(r)[..., 2]
 
     def chi_limit(self) -> Float[Array, ""]:
         """The limit of χ(r) as r → 1. Raises `UnknownLimitError` where none has been derived."""
@@ -128,7 +131,30 @@ class Copula(Component):
         return programs.correlations(self)[1]
 
     def _orthant(self, points: Any, sides: np.ndarray) -> Float[Array | np.ndarray, "*batch 3"]:
-        return map_rows(programs.orthant, self, points, self._orthant_blocks, sides)
+        """The probability beyond each point, and χ and η there if the point is on the diagonal."""
+        xp: Any = jnp if is_traced((self, points)) else np
+        on_edge = (points == 0) | (points == 1)
+        inner = xp.where(on_edge, 0.5, points)
+        log_mass = self._log_masses(xp.log(inner) - xp.log1p(-inner), sides)
+        margins = xp.where(sides > 0, 1 - points, points)
+        # Rounding must not take a probability past that of either margin.
+        ceiling, mass = margins.min(axis=-1), xp.exp(log_mass)
+        excess = xp.maximum(mass - ceiling, 0.0)
+        mass = mass - (excess if xp is np else jax.lax.stop_gradient(excess))
+        mass = xp.where(on_edge.any(axis=-1), ceiling, mass)
+        margin = xp.where(on_edge[..., 0], 0.5, margins[..., 0])
+        with np.errstate(all="ignore"):
+            return xp.stack([mass, mass / margin, xp.log(margin) / log_mass], axis=-1)
+
+    def _log_masses(self, logits: Any, sides: np.ndarray, tolerance: float = bulk.EXACT) -> Any:
+        """`_log_orthant` at rows of logits, within this relative error if that saves time."""
+        if not self._is_tabulated or is_traced((self, logits)):
+            return map_rows(programs.log_orthant, self, logits, self._orthant_blocks, sides)
+        rows = logits.reshape(-1, 2)
+        found = bulk.log_masses(self, rows, sides, tolerance)
+        if (left := np.isnan(found)).any():
+            found[left] = map_rows(programs.log_orthant, self, rows[left], (1,), sides)
+        return found.reshape(logits.shape[:-1])
 
     def _on_diagonal(self, r: ArrayLike) -> Float[Array | np.ndarray, "*batch 3"]:
         return self._orthant(as_probabilities(r, "r")[..., None].repeat(2, axis=-1), UPPER)
@@ -167,6 +193,10 @@ class Copula(Component):
         """The log of the mass above (side 1) or below (side −1) each of x and y."""
         return integrals.orthant_from_density(self._log_density, x, y, sides)
 
+    def _own_scale(self, rough: bool) -> bulk.Scale:
+        """What to tabulate. It may be good to five digits only if `rough`."""
+        return bulk.Scale(self._log_density, jnp.zeros((2, 4)))
+
     def _correlations(self) -> Float[Array, "2"]:
         """Kendall's τ and Spearman's ρ."""
         return integrals.correlations_from_density(self._for_grid()._log_density)
@@ -204,6 +234,7 @@ class AbstractClosedForm(Copula):
 
     _conditional_blocks: ClassVar[tuple[int, ...]] = (256, 16384)
     _orthant_blocks: ClassVar[tuple[int, ...]] = (16, 256)
+    _is_tabulated: ClassVar[bool] = False
 
     @abc.abstractmethod
     def _conditional(self, x: Real, y: Real) -> Real: ...

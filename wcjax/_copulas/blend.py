@@ -8,9 +8,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics.blocks import map_rows
 from .._numerics.elementary import Real, logit, sigmoid
-from .._numerics.programs import compiled
 from .._numerics.quadrature import Grid, grid_rule
 from .._numerics.roots import increasing_root
 from .._numerics.tables import (
@@ -22,14 +20,18 @@ from .._numerics.tables import (
     look_up,
     quantile_table,
 )
-from . import integrals, programs
+from .._runtime.blocks import map_rows
+from .._runtime.devices import on_own_device
+from .._runtime.programs import compiled
+from . import bulk, integrals, programs
 from .base import Copula, Limits, UnknownLimitError
 from .blend_margins import Sums, line_sums, log_mixture, mean_share, shares_on_grid
 from .inputs import as_points
 from .weights import ExponentialWeight, PowerWeight, Weight
 
 GRID = Grid(256, REACH)
-_INTERVALS = 1536
+_ROUGH_GRID = Grid(96, 24)
+_INTERVALS_A_NODE = 6
 _MAX_ROUNDS = 10_000  # Ends the sampler's loop if a faulty component is never accepted.
 
 
@@ -39,17 +41,22 @@ class _Margins(NamedTuple):
     tables: tuple[Table, Table]
     log_constant: Float[Array, ""]
     tail_share: Float[Array, ""]
+    half_width: float
 
     def cdf(self, axis: int, z: Real) -> tuple[Real, Real]:
         """logit F and log f at the logits of U (axis 0) or V (axis 1)."""
-        shift, log_density = look_up(self.tables[axis], z, GRID.half_width)
+        shift, log_density = look_up(self.tables[axis], z, self.half_width)
         return z + shift, log_density
+
+    def inverses(self) -> tuple[Table, Table]:
+        """A `quantile_table` for U and one for V."""
+        for_u = quantile_table(self.tables[0], self.half_width)
+        is_same = self.tables[1] is self.tables[0]
+        return for_u, for_u if is_same else quantile_table(self.tables[1], self.half_width)
 
     def quantiles(self, x: Real, y: Real) -> tuple[Real, Real, Real]:
         """The logits of F_U⁻¹ and F_V⁻¹, and log f_U f_V there."""
-        for_u = for_v = quantile_table(self.tables[0], GRID.half_width)
-        if self.tables[1] is not self.tables[0]:
-            for_v = quantile_table(self.tables[1], GRID.half_width)
+        for_u, for_v = self.inverses()
         in_x, in_y = look_up(for_u, x, QUANTILE_HALF_WIDTH), look_up(for_v, y, QUANTILE_HALF_WIDTH)
         return x + in_x[0], y + in_y[0], in_x[1] + in_y[1]
 
@@ -106,32 +113,34 @@ class WeightedCopula(Copula):
         """F_U⁻¹(u) and F_V⁻¹(v)."""
         return self._star(uv, slice(5, 7))
 
+    @on_own_device
     def sample_with_components(
         self, seed_or_key: int | PRNGKeyArray, n: int
     ) -> tuple[Float[Array, "n 2"], Bool[Array, " n"]]:
         """The draws of `sample`, and for each whether it came from the tail copula."""
         return programs.sample(self, seed_or_key, n)
 
+    @on_own_device
     def _star(self, uv: ArrayLike, columns: int | slice) -> Real:
         everything = map_rows(_describe_star, self, as_points(uv), programs.CHEAP_BLOCKS)
-        return jax.device_put(everything[..., columns])
+        return everything[..., columns]
 
-    def _margins(self) -> _Margins:
-        rule = jnp.asarray(grid_rule(GRID))
+    def _margins(self, grid: Grid = GRID) -> _Margins:
+        rule = jnp.asarray(grid_rule(grid))
         symmetric = self._transposed() is self
         to_tail, to_body = shares_on_grid(self.weight, rule, rule)
 
         def margin(tail_sums: Sums, body_sums: Sums) -> tuple[Table, Real, Real]:
             tail, body = mean_share(tail_sums), mean_share(body_sums)
-            integrals = integrate(tail + body, GRID, _INTERVALS)
-            table, log_constant = cdf_table(integrals, GRID.half_width)
+            integrals = integrate(tail + body, grid, _INTERVALS_A_NODE * grid.size)
+            table, log_constant = cdf_table(integrals, grid.half_width)
             return table, log_constant, tail @ rule[1] / jnp.exp(log_constant)
 
         tails = line_sums(self.tail, to_tail, rule, rule, symmetric)
         bodies = line_sums(self.body, to_body, rule, rule, symmetric)
         margins = list(map(margin, tails, bodies))
         u, v = margins[0], margins[-1]
-        return _Margins((u[0], v[0]), (u[1] + v[1]) / 2, u[2])
+        return _Margins((u[0], v[0]), (u[1] + v[1]) / 2, u[2], grid.half_width)
 
     def _log_mixture(self, x: Real, y: Real) -> Real:
         return log_mixture(
@@ -164,6 +173,11 @@ class WeightedCopula(Copula):
         margins = self._margins()
         s, t, _ = margins.quantiles(x, y)
         return integrals.orthant_from_density(self._log_mixture, s, t, sides) - margins.log_constant
+
+    def _own_scale(self, rough: bool) -> bulk.Scale:
+        margins = self._margins(_ROUGH_GRID if rough else GRID)
+        shifts = jnp.stack([table[0] for table in margins.inverses()])
+        return bulk.Scale(lambda x, y: self._log_mixture(x, y) - margins.log_constant, shifts)
 
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         return self._draw_labelled(key, n)[0]

@@ -1,4 +1,4 @@
-"""The margins of c*, step by step. The fit compiles these steps separately.
+"""The margins of c*, step by step.
 
 A grid holds v along its first axis and u along its second.
 """

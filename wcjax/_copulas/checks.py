@@ -13,9 +13,9 @@ from numpy.polynomial.legendre import leggauss
 
 from .._errors import InputError, warn
 from .._numerics.elementary import Real, sigmoid
-from .._numerics.programs import compiled
 from .._numerics.quadrature import grid_rule
 from .._numerics.taylor import expand
+from .._runtime.programs import compiled
 from .base import Copula
 from .blend import GRID, WeightedCopula
 from .catalogue import as_copula

@@ -11,8 +11,8 @@ from .._errors import InputError
 from .._numerics.beta import log_beta
 from .._numerics.elementary import Real, sigmoid
 from .._numerics.normal import normal_logit, normal_quantile
-from .._numerics.programs import is_traced
 from .._numerics.student import DEGREES_RANGE, log_cosh, student_logit, student_quantile
+from .._runtime.programs import is_traced
 from .base import AbstractClosedForm, Limits
 from .parameters import Scalar, parameter
 

@@ -46,6 +46,7 @@ class HuserWadsworth(Copula):
 
     _conditional_blocks: ClassVar[tuple[int, ...]] = (16,)
     _orthant_blocks: ClassVar[tuple[int, ...]] = (1,)
+    _is_tabulated: ClassVar[bool] = False  # No table resolves the cusp.
 
     def _rate(self) -> Real:
         return (1 - self.delta) / self.delta

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
-from .._numerics.programs import is_traced
+from .._runtime.programs import is_traced
 
 Numbers = Float[Array | np.ndarray, "..."]
 

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._errors import InputError
-from .._numerics.programs import is_traced
+from .._runtime.programs import is_traced
 
 if TYPE_CHECKING:
     Scalar = Any  # A constructor takes any number, and stores it as an array.

@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from .._limits import MAX_DRAWS, checked_count
-from .._numerics.blocks import block_size
 from .._numerics.elementary import TINY, Real, logit, sigmoid
-from .._numerics.programs import compiled, is_traced
 from .._numerics.roots import with_slope
+from .._runtime.blocks import block_size
+from .._runtime.programs import compiled, is_traced
 from . import integrals
 from .inputs import as_key
 
@@ -38,19 +38,8 @@ def density(copula: "Copula", rows: Rows, log: bool) -> Float[Array, " rows"]:
 
 
 @compiled
-def orthant(copula: "Copula", rows: Rows, sides: Float[Array, "2"]) -> Float[Array, "rows 3"]:
-    """The probability beyond each point, and χ and η there if the point is on the diagonal."""
-    on_edge = (rows == 0) | (rows == 1)
-    x, y = logit(jnp.where(on_edge, 0.5, rows)).T
-    log_mass = copula._log_orthant(x, y, sides)
-    margins = jnp.where(sides[None, :] > 0, 1 - rows, rows)
-    # Rounding must not take a probability past that of either margin.
-    ceiling = margins.min(axis=1)
-    mass = jnp.exp(log_mass)
-    mass = mass - jax.lax.stop_gradient(jnp.maximum(mass - ceiling, 0.0))
-    mass = jnp.where(on_edge.any(axis=1), ceiling, mass)
-    margin = jnp.where(on_edge[:, 0], 0.5, margins[:, 0])
-    return jnp.stack([mass, mass / margin, jnp.log(margin) / log_mass], axis=-1)
+def log_orthant(copula: "Copula", logits: Rows, sides: Float[Array, "2"]) -> Float[Array, " rows"]:
+    return copula._log_orthant(*logits.T, sides)
 
 
 @compiled
@@ -90,7 +79,7 @@ def sample(
     else:
         blocks = [_draw_block(copula, key, index, size) for index in indices]
         points, labels = map(np.concatenate, zip(*blocks, strict=True))  # type: ignore[assignment]
-    return jax.device_put(points[:n]), jax.device_put(labels[:n])
+    return points[:n], labels[:n]
 
 
 @compiled

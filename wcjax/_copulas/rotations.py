@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._errors import InputError
 from .._numerics.elementary import Real
 from .base import Copula, Limits
+from .bulk import EXACT
 from .extreme_value import Gumbel, gumbel_parameter
 from .parameters import Scalar
 
@@ -27,9 +28,9 @@ class AbstractRotation(Copula):
     def _conditional_blocks(self) -> tuple[int, ...]:  # type: ignore[override]
         return self._unrotated()[0]._conditional_blocks
 
-    @property
-    def _orthant_blocks(self) -> tuple[int, ...]:  # type: ignore[override]
-        return self._unrotated()[0]._orthant_blocks
+    def _log_masses(self, logits: Any, sides: np.ndarray, tolerance: float = EXACT) -> Any:
+        copula, *signs = self._unrotated()
+        return copula._log_masses(logits * np.array(signs), sides * signs, tolerance)
 
     def _log_density(self, x: Real, y: Real) -> Real:
         copula, a, b = self._unrotated()

@@ -2,26 +2,27 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Sized
 from typing import Any, Literal
 
 import jax
 import numpy as np
 
 from .._copulas.base import Copula
+from .._copulas.parameters import with_values
 from .._errors import InputError, warn
-from .._parallel import thread_map, with_progress
+from .._runtime.batches import in_batches, row_count
+from .._runtime.threads import with_progress
+from .collapse import Case, collapsed_parts
 from .data import Uniform, checked_uniform, column_names, data_warnings
-from .engines import LoopEngine, VmapEngine
+from .likelihood import ConstantLikelihood
 from .problem import Bounds, Fixed, Problem, make_problem
 from .results import FitResult
-from .search import EngineType, search
-from .verdict import failed_fit, judge
+from .search import Peak, search
+from .verdict import judge, notes_on
 
 Model = str | Copula | type[Copula]
 Method = Literal["auto", "loop", "vmap"]
-
-_ROWS_IN_MEMORY = 2**21
 
 
 def fit(
@@ -78,16 +79,18 @@ def fit_many(
     `datasets` is an array of shape (m, n, 2) or any iterable, read a chunk at a time. One that
     cannot be fitted gives a result with status "failed", and the rest go on.
 
-    `method` "vmap" fits a chunk at once, spread over all local JAX devices. "loop" fits one data
-    set after another on a few threads. "auto" loops on one CPU device, as that compiles less.
+    The data sets are fitted together, on all local JAX devices. Each result is what `fit` gives.
+    `method` is checked but has no effect.
     """
     if getattr(datasets, "ndim", 3) == 2 or not isinstance(datasets, Iterable):
         raise InputError(
             "fit_many takes a list of data sets or an array of shape (m, n, 2). For one, use fit."
         )
+    if method not in ("auto", "loop", "vmap"):
+        raise InputError(f'method must be "auto", "loop" or "vmap"; got {method!r}.')
     total = len(datasets) if isinstance(datasets, Sized) else None
     problem = make_problem(model, bounds, fixed, starts)
-    fits = stream_fits(problem, datasets, standard_errors=standard_errors, method=method, vet=True)
+    fits = in_batches(lambda batch: fit_batch(problem, batch, standard_errors, vet=True), datasets)
     results = list(with_progress(fits, total, "Fitting", progress))
     if doubtful := [i for i, result in enumerate(results) if result.warnings]:
         warn(
@@ -97,44 +100,81 @@ def fit_many(
     return results
 
 
-def stream_fits(
-    problem: Problem,
-    datasets: Iterable[Any],
-    *,
-    standard_errors: bool,
-    method: Method = "auto",
-    vet: bool = False,
-) -> Iterator[FitResult]:
-    """The results of `fit_many` in order, as they come. `vet` adds each data set's warnings."""
-    if method not in ("auto", "loop", "vmap"):
-        raise InputError(f'method must be "auto", "loop" or "vmap"; got {method!r}.')
-    is_one_cpu = jax.default_backend() == "cpu" and jax.local_device_count() == 1
-
-    def fit_chunk(chunk: list[Any], engine: EngineType) -> list[FitResult]:
-        checked = [_checked_or_failed(problem, uv) for uv in chunk]
-        sound = [uv for uv in checked if not isinstance(uv, FitResult)]
-        found = fit_checked(problem, sound, standard_errors, engine) if sound else []
-        fits = map(with_warnings, found, (data_warnings(uv, None) if vet else () for uv in sound))
-        return [uv if isinstance(uv, FitResult) else next(fits) for uv in checked]
-
-    if method == "loop" or (method == "auto" and is_one_cpu):
-        chunks = thread_map(lambda uv: fit_chunk([uv], LoopEngine), datasets)
-    else:
-        chunks = (fit_chunk(chunk, VmapEngine) for chunk in _chunks(datasets))
-    return itertools.chain.from_iterable(chunks)
+def fit_batch(
+    problem: Problem, datasets: list[Any], standard_errors: bool, *, vet: bool = False
+) -> list[FitResult]:
+    """Check and fit data sets. One that is refused fails alone. `vet` adds each one's warnings."""
+    checked = [_checked_or_failed(problem, uv) for uv in datasets]
+    sound = [uv for uv in checked if not isinstance(uv, FitResult)]
+    found = fit_checked(problem, sound, standard_errors) if sound else []
+    fits = map(with_warnings, found, (data_warnings(uv, None) if vet else () for uv in sound))
+    return [uv if isinstance(uv, FitResult) else next(fits) for uv in checked]
 
 
 def fit_checked(
-    problem: Problem,
-    datasets: list[Uniform],
-    standard_errors: bool,
-    engine: EngineType = LoopEngine,
+    problem: Problem, datasets: list[Uniform], standard_errors: bool
 ) -> list[FitResult]:
     """Fit data that have passed `checked_uniform`, without issuing warnings."""
     if not problem.declared:
         return [_without_parameters(problem, uv) for uv in datasets]
-    peaks = search(problem, datasets, engine, standard_errors)
-    return [judge(problem, len(uv), peak) for uv, peak in zip(datasets, peaks, strict=True)]
+    likelihood = ConstantLikelihood(problem.layout, datasets)
+    peaks = search(likelihood, problem.terms, list(map(problem.starts, datasets)), standard_errors)
+    varies = problem.box.lower < problem.box.upper
+    cases = [
+        Case(peak.ascent.links, problem.box.holds(peak.ascent.links) & varies, len(uv))
+        for peak, uv in zip(peaks, datasets, strict=True)
+    ]
+    parts = zip(datasets, peaks, collapsed_parts(problem, cases), strict=True)
+    return [_result(problem, len(uv), peak, collapsed) for uv, peak, collapsed in parts]
+
+
+def _result(problem: Problem, n: int, peak: Peak, collapsed: list[str]) -> FitResult:
+    if not np.isfinite(peak.ascent.height):
+        return failed_fit(
+            problem,
+            n,
+            f"The log-likelihood of {problem.copula.name} or its gradient is not finite at the "
+            "start. Try another start or narrower bounds; for a family or a weight of your own, "
+            "run wc.check on it.",
+        )
+    values, owner = problem.values(peak.ascent.links), np.arange(len(problem.declared))
+    verdict = judge(problem, peak, owner, collapsed)
+    slopes = np.array([problem.declared[name].link_slope(x) for name, x in values.items()])
+    covariance = verdict.covariance * slopes * slopes[:, None]
+    if problem.fixed:
+        is_fixed = np.isin(list(values), problem.fixed)
+        covariance[is_fixed, :] = covariance[:, is_fixed] = 0.0
+    unidentified = tuple(itertools.compress(values, verdict.vague))
+    return FitResult(
+        copula=with_values(problem.copula, jax.device_put(list(map(np.float64, values.values())))),
+        n=n,
+        log_likelihood=float(peak.ascent.height),
+        status=verdict.status,
+        covariance=covariance,
+        bounds=dict(problem.bounds),
+        fixed=problem.fixed,
+        on_bound=tuple(itertools.compress(values, verdict.held)),
+        unidentified=unidentified,
+        collapsed=bool(collapsed),
+        evaluations=peak.evaluations,
+        notes=tuple(notes_on(problem, peak, owner, verdict, unidentified)),
+        warnings=tuple(verdict.warnings),
+    )
+
+
+def failed_fit(problem: Problem, n: int, reason: str) -> FitResult:
+    """The result of a fit that gave no estimate. Its numbers are all NaN."""
+    size = len(problem.declared)
+    return FitResult(
+        copula=with_values(problem.copula, [np.float64(np.nan)] * size),
+        n=n,
+        log_likelihood=np.nan,
+        status="failed",
+        covariance=np.full((size, size), np.nan),
+        bounds=dict(problem.bounds),
+        fixed=problem.fixed,
+        warnings=(reason,),
+    )
 
 
 def with_warnings(result: FitResult, messages: tuple[str, ...]) -> FitResult:
@@ -161,23 +201,4 @@ def _checked_or_failed(problem: Problem, uv: Any) -> Uniform | FitResult:
     try:
         return checked_uniform(uv)
     except InputError as error:
-        return failed_fit(problem, _rows(uv), str(error))
-
-
-def _rows(uv: Any) -> int:
-    try:
-        return len(uv)
-    except TypeError:
-        return 0
-
-
-def _chunks(datasets: Iterable[Any]) -> Iterator[list[Any]]:
-    chunk, longest = [], 1024
-    for uv in datasets:
-        chunk.append(uv)
-        longest = max(longest, _rows(uv))
-        if len(chunk) * longest >= _ROWS_IN_MEMORY:
-            yield chunk
-            chunk, longest = [], 1024
-    if chunk:
-        yield chunk
+        return failed_fit(problem, row_count(uv), str(error))

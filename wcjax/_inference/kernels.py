@@ -1,172 +1,293 @@
-"""The pieces of the log-likelihood, compiled one family at a time.
+"""The compiled pieces of the log-likelihood, each over a launch of lanes.
 
-Each returns a `Jet` in parameters on the link scale. The pieces that join a tail to a body know
-only how many parameters each has, not which families they are.
+A piece knows at most one copula family, so compiling grows with the families and not with their
+pairs. Pieces pass jets: a value, and then its derivatives in the links, on one axis.
 """
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from .._copulas.blend_margins import Rule, line_sums, log_mixture, mean_share, shares_on_grid
-from .._copulas.parameters import declared_parameters
-from .._numerics.programs import compiled
-from .._numerics.quadrature import Grid
-from .._numerics.tables import Stencil, cdf_table, integrate, quantile_table
-from .._numerics.taylor import Jet, expand, polynomial, second_derivatives
+from .._numerics.elementary import expm1
+from .._numerics.quantiles import KNOTS, MOST_NODES, Operator, quantile_jet
+from .._numerics.tables import stencil_at
+from .._runtime.lanes import joined, map_lanes, pick, stored, take
+from .._runtime.programs import compiled
+from .layout import Links, Structure, from_links
 
-Structure = Any  # The tree structure of a copula or a weight: its family without its values.
-Links = Float[Array, " parameters"]
-Logits = Float[Array | np.ndarray, "2 rows"]
-Sizes = tuple[int, int, int]  # The parameters of the tail, the body and the weight.
-Tiles = list[list[tuple[Jet, Jet]]]
+TILE = 24  # A grid is worked through in squares of this many nodes a side.
 
-INTERVALS = 384
-
-
-class Evaluation(NamedTuple):
-    """Sums over rows. The curvature is Σ score scoreᵀ at order 1, and −Hessian at order 2."""
-
-    value: Float[Array, ""]
-    gradient: Float[Array, " parameters"]
-    curvature: Float[Array, "parameters parameters"]
+Jet = Float[Array, "jet ..."]
+# Over the rows, Σ [log c; score] [1; score]ᵀ: the value and the gradient in the first column, and
+# the scores' outer product below and to the right of the value.
+Sums = Float[Array, "lanes jet jet"]
 
 
-def from_links(structure: Structure, links: Links) -> Any:
-    """The copula or weight with these parameters."""
-    declared = declared_parameters(structure.unflatten([0.0] * structure.num_leaves)).values()
-    return structure.unflatten([p.from_link(links[i]) for i, p in enumerate(declared)])
+class Trial(NamedTuple):
+    """The point of each lane, padded so that one program serves models of several sizes."""
+
+    links: Float[Array, "lanes padded"]
+    active: Bool[Array, " lanes"]
 
 
-@compiled
-def weight_on_grid(
-    structure: Structure, links: Links, u: Rule, v: Rule, order: int
-) -> tuple[Jet, Jet]:
-    """π and 1 − π on one tile of the grid."""
-
-    def shares(step: Links) -> tuple[Array, Array]:
-        return shares_on_grid(from_links(structure, links + step), u, v)
-
-    return expand(shares, len(links), order)
+def trial_at(points: Sequence[np.ndarray] | np.ndarray, lanes: int) -> Trial:
+    """A launch with these points in its first lanes."""
+    size = len(points[0])
+    links = np.zeros((lanes, size + -size % 8))
+    links[: len(points), :size] = points
+    return Trial(links, np.arange(lanes) < len(points))  # type: ignore[arg-type]
 
 
-@compiled
-def copula_on_grid(
-    structure: Structure,
-    links: Links,
-    share: Jet,
-    weight_size: int,
-    u: Rule,
-    v: Rule,
-    symmetric: bool,
-    order: int,
-) -> list[tuple[Jet, Jet]]:
-    """`line_sums` on one tile, in the copula's parameters and then the weight's."""
-    size = len(links)
+class Part(NamedTuple):
+    """A copula or a weight, and where its links begin."""
 
-    def sums(step: Links) -> list[tuple[Array, Array]]:
-        copula = from_links(structure, links + step[:size])
-        return line_sums(copula, polynomial(share, step[size:]), u, v, symmetric)
+    structure: Structure
+    offset: Int[Array, ""]
 
-    return expand(sums, size + weight_size, order)
-
-
-@compiled
-def margin_integrals(tail: Tiles, body: Tiles, sizes: Sizes, grid: Grid, order: int) -> Jet:
-    """`integrate` of one margin's K f, from the line sums of every tile."""
-
-    def part(tiles: Tiles, steps: list[Array]) -> Array:
-        whole, total = (
-            jnp.concatenate([sum(tile[i] for tile in line) for line in tiles], axis=1)
-            for i in (0, 1)
+    def links(self, trial: Trial, lane: Any) -> Links:
+        size = self.structure.num_leaves
+        return jax.lax.dynamic_slice_in_dim(
+            pick(trial.links, lane), self.offset, size, allow_negative_indices=False
         )
-        return mean_share((polynomial(whole, steps), polynomial(total, steps)))
 
-    def density(step: Links) -> Array:
-        in_tail, in_body, in_weight = split(step, sizes)
-        return part(tail, [*in_tail, *in_weight]) + part(body, [*in_body, *in_weight])
 
-    return jax.vmap(lambda f: integrate(f, grid, INTERVALS))(expand(density, sum(sizes), order))
+class Tiling(NamedTuple):
+    """A grid's logits and weights, tile by tile, and how many tiles are in use."""
+
+    rule: Float[Array, "tiles 2 tile"]
+    count: Int[Array, ""]
+
+
+class Page(NamedTuple):
+    """Chunks of rows, and the slots of a launch: each is one chunk for one lane.
+
+    A chunk holds the rows' two logits, their two places in a table, and their weights. An empty
+    slot has the lane −1. A lane's slots are consecutive.
+    """
+
+    chunks: Float[Array, "slots 5 rows"]
+    slots: Int[Array, "2 slots"]
+
+    def map(
+        self, function: Callable[[Array, Array, Array], Any], trial: Trial, abreast: bool
+    ) -> Any:
+        """`function` of each slot's number, lane and chunk."""
+        lanes, chunks = jnp.maximum(self.slots, 0)
+
+        def on_slot(slot: Array) -> Any:
+            return function(slot, pick(lanes, slot), pick(self.chunks, pick(chunks, slot)))
+
+        return map_lanes(on_slot, (self.slots[0] >= 0) & take(trial.active, lanes), abreast)
+
+    def add(self, totals: Sums, sums: Float[Array, "slots jet jet"]) -> Sums:
+        """Add up each lane's slots, in an order that does not depend on where they lie."""
+        is_own = self.slots[0] == jnp.arange(len(totals))[:, None]
+        place = jnp.arange(len(sums))
+        first = jnp.min(jnp.where(is_own, place, len(sums)), axis=1, keepdims=True)
+        aligned = take(sums, jnp.minimum(first + place, len(sums) - 1))
+        is_used = place < is_own.sum(axis=1, keepdims=True)
+        return totals + jnp.where(is_used[..., None, None], aligned, 0.0).sum(axis=1)
+
+
+def _differentiate(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
+    """A value, and its derivatives on a new first axis."""
+    basis = jnp.eye(len(at))
+    return jax.vmap(lambda step: jax.jvp(function, (at,), (step,)), out_axes=(None, 0))(basis)
 
 
 @compiled
-def margin_quantiles(integrals: Jet, half_width: float, size: int, order: int) -> Jet:
-    """One margin's `quantile_table`, with half of log K added to its log f."""
+def margin_share(
+    copula: Part,
+    weight: Part,
+    is_tail: Bool[Array, ""],
+    trial: Trial,
+    tiling: Tiling,
+    symmetric: bool,
+    abreast: bool,
+) -> Float[Array, "lanes margins jet nodes"]:
+    """A component's part of K f_U and, unless `symmetric`, of K f_V: ∫ share × c along each line.
 
-    def table(step: Links) -> Array:
-        cdf, log_constant = cdf_table(polynomial(integrals, step), half_width)
-        return quantile_table(cdf, half_width) + jnp.array([[0.0], [0.5]]) * log_constant
+    The jet is in the copula's links and then the weight's. ∫ c is 1 along every line, and dividing
+    by its computed value cancels most of the error where a ridge falls between nodes.
+    """
+    size = 1 + copula.structure.num_leaves
+    rows = 2 * size + weight.structure.num_leaves
 
-    return expand(table, size, order)
+    def on_lane(lane: Array) -> Array:
+        own, of_weight = copula.links(trial, lane), weight.links(trial, lane)
+
+        def add_tile(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            i, j, along_v, along_u = carry
+            (u, du), (v, dv) = pick(tiling.rule, i), pick(tiling.rule, j)
+            x, y = u[:, None], v[None, :]
+            log_c, c_slopes = _differentiate(
+                lambda at: from_links(copula.structure, at)._for_grid()._log_density(x, y), own
+            )
+            log_pi, pi_slopes = _differentiate(
+                lambda at: from_links(weight.structure, at)._log_weight(x, y), of_weight
+            )
+            c, pi = jnp.exp(log_c), jnp.exp(log_pi)
+            share = jnp.where(is_tail, pi, -expm1(log_pi))
+            c, c_slopes, share = stored((c[None], c * c_slopes, share))
+            by_weight = pi_slopes * (c * jnp.where(is_tail, pi, -pi))
+            terms = joined(c, c_slopes, c * share, c_slopes * share, by_weight)
+            along_v = _add_at(along_v, i, terms @ dv)
+            # A symmetric grid is worked on one side of its diagonal only.
+            across = du * (i != j) if symmetric else du
+            along_u = _add_at(along_u, j, terms.swapaxes(1, 2) @ across)
+            wraps = j + 1 == tiling.count
+            return i + wraps, jnp.where(wraps, (i + 1) * symmetric, j + 1), along_v, along_u
+
+        zero, empty = jnp.zeros_like(tiling.count), jnp.zeros((len(tiling.rule), rows, TILE))
+        *_, along_v, along_u = jax.lax.while_loop(
+            lambda carry: carry[0] < tiling.count, add_tile, (zero, zero, empty, empty)
+        )
+        sums = (along_v + along_u)[None] if symmetric else jnp.stack([along_v, along_u])
+        sums = sums.swapaxes(1, 2).reshape(-1, rows, MOST_NODES)
+        scale = 1 / jnp.where(tiling.rule[:, 1].ravel() > 0, sums[:, :1], 1.0)
+        shifts = jnp.pad(sums[:, 1:size], ((0, 0), (1, rows - 2 * size), (0, 0)))
+        return (sums[:, size:] - sums[:, size : size + 1] * scale * shifts) * scale
+
+    return map_lanes(on_lane, trial.active, abreast)
+
+
+def _add_at(stacked: Array, index: Array, value: Array) -> Array:
+    total = pick(stacked, index) + value
+    return jax.lax.dynamic_update_index_in_dim(
+        stacked, total, index, 0, allow_negative_indices=False
+    )
 
 
 @compiled
-def star_points(
-    tables: tuple[Jet, Jet], logits: Logits, stencils: tuple[Stencil, Stencil]
-) -> tuple[Logits, Jet, Jet]:
-    """The rows on the scale of c*, and both margins' tables read at the rows."""
-    u, v = (stencil.read(table) for stencil, table in zip(stencils, tables, strict=True))
-    return logits + jnp.stack([u[0, 0], v[0, 0]]), u, v
+def margin_tables(
+    tail: Array, body: Array, active: Array, operator: Operator, weight_size: int, abreast: bool
+) -> tuple[Float[Array, "lanes 2 knots"], Float[Array, "lanes margins 2 jet knots"]]:
+    """From both `margin_share`s: the shifts from U and V to the scale of c*, and `quantile_jet`s.
+
+    A rough table is padded to the size of the others.
+    """
+
+    def on_margin(of_tail: Array, of_body: Array) -> Array:
+        tail_end, body_end = len(of_tail) - weight_size, len(of_body) - weight_size
+        density = [
+            of_tail[:1] + of_body[:1],
+            of_tail[1:tail_end],
+            of_body[1:body_end],
+            of_tail[tail_end:] + of_body[body_end:],
+        ]
+        table = quantile_jet(joined(*density), operator)
+        return jnp.pad(table, ((0, 0), (0, 0), (0, KNOTS - table.shape[-1])))
+
+    margins = max(tail.shape[1], body.shape[1])
+
+    def on_each(index: Array) -> Array:
+        lane, margin = jax.lax.div(index, margins), jax.lax.rem(index, margins)
+        return on_margin(*(pick(pick(own, lane), margin) for own in (tail, body)))
+
+    tables = map_lanes(on_each, jnp.repeat(active, margins), abreast)
+    tables = tables.reshape(len(active), margins, *tables.shape[1:])
+    return jnp.broadcast_to(tables[:, :, 0, 0], (len(active), 2, KNOTS)), tables
+
+
+def _read(tables: Array, chunk: Array, intervals: Array) -> tuple[Array, Array]:
+    """The first table at the rows' u, and the last at their v."""
+    u, v = (stencil_at(chunk[2 + axis] * intervals, intervals) for axis in (0, 1))
+    return stored((u.read(tables[0]), v.read(tables[-1])))
+
+
+def point_jet(structure: Structure, formula: str, links: Any, x: Array, y: Array) -> Jet:
+    """A log-density or a log-weight at points, with its derivatives in x, y and the links."""
+
+    def moved(step: Array) -> Array:
+        component = from_links(structure, [link + step[2 + i] for i, link in enumerate(links)])
+        return getattr(component, formula)(x + step[0], y + step[1])
+
+    value, slopes = _differentiate(moved, jnp.zeros(2 + len(links)))
+    return joined(value[None], slopes)
 
 
 @compiled
-def copula_at_points(structure: Structure, links: Links, logits: Logits, order: int) -> Jet:
-    """log c at each row, in the copula's parameters and then the two logits."""
-    size = len(links)
+def copula_at_rows(
+    copula: Part, trial: Trial, page: Page, shifts: Array, intervals: Array, abreast: bool
+) -> Float[Array, "slots jet rows"]:
+    """A component's `point_jet` at the rows, on the scale of c*."""
 
-    def log_density(step: Links) -> Array:
-        copula = from_links(structure, links + step[:size])
-        return copula._log_density(step[size] + logits[0], step[size + 1] + logits[1])
+    def on_slot(_: Array, lane: Array, chunk: Array) -> Jet:
+        u, v = _read(pick(shifts, lane), chunk, intervals)
+        links = copula.links(trial, lane)
+        return point_jet(copula.structure, "_log_density", links, chunk[0] + u, chunk[1] + v)
 
-    return expand(log_density, size + 2, order)
+    return page.map(on_slot, trial, abreast)
+
+
+def blend_jet(tail: Jet, body: Jet, weight: Jet, u: Array, v: Array) -> Jet:
+    """The blend's log-density, from its parts' `point_jet`s and both margins' `quantile_jet`s."""
+    top = jnp.maximum(weight[0] + tail[0], body[0])
+    in_tail, whole_body = jnp.exp(weight[0] + tail[0] - top), jnp.exp(body[0] - top)
+    rest = -expm1(weight[0])
+    total = in_tail + rest * whole_body
+    by_tail, by_body = in_tail / total, whole_body / total
+    slopes = by_tail * tail[1:], rest * by_body * body[1:]
+    slopes += ((by_tail - (1 - rest) * by_body) * weight[1:],)
+    in_x, in_y = (sum(own[axis] for own in slopes) for axis in (0, 1))
+    direct = joined(*(own[2:] for own in slopes))
+    scores = direct + in_x * u[0, 1:] + in_y * v[0, 1:] - u[1, 1:] - v[1, 1:]
+    return joined(top + jnp.log(total) - u[1, :1] - v[1, :1], scores)
 
 
 @compiled
 def blend_sums(
-    weight: Structure,
-    weight_links: Links,
-    components: tuple[Jet, Jet],
-    star: tuple[Logits, Jet, Jet],
-    counts: Float[Array, " rows"],
-    sizes: Sizes,
-    order: int,
-) -> Evaluation:
-    """The blend's log-likelihood on one block of rows."""
-    points, *margins = star
+    weight: Part,
+    trial: Trial,
+    page: Page,
+    components: tuple[Array, Array],
+    tables: Array,
+    intervals: Array,
+    totals: Sums,
+    abreast: bool,
+) -> Sums:
+    """`totals` with a blend's rows on this page added."""
 
-    def log_density(step: Links) -> Array:
-        in_tail, in_body, in_weight = split(step, sizes)
-        moves = [polynomial(margin[:, 0], step) - margin[0, 0] for margin in margins]
-        x, y = (point + move for point, move in zip(points, moves, strict=True))
-        mixture = log_mixture(
-            from_links(weight, weight_links + in_weight)._log_weight(x, y),
-            polynomial(components[0], [*in_tail, *moves]),
-            polynomial(components[1], [*in_body, *moves]),
-        )
-        return mixture - polynomial(margins[0][:, 1] + margins[1][:, 1], step)
+    def on_slot(slot: Array, lane: Array, chunk: Array) -> Array:
+        u, v = _read(pick(tables, lane), chunk, intervals)
+        star = chunk[0] + u[0, 0], chunk[1] + v[0, 0]
+        share = point_jet(weight.structure, "_log_weight", weight.links(trial, lane), *star)
+        tail, body = (pick(own, slot) for own in components)
+        return sum_rows(blend_jet(tail, body, share, u, v), chunk[4])
 
-    return sum_rows(expand(log_density, sum(sizes), order), counts, sum(sizes), order)
+    return page.add(totals, page.map(on_slot, trial, abreast))
 
 
 @compiled
-def single_sums(jet: Jet, counts: Float[Array, " rows"], size: int, order: int) -> Evaluation:
-    """A single copula's log-likelihood on one block, from `copula_at_points`."""
-    rows = expand(lambda step: polynomial(jet, [*step, 0.0, 0.0]), size, order)
-    return sum_rows(rows, counts, size, order)
+def single_sums(copula: Part, trial: Trial, page: Page, totals: Sums, abreast: bool) -> Sums:
+    """`totals` with a single copula's rows on this page added."""
+
+    def on_slot(_: Array, lane: Array, chunk: Array) -> Array:
+        value, scores = _differentiate(
+            lambda at: from_links(copula.structure, at)._log_density(chunk[0], chunk[1]),
+            copula.links(trial, lane),
+        )
+        return sum_rows(joined(value[None], scores), chunk[4])
+
+    return page.add(totals, page.map(on_slot, trial, abreast))
 
 
-def split(links: Any, sizes: Sizes) -> tuple[Links, Links, Links]:
-    """The tail's, the body's and the weight's part of a vector."""
-    return links[: sizes[0]], links[sizes[0] : sizes[0] + sizes[1]], links[sizes[0] + sizes[1] :]
+def sum_rows(jet: Jet, weights: Array) -> Array:
+    """One lane's `Sums`."""
+    return jnp.einsum("ir,jr->ij", jet, joined(weights[None], jet[1:] * weights))
 
 
-def sum_rows(jet: Jet, counts: Float[Array, " rows"], size: int, order: int) -> Evaluation:
-    """Add up the rows' log-densities."""
-    total, scores = jet @ counts, jet[1 : 1 + size]
-    curvature = (
-        (scores * counts[None]) @ scores.T if order == 1 else -second_derivatives(total, size)
-    )
-    return Evaluation(total[0], total[1 : 1 + size], curvature)
+@compiled
+def weight_on_diagonals(weight: Part, trial: Trial, rule: Array) -> Float[Array, "lanes 2"]:
+    """The mean of π along u = v and along u = 1 − v."""
+
+    def on_lane(lane: Array) -> Array:
+        own = from_links(weight.structure, weight.links(trial, lane))
+        z, du = rule
+        return jnp.exp(own._log_weight(z[None], jnp.stack([z, -z]))) @ du
+
+    return jax.vmap(on_lane)(jnp.arange(len(trial.links)))

@@ -1,136 +1,183 @@
-"""The log-likelihood and its derivatives, composed from `kernels`.
-
-Called with values, this runs one small program after another, so a new pair of families, grid or
-sample size compiles little or nothing. Traced, the same code becomes one program for the device.
-"""
+"""The log-likelihood of one model on many data sets, from rough to exact."""
 
 import functools
 import itertools
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
-import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array
 
-from .._copulas.base import Copula
-from .._copulas.blend import WeightedCopula
-from .._copulas.rotations import SIGNS, Rotated
-from .._numerics.blocks import block_size
-from .._numerics.programs import is_traced
-from .._numerics.quadrature import Grid, grid_rule
-from .._numerics.tables import QUANTILE_HALF_WIDTH, Stencil, stencil
-from .._numerics.taylor import Jet
+from .._numerics.quadrature import Grid
+from .._numerics.quantiles import Operator, even_rule, knot_count, operator_for
+from .._runtime.devices import resident
+from .._runtime.lanes import Width, device_width
 from . import kernels
-from .kernels import Evaluation, Links, Logits, Sizes, Structure
+from .cells import merge
+from .data import Uniform
+from .kernels import TILE, Part, Sums, Tiling, Trial
+from .layout import Layout
+from .pages import Book, as_rows
 
-# A fit searches on the first grid, and moves on until two in a row agree.
-GRIDS = (Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))
-BLOCKS = (1024, 16384)
-_TILE = GRIDS[0].size
+# A search uses the first. A fit then moves along the others until two in a row agree.
+GRIDS = (Grid(24, 12), Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))
+_CELLS = (256, 4096)
 
-
-class Block(NamedTuple):
-    """Rows as logits, padded with rows that count for nothing, and their places in a table."""
-
-    logits: Logits
-    counts: Any
-    stencils: tuple[Stencil, Stencil]
+Evaluate = Callable[[Trial], Sums]
 
 
-class Layout(NamedTuple):
-    """The families in a model: one copula, or a tail, a body and a weight."""
+class Resolution(NamedTuple):
+    """How closely a likelihood is worked out."""
 
-    parts: tuple[Structure, ...]
-    exchangeable: tuple[bool, ...]
-    signs: tuple[int, int]  # A rotated blend is fitted as the blend, with its rows reflected.
-
-    @property
-    def is_blend(self) -> bool:
-        return len(self.parts) == 3
-
-    @property
-    def sizes(self) -> Sizes:
-        return (*(part.num_leaves for part in self.parts), 0, 0)[:3]  # type: ignore[return-value]
+    grid: int = 0  # A place in `GRIDS`.
+    cells: int = 0  # How many cells the rows are merged into, if they are.
+    nodes: int = 0  # With covariates, how finely the margins are interpolated.
 
 
-def layout_of(copula: Copula) -> Layout:
-    parts: Any = (copula,)
-    signs = (1, 1)
-    if isinstance(copula, Rotated) and isinstance(copula.copula, WeightedCopula):
-        signs, copula = SIGNS[copula.degrees], copula.copula
-    if isinstance(copula, WeightedCopula):
-        parts = copula.tail, copula.body, copula.weight
-    exchangeable = tuple(part._transposed() is part for part in parts)
-    return Layout(tuple(map(jax.tree.structure, parts)), exchangeable, signs)
+class Step(NamedTuple):
+    """The next climb of a search."""
+
+    resolution: Resolution | None  # None if the last was exact enough.
+    margin: float = 0.0  # A peak within this of the best may overtake it at a finer resolution.
+    doubt: float = 0.0  # How far out the value may be, if the finest grid was not enough.
 
 
-def padded(uv: Float[np.ndarray, "n 2"], size: int, signs: tuple[int, int] = (1, 1)) -> Block:
-    logits, counts = np.empty((2, size)), np.zeros(size)
-    logits[:, : len(uv)], counts[: len(uv)] = (signs * (np.log(uv) - np.log1p(-uv))).T, 1.0
-    # Copies of a real row cannot be NaN unless the likelihood is.
-    logits[:, len(uv) :] = logits[:, :1]
-    u, v = (stencil(z, QUANTILE_HALF_WIDTH, kernels.INTERVALS, np) for z in logits)
-    return Block(logits, counts, (u, v))
+class Likelihood(Protocol):
+    """What the engine needs of a model and its data sets, which it names by number."""
+
+    layout: Layout
+    width: Width
+
+    def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
+        """The likelihood for a launch whose lanes have these data sets."""
+
+    def first(self, dataset: int) -> Step:
+        """Where a search begins."""
+
+    def shapes(self) -> list[Resolution]:
+        """Resolutions that between them use every program that a fit will need."""
+
+    def is_costly(self, resolution: Resolution) -> bool:
+        """Whether an evaluation dwarfs the wait to see if it is needed."""
+
+    def after(self, dataset: int, resolution: Resolution, links: np.ndarray, gain: float) -> Step:
+        """`gain` is how far the best peak's height moved on coming to this resolution."""
 
 
-def in_blocks(uv: Float[np.ndarray, "n 2"], signs: tuple[int, int] = (1, 1)) -> list[Block]:
-    size = block_size(len(uv), BLOCKS)
-    return [padded(uv[i : i + size], size, signs) for i in range(0, len(uv), size)]
+def grid_tolerance(n: int) -> float:
+    """How closely two grids must agree. The finer one is then far better than that."""
+    return max(0.05, 1e-5 * n)
 
 
-def evaluate(
-    layout: Layout, links: Links, blocks: list[Block], grid: Grid, order: int
-) -> Evaluation:
-    """The log-likelihood with its gradient and curvature, as `Evaluation` defines them."""
-    sizes = layout.sizes
-    own = kernels.split(links, sizes)
+class ConstantLikelihood:
+    """The `Likelihood` of rows that share their parameters."""
 
-    def at_points(part: int, logits: Logits) -> Jet:
-        return kernels.copula_at_points(layout.parts[part], own[part], logits, order)
+    def __init__(self, layout: Layout, datasets: Sequence[Uniform]) -> None:
+        self.layout, self.width = layout, device_width()
+        self._rows = [as_rows(uv, layout.signs) for uv in datasets]
+        self._books: dict[int, Book] = {}
 
-    def on_block(block: Block) -> Evaluation:
+    def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
+        layout, abreast, parts = self.layout, self.width.abreast, parts_of(self.layout)
+        pages = self._book(resolution.cells).deal(lanes)
+        nothing = _no_sums(self.width.lanes, sum(layout.sizes))
+
+        def single(trial: Trial) -> Sums:
+            totals = nothing
+            for page in pages:
+                totals = kernels.single_sums(parts[0], trial, page, totals, abreast)
+            return totals
+
+        def blend(trial: Trial) -> Sums:
+            totals, (shifts, tables, intervals) = nothing, margins(trial)
+            for page in pages:
+                tail, body = (
+                    kernels.copula_at_rows(part, trial, page, shifts, intervals, abreast)
+                    for part in parts[:2]
+                )
+                totals = kernels.blend_sums(
+                    parts[2], trial, page, (tail, body), tables, intervals, totals, abreast
+                )
+            return totals
+
         if not layout.is_blend:
-            return kernels.single_sums(at_points(0, block.logits), block.counts, sizes[0], order)
-        star = kernels.star_points(tables, block.logits, block.stencils)
-        components = at_points(0, star[0]), at_points(1, star[0])
-        return kernels.blend_sums(
-            layout.parts[2], own[2], components, star, block.counts, sizes, order
+            return single
+        margins = margins_on(layout, GRIDS[resolution.grid], abreast)
+        return blend
+
+    def first(self, dataset: int) -> Step:
+        return self._steps(dataset)[0]
+
+    def shapes(self) -> list[Resolution]:
+        return [Resolution(0, _CELLS[0])] * self.layout.is_blend + [Resolution(1)]
+
+    def is_costly(self, resolution: Resolution) -> bool:
+        return (
+            not resolution.cells and max(len(rows.weights) for rows in self._rows) > 2 * _CELLS[1]
         )
 
-    if layout.is_blend:
-        tables = quantile_tables(layout, links, grid, order)
-    if len(blocks) == 1:
-        return on_block(blocks[0])
-    # Fetching each block's sums before the next starts keeps one block in memory at a time.
-    sums = [jax.device_get(on_block(block)) for block in blocks]
-    return Evaluation(*map(sum, zip(*sums, strict=True)))  # type: ignore[arg-type]
+    def after(self, dataset: int, resolution: Resolution, links: np.ndarray, gain: float) -> Step:
+        for done, following in itertools.pairwise(self._steps(dataset)):
+            if done.resolution == resolution:
+                return following
+        tolerance = grid_tolerance(len(self._rows[dataset].weights))
+        if not self.layout.is_blend or (resolution.grid > 1 and abs(gain) <= tolerance):
+            return Step(None)
+        if resolution.grid + 1 == len(GRIDS):
+            return Step(None, doubt=abs(gain))
+        return Step(Resolution(resolution.grid + 1))
+
+    def _steps(self, dataset: int) -> list[Step]:
+        """The resolutions up to the first that takes every row, each with its own margin."""
+        n = len(self._rows[dataset].weights)
+        merged = [Resolution(0, _CELLS[0])] * self.layout.is_blend
+        merged += [Resolution(1, _CELLS[1])] * (n > 2 * _CELLS[1])
+        # Merging flatters a narrow ridge, by more the more rows there are to a cell.
+        return [*(Step(own, 3 + 5 * n / own.cells) for own in merged), Step(Resolution(1), 1.0)]
+
+    def _book(self, cells: int) -> Book:
+        if cells not in self._books:
+            datasets = {i: merge(own, cells) if cells else own for i, own in enumerate(self._rows)}
+            self._books[cells] = Book(datasets, self.width)
+        return self._books[cells]
 
 
-def quantile_tables(layout: Layout, links: Links, grid: Grid, order: int) -> tuple[Jet, Jet]:
-    """`kernels.margin_quantiles` for U and for V."""
-    sizes = layout.sizes
-    own = kernels.split(links, sizes)
-    tiles = [grid_rule(grid)] if is_traced(links) else _tiles(grid)
-    for_u: list[kernels.Tiles] = [[[] for _ in tiles] for _ in range(2)]
-    for_v: list[kernels.Tiles] = [[[] for _ in tiles] for _ in range(2)]
-    for (i, u), (j, v) in itertools.product(enumerate(tiles), repeat=2):
-        shares = kernels.weight_on_grid(layout.parts[2], own[2], u, v, order)
-        for part, share in enumerate(shares):
-            symmetric = layout.exchangeable[part] and layout.exchangeable[2]
-            sums = kernels.copula_on_grid(
-                layout.parts[part], own[part], share, sizes[2], u, v, symmetric, order
-            )
-            for_u[part][i].append(sums[0])
-            for_v[part][i if symmetric else j].append(sums[-1])
-
-    def table(tail: kernels.Tiles, body: kernels.Tiles) -> Jet:
-        integrals = kernels.margin_integrals(tail, body, sizes, grid, order)
-        return kernels.margin_quantiles(integrals, grid.half_width, sum(sizes), order)
-
-    of_u = table(*for_u)
-    return of_u, of_u if all(layout.exchangeable) else table(*for_v)
+def parts_of(layout: Layout) -> list[Part]:
+    return [
+        Part(part, _scalar(layout.span(i).start, "int32")) for i, part in enumerate(layout.parts)
+    ]
 
 
-@functools.cache
-def _tiles(grid: Grid) -> list[Any]:
-    return jax.device_put(np.split(grid_rule(grid), grid.size // _TILE, axis=1))
+def margins_on(layout: Layout, grid: Grid, abreast: bool) -> Callable[[Trial], tuple[Array, ...]]:
+    """A function that gives a blend's `kernels.margin_tables`, and the intervals in a table."""
+    *components, weight = parts_of(layout)
+    tiling, operator, intervals = _grid_constants(grid)
+    share = [
+        functools.partial(kernels.margin_share, part, weight, _scalar(i == 0, "bool"))
+        for i, part in enumerate(components)
+    ]
+    symmetric = [layout.exchangeable[i] and layout.exchangeable[2] for i in (0, 1)]
+
+    def margins(trial: Trial) -> tuple[Array, ...]:
+        tail, body = (share[i](trial, tiling, symmetric[i], abreast) for i in (0, 1))
+        size = weight.structure.num_leaves
+        return *kernels.margin_tables(tail, body, trial.active, operator, size, abreast), intervals
+
+    return margins
+
+
+@resident
+def _grid_constants(grid: Grid) -> tuple[Tiling, Operator, Any]:
+    rule = even_rule(grid).reshape(2, -1, TILE).swapaxes(0, 1).copy()
+    tiling = Tiling(rule, np.int32(grid.size // TILE))  # type: ignore[arg-type]
+    return tiling, operator_for(grid), np.int32(knot_count(grid) - 1)
+
+
+@resident
+def _scalar(value: int, dtype: str) -> Any:
+    return np.array(value, dtype)
+
+
+@resident
+def _no_sums(lanes: int, size: int) -> Any:
+    return np.zeros((lanes, 1 + size, 1 + size))

@@ -3,10 +3,9 @@
 Forward-mode autodiff gives every row's score, and Σ score scoreᵀ estimates the curvature from the
 first step on. BFGS updates over the last few steps correct it where the model is wrong. Steps stay
 in a trust region and in the bounds, so an optimum on a bound is reached exactly. Each update uses
-one evaluation and there is no line search, so the same code runs in a Python loop and under vmap.
+one evaluation and there is no line search, so lanes move in step.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,13 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._numerics.programs import compiled, is_traced
-from .kernels import Evaluation, Links
+from .layout import Links
 
 Matrix = Float[Array, "parameters parameters"]
 
-MAX_EVALUATIONS = 300
-_MEMORY = 3
+MEMORY = 3
 _LARGEST_RADIUS = 8.0
 _DAMPINGS = np.concatenate([[0.0], np.logspace(-3, 1, 7)])
 
@@ -31,12 +28,21 @@ class Box(NamedTuple):
     lower: Any
     upper: Any
 
+    def holds(self, links: np.ndarray) -> np.ndarray:
+        """Which of these links are at an end, or fixed."""
+        return np.minimum(links - self.lower, self.upper - links) < 1e-8
+
+    def of(self, index: np.ndarray) -> "Box":
+        return Box(self.lower[index], self.upper[index])
+
 
 class Ascent(NamedTuple):
     """The best point so far, and what the optimiser has learnt."""
 
     links: Any
-    best: Evaluation
+    height: Any
+    gradient: Any
+    information: Any  # Σ score scoreᵀ.
     secants: Any  # Recent steps and the fall in the gradient over each, oldest first.
     radius: Any
     promised: Any  # The gain that the model predicts for the pending step.
@@ -46,85 +52,56 @@ class Ascent(NamedTuple):
 
 def begin(links: Any, secants: Any = None) -> Ascent:
     """The state before any evaluation. `secants` carries over what a similar ascent learnt."""
-    size, number = len(links), np.float64
-    nothing: Any = number(-np.inf), np.zeros(size), np.eye(size)
-    return Ascent(
-        links,
-        Evaluation(*nothing),
-        np.zeros((_MEMORY, 2, size)) if secants is None else secants,
-        number(1.0),
-        number(np.inf),
-        number(np.inf),
-        np.int64(0),
-    )
+    size = len(links)
+    secants = np.zeros((MEMORY, 2, size)) if secants is None else secants
+    return Ascent(links, -np.inf, np.zeros(size), np.eye(size), secants, 1.0, np.inf, np.inf, 0.0)
 
 
-def maximise(
-    evaluate: Callable[[Links], Evaluation], state: Ascent, box: Box, tolerance: float
-) -> Ascent:
-    """Climb until less than `tolerance` of log-likelihood remains to be gained."""
-
-    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        _, trial, state = carry
-        return _step(state, trial, evaluate(trial), box, tolerance)
-
-    carry = np.True_, state.links, state
-    if is_traced(state):
-        return jax.lax.while_loop(lambda carry: carry[0], step, carry)[2]
-    while np.asarray(carry[0]):
-        carry = step((carry[0], np.asarray(carry[1]), carry[2]))
-    return jax.tree.map(np.asarray, carry[2])
-
-
-@compiled
-def _step(
-    state: Ascent, trial: Links, found: Evaluation, box: Box, tolerance: float
-) -> tuple[Array, Links, Ascent]:
+def advance(
+    state: Ascent, trial: Links, value: Array, gradient: Links, information: Matrix, box: Box
+) -> tuple[Links, Ascent]:
+    """Take in the evaluation at `trial`, and give the next point to try."""
     import optax  # Not needed when programs come from the disk cache.
 
     scoring = optax.GradientTransformationExtraArgs(begin, _update)  # type: ignore[arg-type]
     updates, new = scoring.update(
-        found.gradient, state, trial, value=found.value, information=found.curvature, box=box
+        gradient, state, trial, value=value, information=information, box=box
     )
-    state = Ascent(*new)  # type: ignore[misc]
-    trial = optax.projections.projection_box(optax.apply_updates(trial, updates), *box)
-    going = (state.remaining > tolerance) & (state.radius > 1e-7) & jnp.isfinite(state.best.value)
-    return going & (state.evaluations < MAX_EVALUATIONS), trial, state
+    return optax.projections.projection_box(optax.apply_updates(trial, updates), *box), new  # type: ignore[return-value]
 
 
 def _update(
     gradient: Links, state: Ascent, trial: Links, *, value: Array, information: Matrix, box: Box
 ) -> tuple[Links, Ascent]:
-    """Take in the evaluation at `trial`, and move to the next point to try."""
     is_first = state.evaluations == 0
     sound = jnp.isfinite(value + gradient.sum() + information.sum())
-    gain = jnp.where(sound, value - state.best.value, -jnp.inf)
-    step, fall = trial - state.links, state.best.gradient - gradient
+    gain = jnp.where(sound, value - state.height, -jnp.inf)
+    step, fall = trial - state.links, state.gradient - gradient
     fall = jnp.where(box.lower < box.upper, fall, 0.0)
 
     latest = jnp.concatenate([state.secants[1:], jnp.stack([step, fall])[None]])
     secants = jnp.where(sound & ~is_first, latest, state.secants)
-    links, best = jax.tree.map(
-        lambda new, old: jnp.where(gain > 0, new, old),
-        (trial, Evaluation(value, gradient, information)),
-        (state.links, state.best),
+    links, height, gradient, information = (
+        jnp.where(gain > 0, new, old)
+        for new, old in zip((trial, value, gradient, information), state, strict=False)
     )
     length, quality = jnp.abs(step).max(), gain / state.promised
     grown = jnp.clip(3 * length, state.radius, _LARGEST_RADIUS)
     radius = jnp.where(quality > 0.1, jnp.where(quality > 0.6, grown, state.radius), length / 3)
     radius = jnp.where(is_first, state.radius, radius)
 
-    curvature = jax.lax.fori_loop(0, _MEMORY, lambda i, c: _bfgs(c, *secants[i]), best.curvature)
+    curvature = jax.lax.fori_loop(0, MEMORY, lambda i, c: _bfgs(c, *secants[i]), information)
     moves, gains = jax.vmap(
         lambda reach: _best_move(
-            best.gradient,
+            gradient,
             curvature,
             jnp.maximum(box.lower - links, -reach),
             jnp.minimum(box.upper - links, reach),
             reach,
         )
     )(jnp.stack([radius, jnp.maximum(radius, 1.0)]))
-    state = Ascent(links, best, secants, radius, gains[0], gains[1], state.evaluations + 1)
+    count = state.evaluations + 1
+    state = Ascent(links, height, gradient, information, secants, radius, gains[0], gains[1], count)
     return links + moves[0] - trial, state
 
 

@@ -1,6 +1,7 @@
 """What a fit searches over: a model, its bounds and fixed parameters, and its starts."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,10 +12,12 @@ from jaxtyping import Float
 from .._copulas.base import Copula
 from .._copulas.catalogue import as_copula
 from .._copulas.parameters import Parameter, declared_parameters
+from .._copulas.registry import FAMILIES, WEIGHTS
 from .._errors import InputError
 from .._limits import checked_count
 from .data import Uniform
-from .likelihood import Layout, layout_of
+from .engine import Terms, terms_within
+from .layout import Layout, layout_of
 from .optimiser import Box
 from .results import FitResult
 from .starts import BLEND_STARTS, SINGLE_STARTS, default_starts
@@ -39,6 +42,10 @@ class Problem:
     @property
     def fixed(self) -> tuple[str, ...]:
         return tuple(name for name, (low, high) in self.bounds.items() if low == high)
+
+    @functools.cached_property
+    def terms(self) -> Terms:
+        return terms_within(self.box)
 
     def starts(self, uv: Uniform) -> list[Float[np.ndarray, " parameters"]]:
         """Distinct starts within the bounds, on the link scale."""
@@ -68,6 +75,8 @@ def make_problem(
     is_placeholder: bool = False,
 ) -> Problem:
     """Check a fit's options. A copula is a start, unless it is a placeholder for its family."""
+    if isinstance(model, str) and bounds is None and fixed is None and starts is None:
+        return _by_name(model, (*FAMILIES.values(), *WEIGHTS.values()))
     copula = as_copula(model)
     declared, layout = declared_parameters(copula), layout_of(copula)
     is_given = copula is model and not is_placeholder
@@ -95,6 +104,12 @@ def make_problem(
         links_of(copula) if is_given else None,
         checked_count(starts, "starts", _MAX_STARTS) - is_given,
     )
+
+
+@functools.lru_cache(maxsize=256)
+def _by_name(name: str, classes: tuple[type, ...]) -> Problem:
+    """Building a model costs as much as fitting a small one. `classes` says what names mean."""
+    return make_problem(as_copula(name), is_placeholder=True)
 
 
 def as_bounds(bounds: Any) -> Bounds:

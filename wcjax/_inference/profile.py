@@ -8,9 +8,9 @@ from .._copulas.huser_wadsworth import HuserWadsworth
 from .._errors import InputError, warn
 from .covariates import CovariateFit
 from .data import checked_uniform
+from .likelihood import grid_tolerance
 from .profile_paths import Path, Point, path_of
 from .results import FitResult, Summarised, normal_multiplier
-from .search import grid_tolerance
 
 DependenceClass = Literal["dependent", "independent", "undecided"]
 

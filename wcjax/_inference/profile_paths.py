@@ -1,6 +1,5 @@
 """The highest log-likelihood with one parameter or coefficient held, for each kind of fit."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,13 +8,12 @@ import numpy as np
 
 from .._errors import InputError
 from .covariates import CovariateFit
-from .covariates import search as with_covariates
 from .covariates.columns import encode
 from .covariates.design import make_design
-from .covariates.likelihood import Likelihood, Resolution
+from .covariates.likelihood import CovariateLikelihood
 from .data import Uniform
-from .engines import LoopEngine
-from .kernels import Evaluation
+from .engine import Penalty, Terms, terms_within
+from .likelihood import ConstantLikelihood, Likelihood, Resolution
 from .optimiser import Box
 from .problem import Problem, find_parameter, links_of, problem_of
 from .results import FitResult
@@ -69,6 +67,13 @@ def _holding(box: Box, index: int, position: float) -> Box:
     return Box(*(np.where(np.arange(len(end)) == index, position, end) for end in box))
 
 
+def _highest(
+    likelihood: Likelihood, terms: Terms, position: float, starts: list[np.ndarray]
+) -> Point:
+    (peak,) = search(likelihood, terms, [starts])
+    return Point(position, float(peak.ascent.height), peak.ascent.links, has_converged(peak))
+
+
 def _step(error: float, most: float = 0.5) -> float:
     return min(error, most) if error > 0 else most / 2
 
@@ -77,19 +82,16 @@ def _constant_path(fit: FitResult, problem: Problem, uv: Uniform, name: str) -> 
     parameter, index = find_parameter(fit.copula, name), list(problem.declared).index(name)
     links = np.clip(links_of(fit.copula), *problem.box)
 
-    def highest(box: Box, start: np.ndarray, thorough: bool) -> Any:
-        count = problem.chosen_starts * thorough
-        held = dataclasses.replace(problem, box=box, given_start=start, chosen_starts=count)
-        return search(held, [uv], LoopEngine, False)[0].ascent
+    likelihood = ConstantLikelihood(problem.layout, [uv])
 
     def climb(position: float, start: np.ndarray, thorough: bool) -> Point:
-        peak = highest(_holding(problem.box, index, position), start, thorough)
-        return Point(position, float(peak.best.value), peak.links, has_converged(peak))
+        terms = terms_within(_holding(problem.box, index, position))
+        return _highest(likelihood, terms, position, [start, *(problem.starts(uv) * thorough)])
 
     slope = parameter.link_slope(fit.parameters[name])
     return Path(
         float(links[index]),
-        float(highest(Box(links, links), links, False).best.value),
+        _highest(likelihood, terms_within(Box(links, links)), 0.0, [links]).height,
         links,
         (float(problem.box.lower[index]), float(problem.box.upper[index])),
         _step(fit.standard_errors[name] / slope if slope else math.nan),
@@ -109,38 +111,29 @@ def _covariate_path(
         raise InputError("A saved fit does not hold its covariates. Pass them as covariates=.")
     design = make_design(fit._all_effects, fit._covariates, columns)
     likelihood, box, index = (
-        Likelihood(problem.layout, design, uv),
+        CovariateLikelihood(problem.layout, design, uv),
         design.box(problem),
         fit._names.index(name),
     )
     anchors = np.clip(np.linalg.solve(design.to_coefficients, fit._links), *box)
     row = design.to_coefficients[index]
     direction = row / (row @ row)
-    information = np.asarray(likelihood.evaluate(anchors, Resolution()).curvature)
+    information = likelihood.sums(anchors, Resolution(1))[1:, 1:]
     stiffness = _STIFFNESS * (direction @ information @ direction + direction @ direction)
 
     def climb(position: float, start: np.ndarray, thorough: bool) -> Point:
-        def penalised(links: np.ndarray, found: Evaluation) -> Evaluation:
-            miss = row @ links - position
-            return Evaluation(
-                found.value - stiffness * miss**2 / 2,
-                found.gradient - stiffness * miss * row,
-                found.curvature + stiffness * np.outer(row, row),
-            )
-
-        starts = [start, *(s[design.owner] for s in (problem.starts(uv) if thorough else ()))]
+        starts = [start, *(s[design.owner] for s in problem.starts(uv) * thorough)]
         starts = [s + (position - row @ s) * direction for s in starts]
         if np.count_nonzero(row) == 1:
-            held = _holding(box, int(row.nonzero()[0][0]), position / row.sum())
-            summit = with_covariates.search(likelihood, held, starts)
+            terms = terms_within(_holding(box, int(row.nonzero()[0][0]), position / row.sum()))
         else:
-            summit = with_covariates.search(likelihood, box, starts, penalised)
-        return Point(position, summit.height, summit.ascent.links, has_converged(summit.ascent))
+            terms = Terms(box, Penalty(stiffness * np.outer(row, row), position * direction))
+        return _highest(likelihood, terms, position, starts)
 
     ends = np.sort([row * box.lower, row * box.upper], axis=0).sum(axis=1)
     return Path(
         float(fit._links[index]),
-        float(with_covariates.settled_rows(likelihood, anchors)[0].sum()),
+        float(likelihood.settled_rows(anchors)[0].sum()),
         anchors,
         (float(ends[0]), float(ends[1])),
         _step(math.sqrt(fit._link_covariance[index, index]), np.abs(row).sum() / 2),

@@ -1,95 +1,92 @@
-"""From starts to the highest peak, on grids refined until they agree."""
+"""From starts to the highest peak: race on a rough likelihood, and finish on an exact one."""
 
-import contextlib
-from collections.abc import Callable, Sequence
+import collections
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .data import Uniform
-from .engines import Engine
-from .likelihood import BLOCKS, GRIDS, Layout
-from .optimiser import Ascent, Box, begin
-from .problem import Problem
+from . import engine
+from .engine import Goal, Job, Terms
+from .likelihood import Likelihood, Resolution, Step
+from .optimiser import Ascent, begin
 
 # In units of log-likelihood. A gap of 1e-6 is about a thousandth of a standard error.
-_SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-7, 1e-6
+_EXACT = 1e-6
+_MOST_EVALUATIONS, _MOST_ROUGH_EVALUATIONS = 300, 40
 _SAME_PEAK = 1e-3
-_RIVAL_ON_COARSE_GRID, _RIVAL_ON_SUBSAMPLE = 1.0, 10.0
-
-EngineType = Callable[[Layout, Box, Sequence[Uniform]], Engine]
 
 
 class Peak(NamedTuple):
-    ascent: Ascent
+    ascent: Ascent  # Its height is −∞ if no start was finite.
     evaluations: int
-    grid_change: float  # How much the last refinement moved the log-likelihood.
+    doubt: float  # How far out the height may be, if the finest grid was not enough.
     curvature: np.ndarray | None
 
 
-def grid_tolerance(n: int) -> float:
-    """How closely two grids must agree. The finer one is then far better than that."""
-    return max(0.05, 1e-5 * n)
-
-
 def search(
-    problem: Problem, datasets: Sequence[Uniform], engine_type: EngineType, with_curvature: bool
+    likelihood: Likelihood,
+    terms: Terms,
+    starts: Sequence[Sequence[np.ndarray]],
+    with_curvature: bool = False,
 ) -> list[Peak]:
-    """The highest peak found for each data set. Its value is −∞ if no start was finite."""
-    evaluations = [0] * len(datasets)
+    """The highest peak found for each data set, from its starts."""
+    count = len(starts)
+    engine.prepare(likelihood, likelihood.shapes(), len(terms.box.lower))
+    contenders = [[begin(np.clip(start, *terms.box)) for start in own] for own in starts]
+    steps = [likelihood.first(i) for i in range(count)]
+    evaluations, heights = [0] * count, [np.inf] * count
+    visited: list[list[Resolution]] = [[] for _ in range(count)]
+    peaks: dict[int, Ascent] = {}
+    while waiting := [(step.resolution, i) for i, step in enumerate(steps) if step.resolution]:
+        resolution = min(waiting, key=lambda pair: (pair[0].grid, not pair[0].cells))[0]
+        due = [i for own, i in waiting if own == resolution]
+        jobs = [Job(i, state, steps[i].margin) for i in due for state in contenders[i]]
+        goal = _goal(resolution, is_first=not visited[due[0]])
+        ends = collections.defaultdict(list)
+        for job, end in zip(
+            jobs, engine.climb(likelihood, jobs, resolution, terms, goal), strict=True
+        ):
+            ends[job.dataset].append(end)
+            evaluations[job.dataset] += int(end.evaluations)
+        for i in due:
+            rivals = _rivals(ends[i], steps[i].margin)
+            best = peaks[i] = rivals[0]
+            contenders[i] = [begin(peak.links, peak.secants) for peak in rivals]
+            steps[i] = Step(None)
+            if np.isfinite(best.height):
+                steps[i] = likelihood.after(i, resolution, best.links, best.height - heights[i])
+            heights[i] = best.height
+            visited[i].append(resolution)
 
-    def climb(
-        engine: Engine, states: dict[int, list[Ascent]], level: int, margin: float
-    ) -> dict[int, list[Ascent]]:
-        jobs = [(i, state) for i, own in states.items() for state in own]
-        tolerance = _FINAL_TOLERANCE if level else _SEARCH_TOLERANCE
-        peaks: dict[int, list[Ascent]] = {i: [] for i in states}
-        for (i, _), peak in zip(jobs, engine.climb(jobs, GRIDS[level], tolerance), strict=True):
-            peaks[i].append(peak)
-            evaluations[i] += int(peak.evaluations)
-        return {i: _rivals(own, margin) for i, own in peaks.items()}
-
-    states = {i: [begin(start) for start in problem.starts(uv)] for i, uv in enumerate(datasets)}
-    if large := {i: states[i] for i, uv in enumerate(datasets) if len(uv) > 2 * BLOCKS[-1]}:
-        engine = engine_type(problem.layout, problem.box, list(map(_subsample, datasets)))
-        for i, own in climb(engine, large, 0, _RIVAL_ON_SUBSAMPLE).items():
-            states[i] = [begin(peak.links) for peak in own]
-
-    engine = engine_type(problem.layout, problem.box, datasets)
-    with engine.preparing_curvatures() if with_curvature else contextlib.nullcontext():
-        peaks = climb(engine, states, 0, _RIVAL_ON_COARSE_GRID)
-    levels, changes = dict.fromkeys(peaks, 0), dict.fromkeys(peaks, 0.0)
-    unsettled = [i for i in peaks if problem.layout.is_blend and np.isfinite(_height(peaks[i][0]))]
-    for level in range(1, len(GRIDS)):
-        states = {i: [begin(peak.links, peak.secants) for peak in peaks[i]] for i in unsettled}
-        for i, own in climb(engine, states, level, 0.0).items():
-            changes[i] = abs(_height(own[0]) - _height(peaks[i][0]))
-            peaks[i], levels[i] = own, level - 1
-        unsettled = [i for i in unsettled if grid_tolerance(len(datasets[i])) < changes[i] < np.inf]
-
-    # The coarser of two grids that agree is ample for a Hessian.
     curvatures: dict[int, np.ndarray] = {}
-    for level in set(levels.values()) if with_curvature else ():
-        chosen = [i for i in peaks if levels[i] == level]
-        found = engine.curvatures([(i, peaks[i][0].links) for i in chosen], GRIDS[level])
-        curvatures.update(zip(chosen, found, strict=True))
-    return [Peak(peaks[i][0], evaluations[i], changes[i], curvatures.get(i)) for i in peaks]
+    if with_curvature:
+        # The coarser of two grids that agree is ample for a Hessian.
+        ample = {
+            i: own[-1]._replace(grid=max(own[-1].grid - 1, 1))
+            for i, own in enumerate(visited)
+            if np.isfinite(heights[i])
+        }
+        for resolution in set(ample.values()):
+            due = [i for i in ample if ample[i] == resolution]
+            found = engine.curvatures(
+                likelihood, [(i, peaks[i]) for i in due], resolution, terms.box
+            )
+            curvatures.update(zip(due, found, strict=True))
+    return [Peak(peaks[i], evaluations[i], steps[i].doubt, curvatures.get(i)) for i in range(count)]
 
 
-def _height(peak: Ascent) -> float:
-    return float(peak.best.value)
+def _goal(resolution: Resolution, is_first: bool) -> Goal:
+    if resolution.cells or not resolution.grid:
+        return Goal(_SAME_PEAK, _MOST_ROUGH_EVALUATIONS, 8 if is_first else 3)
+    return Goal(_EXACT, _MOST_EVALUATIONS, 4 if resolution.grid == 1 else 1)
 
 
 def _rivals(peaks: list[Ascent], margin: float) -> list[Ascent]:
     """The best peak, then the distinct ones that a more exact likelihood might put ahead of it."""
-    best, *others = sorted(peaks, key=_height, reverse=True)
+    best, *others = sorted(peaks, key=lambda peak: -peak.height)
     kept = [best]
     for peak in others:
-        if _height(best) - margin < _height(peak) < _height(kept[-1]) - _SAME_PEAK:
+        if best.height - margin < peak.height < kept[-1].height - _SAME_PEAK:
             kept.append(peak)
     return kept
-
-
-def _subsample(uv: Uniform) -> Uniform:
-    size = min(len(uv), BLOCKS[-1])
-    return uv[np.random.default_rng(0).choice(len(uv), size, replace=False)]

@@ -10,12 +10,11 @@ from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
 from .._errors import InputError, warn
-from .._parallel import thread_map, with_progress
+from .._runtime.threads import thread_map, with_progress
 from .data import Uniform, checked_uniform, column_names, data_warnings
-from .fitting import Model, fit_checked
+from .fitting import Model, failed_fit, fit_checked
 from .problem import Bounds, Problem, as_bounds, make_problem
 from .results import FitResult, Summarised
-from .verdict import failed_fit
 
 if TYPE_CHECKING:
     import pandas as pd

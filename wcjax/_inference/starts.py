@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from .._copulas.parameters import Parameter
 from .data import Uniform
-from .likelihood import Layout
+from .layout import Layout
 from .optimiser import Box
 
 BLEND_STARTS = 6
@@ -27,7 +27,7 @@ def default_starts(
     """`count` starts on the link scale. Past the designed ones they are random, but repeatable."""
     overall, upper = _associations(0.5 + (uv - 0.5) * layout.signs)
     plans = _blend_plans(overall, upper) if layout.is_blend else [(overall, 0, 0), (upper, 0, 0)]
-    roles = np.repeat(range(3), layout.sizes)
+    roles = np.repeat(range(len(layout.sizes)), layout.sizes)
     noise = np.random.default_rng(0)
     starts = []
     for index in range(count):

@@ -1,4 +1,4 @@
-"""Grids, special functions, roots and compilation. Knows no copula."""
+"""Grids, special functions and roots. Knows no copula."""
 
 import jax
 

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._runtime.programs import compiled
 from .beta import beta_fraction, log_beta
 from .elementary import Real, logit_from_log, magnitude
-from .programs import compiled
 from .roots import increasing_root
 
 DEGREES_RANGE = (0.05, 1e7)

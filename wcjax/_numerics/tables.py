@@ -37,9 +37,13 @@ class Stencil(NamedTuple):
         return terms[0] + terms[1] + terms[2] + terms[3]
 
 
-def stencil(z: Any, half_width: Any, intervals: int, xp: Any = jnp) -> Stencil:
-    """Where logits fall in a table. Beyond its ends, the functions are constant."""
-    position = xp.clip((xp.arcsinh(z / STRETCH) / half_width + 1) * (intervals / 2), 0, intervals)
+def place(z: Any, half_width: Any, xp: Any = jnp) -> Real:
+    """How far along a table logits fall, from 0 to 1. Beyond its ends the functions are constant."""
+    return xp.clip((xp.arcsinh(z / STRETCH) / half_width + 1) / 2, 0, 1)
+
+
+def stencil_at(position: Any, intervals: int | Array, xp: Any = jnp) -> Stencil:
+    """The stencil of positions that are measured in knots."""
     first = xp.clip(position.astype("int32") - 1, 0, intervals - 3)
     a = position - first
     b, c, d = a - 1, a - 2, a - 3
@@ -48,7 +52,8 @@ def stencil(z: Any, half_width: Any, intervals: int, xp: Any = jnp) -> Stencil:
 
 def look_up(table: Float[Array, "*functions knots"], z: Real, half_width: Any) -> Real:
     """Interpolate tabulated functions at logits."""
-    return stencil(z, half_width, table.shape[-1] - 1).read(table)
+    intervals = table.shape[-1] - 1
+    return stencil_at(place(z, half_width) * intervals, intervals).read(table)
 
 
 @functools.cache

@@ -119,8 +119,11 @@ class Study(Summarised):
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6]) + replicate
 
     def _draw(self, scenario: int, n: int, replicate: int) -> Uniform:
-        key = jax.random.key(self._seed(scenario, n, replicate), impl="threefry2x32")
-        uv = np.asarray(self._truths[scenario].sample(key, n))
+        # JAX's settings choose the generator, offset its seed and change its stream.
+        bits = np.array(divmod(self._seed(scenario, n, replicate), 2**32), np.uint32)
+        key = jax.random.wrap_key_data(bits, impl="threefry2x32")
+        with jax.threefry_partitionable(True):
+            uv = np.asarray(self._truths[scenario].sample(key, n))
         if not np.isfinite(uv).all():
             raise InputError("The true copula gave draws that are NaN. Run wc.check on it.")
         return pseudo_observations(uv) if self._full["margins"] == "ranks" else uv

@@ -1,8 +1,9 @@
 """The rows of a study's table: their columns, the true values and the fits that fill them."""
 
-import itertools
+import functools
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,10 +11,11 @@ import numpy as np
 
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
-from .._inference.fitting import fit_checked
+from .._inference.data import Uniform
+from .._inference.fitting import failed_fit, fit_checked
+from .._inference.problem import Problem
 from .._inference.results import FitResult
-from .._inference.verdict import failed_fit
-from .._parallel import thread_map
+from .._runtime.batches import in_batches
 from .design import Study
 from .specification import Plain
 from .store import Chunk
@@ -53,38 +55,48 @@ def describe_table(study: Study) -> Plain:
 def fit_rows(study: Study, chunk: Chunk, threaded: bool) -> list[Plain]:
     """A row for each of the chunk's outstanding replicates and each model, in that order."""
     scenario = study._full["scenarios"][chunk.scenario]
-    models = list(zip(scenario["fit"], study._problems[chunk.scenario], strict=True))
-    with_errors = "standard_errors" in study._full["summaries"]
+    problems = study._problems[chunk.scenario]
 
-    def row(job: Any) -> Plain:
-        replicate, (fit, problem) = job
-        numbers: Plain = {}
-        try:
-            uv = study._draw(chunk.scenario, chunk.n, replicate)
-            started = time.perf_counter()
-            # One data set at a time: in a vmapped batch the rounding depends on the batch's shape.
-            (result,) = fit_checked(problem, [uv], with_errors)
-            numbers["seconds"] = time.perf_counter() - started
-            if result.status != "failed":
-                numbers |= _estimates(result)
-                numbers |= {column: x for _, _, column, x in _measures(study, result.copula)}
-        except (MemoryError, OSError, jax.errors.JaxRuntimeError):
-            raise  # The machine's fault, not the fit's: another run should try again.
-        except Exception as error:  # A user's family may raise anything.
-            result, numbers = failed_fit(problem, chunk.n, f"{type(error).__name__}: {error}"), {}
-        return {
-            "scenario": scenario["name"],
-            "n": chunk.n,
-            "replicate": replicate,
-            "seed": study._seed(chunk.scenario, chunk.n, replicate),
-            "model": fit["name"],
-            "message": " ".join((*result.warnings, *result.notes)),
-            **{name: getattr(result, name) for name in ("status", "collapsed", *_SCORES)},
-            **numbers,
-        }
+    def fit_replicates(replicates: list[int]) -> list[Plain]:
+        def labelled(replicate: int, fit: Plain, outcome: Plain) -> Plain:
+            seed = study._seed(chunk.scenario, chunk.n, replicate)
+            labels = scenario["name"], chunk.n, replicate, seed, fit["name"]
+            return dict(zip(_LABELS, labels, strict=False)) | outcome
 
-    jobs = itertools.product(chunk.outstanding, models)
-    return list(thread_map(row, jobs) if threaded else map(row, jobs))
+        draw = functools.cache(functools.partial(study._draw, chunk.scenario, chunk.n))
+        by_model = [_outcomes(study, problem, chunk.n, draw, replicates) for problem in problems]
+        return [
+            labelled(replicate, fit, outcomes[i])
+            for i, replicate in enumerate(replicates)
+            for fit, outcomes in zip(scenario["fit"], by_model, strict=True)
+        ]
+
+    return list(in_batches(fit_replicates, chunk.outstanding, lambda _: chunk.n, threaded))
+
+
+def _outcomes(
+    study: Study, problem: Problem, n: int, draw: Callable[[int], Uniform], replicates: list[int]
+) -> list[Plain]:
+    """A lane's result does not depend on its neighbours, so any batch gives the same rows."""
+    try:
+        datasets, started = list(map(draw, replicates)), time.perf_counter()
+        results = fit_checked(problem, datasets, "standard_errors" in study._full["summaries"])
+        seconds = (time.perf_counter() - started) / len(results)
+        return [_outcome(study, result) | {"seconds": seconds} for result in results]
+    except (MemoryError, OSError, jax.errors.JaxRuntimeError):
+        raise  # The machine's fault, not the fit's: another run should try again.
+    except Exception as error:  # A user's family may raise anything.
+        if len(replicates) > 1:
+            return [row for one in replicates for row in _outcomes(study, problem, n, draw, [one])]
+        return [_outcome(study, failed_fit(problem, n, f"{type(error).__name__}: {error}"))]
+
+
+def _outcome(study: Study, result: FitResult) -> Plain:
+    row = {name: getattr(result, name) for name in ("status", "collapsed", *_SCORES)}
+    if result.status != "failed":
+        row |= _estimates(result)
+        row |= {column: x for _, _, column, x in _measures(study, result.copula)}
+    return row | {"message": " ".join((*result.warnings, *result.notes))}
 
 
 def _estimates(result: FitResult) -> Plain:

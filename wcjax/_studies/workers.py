@@ -52,11 +52,6 @@ class _Parcel(NamedTuple):
     cache_folder: str | None  # None is the worker's own default.
 
 
-def share_gpu() -> None:
-    """JAX otherwise takes most of a GPU's memory as it starts, and leaves none for the others."""
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-
-
 def in_this_process(study: "Study", chunks: Iterator[Chunk], threaded: bool) -> Iterator[Finished]:
     from .rows import fit_rows
 
@@ -136,7 +131,7 @@ def _as_finished(
 
 
 def _parcel(study: "Study", is_local: bool) -> _Parcel:
-    from .._numerics.cache import cache_folder
+    from .._runtime.cache import cache_folder
     from .user_classes import pack_classes
 
     models = [problem.copula for problems in study._problems for problem in problems]
@@ -167,20 +162,26 @@ _rebuilding = threading.Lock()
 
 
 def _fit_chunk(parcel: _Parcel, chunk: Chunk) -> Finished:
-    """One fit at a time: the pool or Dask decides how many run at once."""
+    """On one thread and one device: the pool or Dask decides how many run at once."""
     with _rebuilding:
         study = _rebuilt(parcel)
-    return next(in_this_process(study, iter([chunk]), threaded=False))
+    import jax
+
+    from .._runtime.devices import claimed_device
+
+    with jax.default_device(claimed_device()):
+        return next(in_this_process(study, iter([chunk]), threaded=False))
 
 
 @functools.lru_cache(maxsize=8)
 def _rebuilt(parcel: _Parcel) -> "Study":
-    share_gpu()
-    from .._numerics.cache import cache_folder, enable_cache
+    from .._runtime.cache import enable_cache
     from .design import Study
     from .user_classes import unpack_classes
 
-    if parcel.uses_cache and cache_folder() is None:
+    if not parcel.uses_cache:
+        enable_cache(False)
+    elif parcel.cache_folder:
         enable_cache(parcel.cache_folder)
     unpack_classes(parcel.classes)
     return Study(**json.loads(parcel.study))

@@ -16,7 +16,7 @@ def add_parser(subparsers: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     """Write an example data set as CSV."""
     check_outputs(None, options.out)
-    from ..._numerics.cache import enable_cache
+    from ..._runtime.cache import enable_cache
 
     enable_cache()
     frame = load_example(options.name)

@@ -84,9 +84,7 @@ def run(options: argparse.Namespace) -> None:
     check_outputs(options.file, options.save, options.report)
     _check_options(options)
     from ..._analysis.joint_fitting import fit_joint
-    from ..._numerics.cache import enable_cache
 
-    enable_cache()
     table, groups = _read(options)
     names = list(table.frame.columns)
     if options.event or options.bootstrap or options.report:

@@ -28,14 +28,12 @@ def run(options: argparse.Namespace) -> None:
     """Print the probability of an event under a saved model."""
     from ..._analysis.bootstrap import bootstrap
     from ..._analysis.events import parse_query
-    from ..._numerics.cache import enable_cache
 
     if options.per_year is not None and options.given is not None:
         raise InputError(
             "--per-year cannot go with --given, as only some of a year's rows meet the condition. "
             'For the return period of both together, join them with "and" in one event.'
         )
-    enable_cache()
     joint = load_joint(options.model)
     event, given = parse_query((options.event, options.given), joint.names)
     result: dict[str, Any] = {

@@ -13,12 +13,12 @@ from typing import Any
 from ... import __version__
 from ..._errors import InputError, MissingExtraError, WcjaxWarning
 from ..tables import attach_negative_codes
-from . import example, fit, probability, sample, study
+from . import cache, example, fit, probability, sample, study
 from .common import tell
 
 FAULT, BAD_INPUT, MISSING_EXTRA, FILE_ERROR, INTERRUPTED, CLOSED_PIPE = 1, 3, 4, 5, 130, 141
 
-_COMMANDS = (fit, probability, sample, study, example)
+_COMMANDS = (fit, probability, sample, study, example, cache)
 _EPILOG = """\
 examples:
   wcjax example simulated_ozone --out ozone.csv

@@ -19,7 +19,5 @@ def run(options: argparse.Namespace) -> None:
     """Simulate independent rows from a saved model, as CSV."""
     check_outputs(options.model, options.out)
     seed = checked_count(options.seed, "--seed", 2**63 - 1, minimum=0)
-    from ..._numerics.cache import enable_cache
 
-    enable_cache()
     write_table(load_joint(options.model).sample(seed, options.n), options.out)

@@ -49,15 +49,10 @@ def add_parser(subparsers: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Run or resume a simulation study."""
-    from ..._studies.workers import share_gpu
-
-    share_gpu()
-    from ..._numerics.cache import enable_cache
     from ..._studies.design import Study
     from ..._studies.runner import run_study
     from ..._studies.specification import count_fits
 
-    enable_cache()
     if options.define is not None:
         _define(options.define)
     study = Study.from_file(options.study)

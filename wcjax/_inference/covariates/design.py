@@ -88,7 +88,7 @@ class Design:
         return self.weights @ (anchors[:, None] * np.eye(len(self.varies))[self.owner])
 
     def box(self, problem: Problem) -> Box:
-        return Box(*(end[self.owner] for end in problem.box))
+        return problem.box.of(self.owner)
 
 
 def make_design(effects: Effects, covariates: Sequence[Covariate], columns: Columns) -> Design:

@@ -1,4 +1,4 @@
-"""Maximum-likelihood fits with covariates, and the verdict on them."""
+"""Maximum-likelihood fits with covariates."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping
@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, warn
+from ..collapse import Case, collapsed_parts
 from ..data import checked_uniform, column_names, data_warnings
+from ..engine import terms_within
 from ..fitting import Model, fit_checked, with_warnings
 from ..problem import Bounds, Fixed, Problem, links_of, make_problem
 from ..results import FitResult
-from .columns import describe, encode, require_aligned
-from .design import checked_effects, coefficient_names, make_design
-from .likelihood import Likelihood
+from ..search import Peak, search
+from ..verdict import judge, notes_on
+from .cautions import drifting_margins, excursions
+from .columns import Columns, Covariate, describe, encode, require_aligned
+from .design import Design, Effects, checked_effects, coefficient_names, make_design
+from .likelihood import CovariateLikelihood
 from .results import CovariateFit
-from .search import Summit, search
-from .verdict import judge
 
 
 def fit_covariates(
@@ -53,38 +56,96 @@ def fit_covariates(
     (constant,) = fit_checked(problem, [data], standard_errors=True)
     if constant.status == "failed":
         raise InputError(constant.warnings[0])
-    likelihood = Likelihood(problem.layout, design, data)
-    flat = [links_of(constant.copula), *(problem.starts(data) if problem.chosen_starts else ())]
-    summit = search(likelihood, design.box(problem), [links[design.owner] for links in flat])
-    if not np.isfinite(summit.height):
+    likelihood = CovariateLikelihood(problem.layout, design, data)
+
+    def from_constants(points: list[np.ndarray]) -> Peak:
+        starts = [links[design.owner] for links in points]
+        return search(likelihood, terms_within(design.box(problem)), [starts], True)[0]
+
+    others = problem.starts(data) if problem.chosen_starts else []
+    peak = from_constants([links_of(constant.copula), *others])
+    if not np.isfinite(peak.ascent.height):
         raise InputError(
             f"The log-likelihood of {problem.copula.name} is not finite once its parameters vary. "
             "Narrow the bounds; for a family or a weight of your own, run wc.check on it."
         )
-    constant = _best_constant(problem, likelihood, summit, constant)
-    if constant.log_likelihood > summit.height + 0.01:
-        summit = search(likelihood, design.box(problem), [links_of(constant.copula)[design.owner]])
+    constant = _best_constant(problem, likelihood, peak, constant)
+    if constant.log_likelihood > peak.ascent.height + 0.01:
+        peak = from_constants([links_of(constant.copula)])
     constant = with_warnings(constant, data_warnings(data, column_names(uv)))
-    names = coefficient_names(every_effect, described)
-    result = CovariateFit(
-        constant=constant,
-        effects={name: own for name, own in every_effect.items() if own},
-        log_likelihood=summit.height,
-        _covariates=described,
-        _columns=columns,
-        **judge(problem, likelihood, summit, constant, names, columns),
-    )
+    result = _result(problem, likelihood, peak, constant, every_effect, described, columns)
     for message in result.warnings:
         warn(f"{result.model}: {message}")
     return result
 
 
+def _average_links(design: Design, peak: Peak) -> np.ndarray:
+    return design.links(peak.ascent.links)[design.group].mean(axis=0)
+
+
 def _best_constant(
-    problem: Problem, likelihood: Likelihood, summit: Summit, first: FitResult
+    problem: Problem, likelihood: CovariateLikelihood, peak: Peak, first: FitResult
 ) -> FitResult:
     """If the effects led to another peak, the test must not credit them with its height."""
-    design = likelihood.design
-    average = design.links(summit.ascent.links)[design.group].mean(axis=0)
+    average = _average_links(likelihood.design, peak)
     again = dataclasses.replace(problem, given_start=average, chosen_starts=0)
     (second,) = fit_checked(again, [likelihood.uv], standard_errors=True)
     return second if second.log_likelihood > first.log_likelihood + 0.01 else first
+
+
+def _collapsed(problem: Problem, design: Design, peak: Peak) -> list[str]:
+    """The constant model's check, at the average row and at each that is held by a bound."""
+    box, anchors, average = design.box(problem), peak.ascent.links, _average_links(design, peak)
+    cases = [Case(average, np.zeros(len(average), bool), len(design.group))]
+    for i in np.flatnonzero(box.holds(anchors) & (box.lower < box.upper)):
+        is_own = np.arange(len(average)) == design.owner[i]
+        cases.append(Case(np.where(is_own, anchors[i], average), is_own, len(design.group)))
+    return list(dict.fromkeys(part for own in collapsed_parts(problem, cases) for part in own))
+
+
+def _result(
+    problem: Problem,
+    likelihood: CovariateLikelihood,
+    peak: Peak,
+    constant: FitResult,
+    effects: Effects,
+    covariates: tuple[Covariate, ...],
+    columns: Columns,
+) -> CovariateFit:
+    """The verdict, carried from the anchors to the coefficients."""
+    design, anchors = likelihood.design, peak.ascent.links
+    verdict = judge(problem, peak, design.owner, _collapsed(problem, design, peak))
+    transform = design.to_coefficients
+    names = np.concatenate(list(coefficient_names(effects, covariates).values()))
+
+    def resting_on(marked: np.ndarray) -> np.ndarray:
+        return (transform[:, marked] != 0).any(axis=1)
+
+    covariance = transform @ np.nan_to_num(verdict.covariance) @ transform.T
+    unknown = resting_on(verdict.vague & np.isnan(np.diag(verdict.covariance)))
+    covariance[unknown, :] = covariance[:, unknown] = np.nan
+    on_bound, unidentified = (
+        tuple(names[resting_on(marked)].tolist()) for marked in (verdict.held, verdict.vague)
+    )
+    notes = notes_on(problem, peak, design.owner, verdict, unidentified)
+    notes += excursions(problem, design.links(anchors))
+    if constant.status != "converged" or on_bound or unidentified:
+        notes.append(
+            "The likelihood-ratio test is only a rough guide here: its χ² law needs both this fit "
+            "and the constant one to be identified and inside their bounds."
+        )
+    inherited = (f"The constant model, which the test relies on: {t}" for t in constant.warnings)
+    return CovariateFit(
+        constant=constant,
+        effects={name: own for name, own in effects.items() if own},
+        log_likelihood=float(peak.ascent.height),
+        status=verdict.status,
+        on_bound=on_bound,
+        unidentified=unidentified,
+        notes=tuple(notes),
+        warnings=(*drifting_margins(likelihood.uv, columns), *verdict.warnings, *inherited),
+        _covariates=covariates,
+        _links=transform @ anchors,
+        _free_covariance=covariance,
+        _columns=columns,
+    )

@@ -1,145 +1,177 @@
 """The log-likelihood when each row has its own parameters, K and margins."""
 
-import dataclasses
 import functools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._copulas.blend_margins import log_mixture
-from ..._numerics.programs import compiled
-from ..._numerics.taylor import Jet, expand, polynomial, second_derivatives
+from ..._numerics.quantiles import knot_count
+from ..._numerics.tables import QUANTILE_HALF_WIDTH, place, stencil_at
+from ..._runtime.lanes import device_width, read
+from ..._runtime.programs import compiled
+from .. import kernels
 from ..data import Uniform
-from ..kernels import Evaluation, Logits, from_links, split
-from ..likelihood import BLOCKS, GRIDS, Block, Layout, padded, quantile_tables
+from ..kernels import Jet, Sums, Trial
+from ..layout import Layout, Structure
+from ..likelihood import GRIDS, Evaluate, Resolution, Step, grid_tolerance, margins_on
+from ..pages import as_rows
 from .design import Design, Vector
-from .nodes import MOST_NODES, NODE_COUNTS, Nodes, place_nodes
+from .nodes import MOST_NODES, NODE_COUNTS, Nodes, is_exact, place_nodes
 
-_ROWS = BLOCKS[0]
+_ROWS = 1024
+_RIVAL = 1.0
+_INTERPOLATION_ERROR = 2e-5  # In the log-density of the worst row.
+_GRID_CHANGE = 1e-4  # In that of an average row. The finer grid is far better than that.
 
-
-class Resolution(NamedTuple):
-    """Places in `GRIDS` and in `NODE_COUNTS`."""
-
-    grid: int = 0
-    nodes: int = 0
+_blend_jet = compiled(kernels.blend_jet)
 
 
-@dataclasses.dataclass(frozen=True)
-class Likelihood:
-    """A function of the links at the anchors. It holds one block of rows in memory at a time."""
+class CovariateLikelihood:
+    """The `Likelihood` of one data set, in the links at the anchors.
 
-    layout: Layout
-    design: Design
-    uv: Uniform
+    The nodes at which a blend's margins are worked out are lanes. The host shares their tables
+    among the rows, a block at a time.
+    """
 
-    @functools.cached_property
-    def _blocks(self) -> list[tuple[np.ndarray, Block]]:
-        order = np.argsort(self.design.group, kind="stable")
-        chunks = np.split(order, range(_ROWS, len(order), _ROWS))
-        return [(rows, padded(self.uv[rows], _ROWS, self.layout.signs)) for rows in chunks]
+    def __init__(self, layout: Layout, design: Design, uv: Uniform) -> None:
+        self.layout, self.design, self.uv, self.width = layout, design, uv, device_width()
+        self._logits = as_rows(uv, layout.signs).logits
+        self._places = place(self._logits, QUANTILE_HALF_WIDTH, np)
+        order = np.argsort(design.group, kind="stable")
+        self._blocks = np.split(order, range(_ROWS, len(order), _ROWS))
+
+    def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
+        size = len(self.design.owner)
+
+        def evaluate(trial: Trial) -> Sums:
+            links, active = read(trial)
+            sums: Any = np.zeros((len(links), 1 + size, 1 + size))
+            # The optimiser steps back from a trial that overflows.
+            with np.errstate(all="ignore"):
+                for lane in np.flatnonzero(active):
+                    sums[lane] = self.sums(links[lane, :size], resolution)
+            return sums
+
+        return evaluate
+
+    def first(self, dataset: int) -> Step:
+        return Step(Resolution(0 if self.layout.is_blend else 1), _RIVAL)
+
+    def shapes(self) -> list[Resolution]:
+        return []
+
+    def is_costly(self, resolution: Resolution) -> bool:
+        return True
+
+    def after(self, dataset: int, resolution: Resolution, links: Vector, gain: float) -> Step:
+        """Refine the grid and the interpolation until every row's log-density has settled."""
+        grid, _, nodes = resolution
+        if not self.layout.is_blend:
+            return Step(None)
+        if grid == 0:
+            return Step(Resolution(1), _RIVAL)
+        current = rows = self.rows(links, resolution)
+        while not is_exact(self.design, NODE_COUNTS[nodes]):
+            closer = self.rows(links, Resolution(grid, nodes=nodes + 1))
+            if np.abs(closer - current).max() <= _INTERPOLATION_ERROR:
+                break
+            current, nodes = closer, nodes + 1
+        doubt = 0.0
+        if grid == 1:
+            grid += 1
+        else:
+            changes = rows - self.rows(links, resolution._replace(grid=grid - 1))
+            if np.abs(changes).mean() > _GRID_CHANGE:
+                doubt, grid = abs(float(changes.sum())), min(grid + 1, len(GRIDS) - 1)
+        if (finer := Resolution(grid, nodes=nodes)) != resolution:
+            return Step(finer)
+        return Step(None, doubt=doubt * (doubt > grid_tolerance(len(rows))))
+
+    def settled_rows(self, anchors: Vector) -> tuple[Float[np.ndarray, " n"], float]:
+        """Each row's log-density, as exact as in a fit, and the doubt left."""
+        step = Step(Resolution(1))
+        while step.resolution:
+            resolution, step = step.resolution, self.after(0, step.resolution, anchors, 0.0)
+        return self.rows(anchors, resolution), step.doubt
 
     def rows(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, " n"]:
         """The log-density of each row."""
         values = np.empty(len(self.uv))
-        for rows, jet in self._jets(anchors, resolution, 1):
+        for rows, jet in self._jets(anchors, resolution):
             values[rows] = jet[0]
         return values
 
-    def evaluate(self, anchors: Vector, resolution: Resolution, order: int = 1) -> Evaluation:
-        """Sums over rows. The chain rule to the anchors is linear, so it is done here."""
-        owner, size = self.design.owner, len(self.design.varies)
-        value, gradient, curvature = (
-            np.float64(0),
-            np.zeros(len(owner)),
-            np.zeros((len(owner),) * 2),
-        )
-        for rows, jet in self._jets(anchors, resolution, order):
-            weights = self.design.weights[self.design.group[rows]].T
-            scores = jet[1 + owner] * weights
-            value, gradient = value + jet[0].sum(), gradient + scores.sum(axis=1)
-            if order == 1:
-                curvature += scores @ scores.T
-            else:
-                second = second_derivatives(jet, size)
-                for i, parameter in enumerate(owner):
-                    curvature[i] -= (second[parameter, owner] * weights) @ weights[i]
-        return Evaluation(value, gradient, curvature)  # type: ignore[arg-type]
+    def sums(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, "jet jet"]:
+        """One lane's `Sums`. The chain rule to the anchors is linear, so it is done here."""
+        owner = self.design.owner
+        total = np.zeros((1 + len(owner),) * 2)
+        for rows, jet in self._jets(anchors, resolution):
+            scores = jet[1 + owner] * self.design.weights[self.design.group[rows]].T
+            total += np.vstack([jet[0], scores]) @ np.vstack([np.ones(len(rows)), scores]).T
+        return total
 
-    def _jets(
-        self, anchors: Vector, resolution: Resolution, order: int
-    ) -> Iterator[tuple[np.ndarray, Any]]:
+    def _jets(self, anchors: Vector, resolution: Resolution) -> Iterator[tuple[np.ndarray, Any]]:
         """Blocks of rows, and each row's log-density as a jet in its own links."""
         layout, design = self.layout, self.design
         links = design.links(anchors)
-        nodes = place_nodes(design, links, NODE_COUNTS[resolution.nodes])
-
-        # Without interpolation the rows come in the order of their nodes, so one table is enough.
-        @functools.lru_cache(maxsize=MOST_NODES if nodes.per_side else 1)
-        def tables(node: int) -> list[np.ndarray]:
-            both = quantile_tables(layout, nodes.links[node], GRIDS[resolution.grid], order)
-            return [np.asarray(t).reshape(-1, t.shape[-1]).T.copy() for t in both]
-
-        for rows, block in self._blocks:
-            # As in the block itself, the padding repeats the first row.
-            groups = design.group[np.concatenate([rows, rows[:1].repeat(_ROWS - len(rows))])]
-            own = [
-                links[groups, i] if varies else links[0, i]
-                for i, varies in enumerate(design.varies)
+        if layout.is_blend:
+            nodes = place_nodes(design, links, NODE_COUNTS[resolution.nodes])
+            tables, knots = self._tables(nodes, resolution), knot_count(GRIDS[resolution.grid])
+        for rows in self._blocks:
+            filled = np.concatenate([rows, rows[:1].repeat(_ROWS - len(rows))])
+            groups, points = design.group[filled], self._logits[:, filled]
+            own = [links[groups if varies else 0, i] for i, varies in enumerate(design.varies)]
+            if layout.is_blend:
+                positions = self._places[:, rows] * (knots - 1)
+                margins = _at_rows(nodes, tables, groups[: len(rows)], positions, knots)
+                points = points + margins[:, 0, 0]
+            jets = [
+                _part_jet(
+                    part, "_log_weight" if i == 2 else "_log_density", own[layout.span(i)], points
+                )
+                for i, part in enumerate(layout.parts)
             ]
-            margins = _read(nodes, tables, groups[: len(rows)], block) if layout.is_blend else None
-            jet = _row_jets(layout.parts, layout.sizes, own, block.logits, margins, order)
-            yield rows, np.asarray(jet)[:, : len(rows)]
+            if layout.is_blend:
+                jet = read(_blend_jet(*jets, *margins))
+            else:
+                jet = np.delete(read(jets[0]), [1, 2], axis=0)
+            yield rows, jet[:, : len(rows)]
+
+    def _tables(self, nodes: Nodes, resolution: Resolution) -> Callable[[int], np.ndarray]:
+        """A function that gives a node's tables, of shape (margins, knots, functions)."""
+        lanes = self.width.lanes
+        margins = margins_on(self.layout, GRIDS[resolution.grid], self.width.abreast)
+
+        # Without interpolation the rows come in the order of their nodes, so one launch is enough.
+        @functools.lru_cache(maxsize=MOST_NODES if nodes.per_side else 1)
+        def launch(number: int) -> np.ndarray:
+            own = nodes.links[number * lanes :][:lanes]
+            tables = read(margins(kernels.trial_at(own, lanes))[1])[: len(own)]
+            return tables.reshape(*tables.shape[:2], -1, tables.shape[-1]).swapaxes(2, 3).copy()
+
+        return lambda node: launch(node // lanes)[node % lanes]
 
 
-def _read(
-    nodes: Nodes, tables: Any, groups: np.ndarray, block: Block
-) -> Float[np.ndarray, "margins coefficients 2 rows"]:
+def _at_rows(
+    nodes: Nodes, tables: Any, groups: np.ndarray, positions: np.ndarray, knots: int
+) -> Float[np.ndarray, "margins 2 jet rows"]:
     """Each row's own quantile tables, read at the row."""
-    count = len(groups)
-    knots = [stencil.first[:count, None] + np.arange(4) for stencil in block.stencils]
-    cubics = [np.stack(stencil.weights, axis=1)[:count, None] for stencil in block.stencils]
-    found = None
+    stencil = stencil_at(positions, knots - 1, np)
+    near, cubics = stencil.first[..., None] + np.arange(4), np.stack(stencil.weights, axis=-1)
+    found = np.zeros((2, _ROWS, 2 + 2 * nodes.links.shape[1]))
     for node, rows, share in nodes.shares(groups):
-        for axis, table in enumerate(tables(node)):
-            if found is None:
-                found = np.zeros((2, _ROWS, table.shape[1]))
-            read = cubics[axis][rows] @ table.take(knots[axis][rows], axis=0)
-            found[axis, :count][rows] += share * read[:, 0]
-    assert found is not None
-    return found.transpose(0, 2, 1).reshape(2, -1, 2, _ROWS)
+        for axis in (0, 1):
+            values = cubics[axis, rows, None] @ tables(node)[-axis].take(near[axis, rows], axis=0)
+            found[axis, : len(groups)][rows] += share * values[:, 0]
+    return found.swapaxes(1, 2).reshape(2, 2, -1, _ROWS)
 
 
 @compiled
-def _row_jets(
-    parts: tuple[Any, ...],
-    sizes: tuple[int, int, int],
-    links: list[Any],
-    logits: Logits,
-    margins: Any,
-    order: int,
-) -> Jet:
+def _part_jet(structure: Structure, formula: str, links: list[Any], points: Array) -> Jet:
     """`links` holds a number for each constant parameter, and a column for each varying one."""
-
-    def at_rows(part: int, formula: str, step: Array, x: Array, y: Array) -> Array:
-        own = split([link + step[i] for i, link in enumerate(links)], sizes)[part]
-
-        def one(own: Any, x: Array, y: Array) -> Array:
-            return getattr(from_links(parts[part], own), formula)(x, y)
-
-        axes = [0 if jnp.ndim(link) else None for link in own]
-        return jax.vmap(one, (axes, 0, 0))(own, x, y) if 0 in axes else one(own, x, y)
-
-    def log_density(step: Array) -> Array:
-        if margins is None:
-            return at_rows(0, "_log_density", step, *logits)
-        u, v = (polynomial(margin, step) for margin in margins)
-        star = step, logits[0] + u[0], logits[1] + v[0]
-        tail, body = (at_rows(part, "_log_density", *star) for part in (0, 1))
-        return log_mixture(at_rows(2, "_log_weight", *star), tail, body) - u[1] - v[1]
-
-    return expand(log_density, len(links), order)
+    jet = functools.partial(kernels.point_jet, structure, formula)
+    axes = [0 if link.ndim else None for link in links]
+    return (jax.vmap(jet, (axes, 0, 0), 1) if 0 in axes else jet)(links, *points)

@@ -12,12 +12,12 @@ from ..._copulas.base import Copula
 from ..._copulas.inputs import as_points
 from ..._copulas.parameters import declared_parameters, with_values
 from ..._errors import InputError, warn
-from ..likelihood import layout_of
+from ..layout import layout_of
 from ..results import FitResult, Status, Summarised, normal_multiplier
+from ..verdict import too_strong
 from .columns import Columns, Covariate, encode, require_aligned
 from .design import Effects, coefficient_names, design_of_links, predictor
-from .likelihood import Likelihood
-from .search import settled_rows
+from .likelihood import CovariateLikelihood
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,13 +139,10 @@ class CovariateFit(Summarised):
         links = self._predictors(covariates, len(points)) @ self._links
         self._parameters(links)
         design, anchors = design_of_links(links, [bool(own) for own in self._all_effects.values()])
-        likelihood = Likelihood(layout_of(self.constant.copula), design, points)
-        values, doubt = settled_rows(likelihood, anchors)
+        likelihood = CovariateLikelihood(layout_of(self.constant.copula), design, points)
+        values, doubt = likelihood.settled_rows(anchors)
         if doubt:
-            warn(
-                "The dependence is too strong for the finest grid: "
-                f"the sum may be out by {doubt:.2g}."
-            )
+            warn(too_strong(doubt))
         return values
 
     @property

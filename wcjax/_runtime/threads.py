@@ -7,6 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import jax
+
+from .devices import chosen_device
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -19,19 +23,25 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def thread_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+def thread_map(function: Callable[[T], R], items: Iterable[T], at_least: int = 1) -> Iterator[R]:
     """`map` in order, reading only a little ahead so that memory stays bounded."""
     # One thread more than there are cores fills the gaps while another waits for XLA.
-    threads, remaining = min(usable_cores() + 1, _MOST_THREADS), iter(items)
-    if usable_cores() == 1:
+    cores, remaining = usable_cores(), iter(items)
+    threads = max(min(cores + (cores > 1), _MOST_THREADS), at_least)
+    if threads == 1:
         yield from map(function, remaining)
         return
-    pool = ThreadPoolExecutor(threads)
+    pool, device = ThreadPoolExecutor(threads), chosen_device()
+
+    def task(item: T) -> R:
+        with jax.default_device(device):  # JAX keeps this choice for each thread.
+            return function(item)
+
     pending: collections.deque[Future[R]] = collections.deque()
     try:
         while True:
-            wanted = itertools.islice(remaining, 8 * threads - len(pending))
-            pending.extend(pool.submit(function, item) for item in wanted)
+            wanted = itertools.islice(remaining, 3 * threads - len(pending))
+            pending.extend(pool.submit(task, item) for item in wanted)
             if not pending:
                 return
             yield pending.popleft().result()

@@ -1,0 +1,76 @@
+"""Many orthant probabilities of a copula that has only a density: integrate once, then look up."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._numerics.elementary import Real
+from .._numerics.orthants import Mesh, Orthants, mass_above, tabulate
+from .._numerics.tables import QUANTILE_HALF_WIDTH, look_up
+from .._runtime.blocks import map_rows
+from .._runtime.devices import chosen_device, is_under_mesh
+from .._runtime.programs import compiled
+
+if TYPE_CHECKING:
+    from .base import Copula
+
+EXACT = 1e-7  # The relative error that a look-up may have, by its own cautious estimate.
+
+_ROUGH, _USUAL, _FINE = Mesh(3, 5, 26, 4), Mesh(14, 18, 52, 6), Mesh(35, 45, 52, 6)
+_LEAST_ROUGH = 1e-6  # The rough mesh goes with rough margins, which no estimate covers.
+_WORTH_A_FINE_MESH = 8  # Points. It costs about as much as integrating afresh for each of them.
+_BLOCKS = (16, 1024, 16384)
+
+
+class Scale(NamedTuple):
+    """A copula's density on the scale where its ridges lie on the diagonals, and the way there."""
+
+    log_density: Callable[[Real, Real], Real]
+    shifts: Float[Array, "2 knots"]  # What to add to each logit, as a table.
+
+
+def log_masses(
+    copula: "Copula", logits: Float[np.ndarray, "n 2"], sides: np.ndarray, tolerance: float
+) -> Float[np.ndarray, " n"]:
+    """As `Copula._log_masses`, but NaN where no table is accurate enough."""
+    leaves, structure = jax.tree.flatten(copula)
+    values = tuple((np.shape(leaf), np.asarray(leaf, float).tobytes()) for leaf in leaves)
+    key = structure, values, tuple(sides), chosen_device()
+    found, left = np.full(len(logits), np.nan), np.arange(len(logits))
+    for mesh in (_ROUGH, _USUAL, _FINE)[tolerance < _LEAST_ROUGH :]:
+        if len(left) <= (_WORTH_A_FINE_MESH if mesh == _FINE else 0):
+            break
+        table = (_table.__wrapped__ if is_under_mesh() else _table)(*key, mesh)
+        mass, error = map_rows(_look_up, table, logits[left], _BLOCKS, sides, mesh).T
+        is_sound = (error <= tolerance * mass) & (mass > 1e-250)
+        found[left[is_sound]], left = np.log(mass[is_sound]), left[~is_sound]
+    return found
+
+
+@functools.lru_cache(maxsize=8)  # A root search asks about one model many times.
+def _table(structure: Any, values: tuple, sides: tuple, device: Any, mesh: Mesh) -> Any:
+    copula = structure.unflatten([np.frombuffer(data).reshape(shape) for shape, data in values])
+    return _tabulate(copula, np.array(sides, float), mesh)
+
+
+@compiled
+def _tabulate(copula: "Copula", sides: Array, mesh: Mesh) -> tuple[Orthants, Array]:
+    log_density, shifts = copula._own_scale(mesh == _ROUGH)
+    return tabulate(lambda x, y: log_density(sides[0] * x, sides[1] * y), mesh), shifts
+
+
+@compiled
+def _look_up(
+    table: tuple[Orthants, Array], logits: Array, sides: Array, mesh: Mesh
+) -> Float[Array, "rows 2"]:
+    orthants, shifts = table
+    x, y = (
+        sides[i] * (logits[:, i] + look_up(shifts[i], logits[:, i], QUANTILE_HALF_WIDTH))
+        for i in (0, 1)
+    )
+    return jnp.stack(mass_above(orthants, mesh, x, y), axis=1)

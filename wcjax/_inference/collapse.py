@@ -1,0 +1,66 @@
+"""Finding a blend's components that have narrowed onto a diagonal."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numerics.quantiles import KNOTS, even_rule
+from .._runtime.devices import resident
+from .._runtime.lanes import Width, device_width, read
+from . import kernels
+from .likelihood import GRIDS, parts_of
+from .pages import Book, Rows
+from .problem import Problem
+
+_RIDGE_DENSITY = 3.5  # The density at the centre of a copula with τ near 0.8.
+_FEW_ROWS = 10
+# The centre, and a point on each diagonal to tell which has the ridge.
+_PROBES = Rows(np.array([[0.0, 1, 1], [0, 1, -1]]), np.ones(3))
+
+
+class Case(NamedTuple):
+    links: np.ndarray
+    held: np.ndarray  # Whether a bound holds each.
+    n: int
+
+
+def collapsed_parts(problem: Problem, cases: Sequence[Case]) -> list[list[str]]:
+    """In each case, the components that are a narrow ridge, held by a bound or resting on few rows."""
+    layout, width = problem.layout, device_width()
+    found: list[list[str]] = [[] for _ in cases]
+    if not layout.is_blend:
+        return found
+    *components, weight = parts_of(layout)
+    page, shifts, intervals, rule = _constants(width)
+    for first in range(0, len(cases), width.lanes):
+        own = cases[first : first + width.lanes]
+        trial = kernels.trial_at([case.links for case in own], width.lanes)
+        jets = [
+            kernels.copula_at_rows(part, trial, page, shifts, intervals, width.abreast)
+            for part in components
+        ]
+        ridges = [
+            (lane, part, jet[lane])
+            for part, jet in enumerate(read(jets))
+            for lane in range(len(own))
+            if jet[lane, 0, 0] >= math.log(_RIDGE_DENSITY)
+        ]
+        if ridges:
+            tail_shares = read(kernels.weight_on_diagonals(weight, trial, rule))
+        for lane, part, jet in ridges:
+            (links, held, n), span = own[lane], layout.span(part)
+            # Only a bound that stops the ridge from narrowing counts: ν = 50 does not.
+            outward = np.where(np.isclose(links, problem.box.upper), 1, -1)[span] * jet[3:, 0] > 0
+            share = tail_shares[lane, int(jet[0, 1] <= jet[0, 2])]
+            if (outward & held[span]).any() or n * (1 - share if part else share) < _FEW_ROWS:
+                found[first + lane].append(("tail", "body")[part])
+    return found
+
+
+@resident
+def _constants(width: Width) -> tuple[Any, ...]:
+    """The probes for every lane, tables that leave them where they are, and a rule for weights."""
+    (page,) = Book({0: _PROBES}, width, put=np.asarray).deal([0] * width.lanes)
+    return page, np.zeros((width.lanes, 2, KNOTS)), np.int32(KNOTS - 1), even_rule(GRIDS[1])

@@ -1,0 +1,200 @@
+"""The engine: ascents and Hessians, a launch of lanes at a time.
+
+Starts, data sets and replicates are all lanes. The optimiser's state stays on the device, and the
+host looks in every few steps to see whether any lane is still climbing.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._runtime.lanes import read
+from .._runtime.programs import compiled, rehearsal
+from .kernels import Sums, Trial, trial_at
+from .likelihood import Likelihood, Resolution
+from .optimiser import Ascent, Box, advance, begin
+
+# Two ascents have met if they are this close in squared standard errors, and in every link.
+_MET, _NEAR = 0.3, 0.5
+_HOPE = 3.0  # How many times its predicted gain a trailing ascent is credited with.
+
+
+class Penalty(NamedTuple):
+    """(x − centre)ᵀ matrix (x − centre) / 2, which is taken off the log-likelihood."""
+
+    matrix: Any
+    centre: Any
+
+
+class Terms(NamedTuple):
+    """What all the ascents of a search keep to."""
+
+    box: Box
+    penalty: Penalty
+
+
+def terms_within(box: Box) -> Terms:
+    """No penalty."""
+    size = len(box.lower)
+    return Terms(box, Penalty(np.zeros((size, size)), np.zeros(size)))
+
+
+class Goal(NamedTuple):
+    """When an ascent stops."""
+
+    tolerance: float  # The log-likelihood that may be left to gain.
+    budget: int  # Evaluations.
+    usual: int  # The steps before the first look.
+
+
+class Job(NamedTuple):
+    """An ascent to make. It is given up if it joins another of its data set, or trails hopelessly
+    by more than `margin`."""
+
+    dataset: int
+    state: Ascent
+    margin: float
+
+
+_rehearsed: set[Any] = set()
+
+
+def climb(
+    likelihood: Likelihood, jobs: Sequence[Job], resolution: Resolution, terms: Terms, goal: Goal
+) -> list[Ascent]:
+    """The end of each ascent. The jobs of a data set are consecutive."""
+    lanes, size, ends = likelihood.width.lanes, len(terms.box.lower), []
+    shared = np.concatenate([*terms.box, terms.penalty.centre, terms.penalty.matrix.ravel()])
+    for launch in _launches(jobs, lanes):
+        evaluate = likelihood.bind([job.dataset for job in launch], resolution)
+        trial = trial_at([job.state.links for job in launch], lanes)
+        packed = np.zeros((lanes, _fields(size)[-1][0].stop))
+        packed[: len(launch)] = [np.concatenate(job.state, axis=None) for job in launch]
+        rules = np.full((lanes, 4 + len(shared)), -1.0)
+        rules[: len(launch), :2] = [(job.dataset, job.margin) for job in launch]
+        rules[:, 2:4], rules[:, 4:] = goal[:2], shared
+        rules = jax.device_put(rules)
+        for steps in itertools.chain([goal.usual], itertools.count(2)):
+            for _ in range(1 if likelihood.is_costly(resolution) else steps):
+                trial, packed = _step(packed, trial, evaluate(trial), rules)
+            active, found = read((trial.active, packed))
+            if not active.any():
+                break
+        ends += [_unpack(row, size) for row in found[: len(launch)]]
+    return ends
+
+
+def _launches(jobs: Sequence[Job], lanes: int) -> Iterator[list[Job]]:
+    """A data set's jobs race each other, so they are split in the same way wherever they fall."""
+    launch: list[Job] = []
+    for _, group in itertools.groupby(jobs, lambda job: job.dataset):
+        own = list(group)
+        for first in range(0, len(own), lanes):
+            if len(launch) + len(own[first : first + lanes]) > lanes:
+                yield launch
+                launch = []
+            launch += own[first : first + lanes]
+    if launch:
+        yield launch
+
+
+def curvatures(
+    likelihood: Likelihood,
+    peaks: Sequence[tuple[int, Ascent]],
+    resolution: Resolution,
+    box: Box,
+) -> list[Float[np.ndarray, "parameters parameters"]]:
+    """−Hessian at each data set's peak, by central differences of exact gradients.
+
+    That needs no second-order program. Its rows are NaN for the parameters that are at a bound.
+    """
+    size, lanes = len(box.lower), likelihood.width.lanes
+    probes = []  # The peak, the parameter and its step.
+    for number, (_, peak) in enumerate(peaks):
+        # At most a hundredth of a standard error, whatever the parameter's units.
+        steps = 1 / np.maximum(100 * np.sqrt(np.diag(peak.information)), 1e4)
+        for i in np.flatnonzero(~box.holds(peak.links)):
+            probes += [(number, i, steps[i]), (number, i, -steps[i])]
+    launches, axes = [], np.eye(size)
+    for first in range(0, len(probes), lanes):
+        own = probes[first : first + lanes]
+        evaluate = likelihood.bind([peaks[number][0] for number, _, _ in own], resolution)
+        points = [peaks[number][1].links + step * axes[i] for number, i, step in own]
+        launches.append(evaluate(trial_at(points, lanes)))
+    gradients = [sums[1:, 0] for launch in read(launches) for sums in launch]
+    found = np.full((len(peaks), size, size), np.nan)
+    for (number, i, step), up, down in zip(
+        probes[::2], gradients[::2], gradients[1::2], strict=False
+    ):
+        found[number, i] = (down - up) / (2 * step)
+    return list((found + found.swapaxes(1, 2)) / 2)
+
+
+def prepare(likelihood: Likelihood, resolutions: Sequence[Resolution], size: int) -> None:
+    """Before a model's first fit, compile its programs side by side."""
+    key, lanes = (likelihood.layout, likelihood.width, size), likelihood.width.lanes
+    if key in _rehearsed:
+        return
+    _rehearsed.add(key)
+    idle = trial_at([np.zeros(size)], lanes)._replace(active=np.zeros(lanes, bool))
+    packed, rules = (
+        np.zeros((lanes, _fields(size)[-1][0].stop)),
+        np.zeros((lanes, 4 + 3 * size + size**2)),
+    )
+    with rehearsal():
+        _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)), rules)
+        for resolution in resolutions:
+            likelihood.bind([0], resolution)(idle)
+
+
+@functools.cache
+def _fields(size: int) -> list[tuple[slice, tuple[int, ...]]]:
+    """Where each field of an `Ascent` lies in a packed row. One array is quicker to pass than nine."""
+    shapes = list(map(np.shape, begin(np.zeros(size))))
+    ends = [0, *itertools.accumulate(map(math.prod, shapes))]
+    return [
+        (slice(*span), shape) for span, shape in zip(itertools.pairwise(ends), shapes, strict=True)
+    ]
+
+
+def _unpack(row: Any, size: int) -> Ascent:
+    return Ascent(*(row[span].reshape(shape)[()] for span, shape in _fields(size)))
+
+
+@compiled
+def _step(packed: Array, trial: Trial, sums: Sums, rules: Array) -> tuple[Trial, Array]:
+    size = sums.shape[-1] - 1
+    dataset, margin, tolerance, budget = rules[:, :4].T
+
+    def on_lane(row: Array, links: Array, sums: Array, rules: Array) -> tuple[Array, Ascent]:
+        (lower, upper, centre), matrix = jnp.split(rules[4:].reshape(-1, size), [3])
+        pull = (matrix * (links - centre)).sum(axis=1)
+        value = sums[0, 0] - (pull * (links - centre)).sum() / 2
+        found = value, sums[1:, 0] - pull, sums[1:, 1:] + matrix
+        return advance(_unpack(row, size), links, *found, Box(lower, upper))
+
+    links, state = jax.vmap(on_lane)(packed, trial.links[:, :size], sums, rules)
+    moved = jnp.concatenate([field.reshape(len(links), -1) for field in state], axis=1)
+    packed = jnp.where(trial.active[:, None], moved, packed)
+    state = jax.vmap(lambda row: _unpack(row, size))(packed)
+
+    # Entry (i, j) compares lane i with lane j.
+    lead = jnp.where(dataset[:, None] == dataset, state.height - state.height[:, None], 0.0)
+    gap = state.links[:, None] - state.links
+    distance = (gap[..., None] * state.information * gap[..., None, :]).sum(axis=(2, 3))
+    joins = (lead > 0) & (distance < _MET) & (jnp.abs(gap).max(axis=2) < _NEAR)
+    trails = lead > (margin + _HOPE * state.remaining)[:, None]
+    is_out = (joins | (trails & (state.evaluations > 1)[:, None])).any(axis=1)
+    packed = packed.at[:, size].set(jnp.where(is_out, -jnp.inf, state.height))
+
+    going = (state.remaining > tolerance) & (state.radius > 1e-7) & (state.evaluations < budget)
+    active = trial.active & going & jnp.isfinite(state.height) & ~is_out
+    links = jnp.where(active[:, None], links, state.links)
+    return Trial(jnp.pad(links, ((0, 0), (0, trial.links.shape[1] - size))), active), packed

@@ -1,0 +1,1 @@
+"""Compiling, the cache, devices and threads. Knows no mathematics."""
