@@ -52,6 +52,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    # This process only launches others, and must leave a GPU's memory to them.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     main()

@@ -1,9 +1,13 @@
-"""1000 bootstrap refits against one steady-state fit, and looping against vmap."""
+"""1000 bootstrap refits against one steady-state fit, and the traffic that a GPU would see."""
 
-import jax
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 import wcjax as wc
+from tests.support import Launches, at_gpu_width
 
 from .support import CASE_STUDY_MODEL, case_study, print_table, seconds, simulation_models, steady
 
@@ -33,26 +37,26 @@ def main() -> None:
 
     model = simulation_models()[0]
     samples = [np.asarray(model.sample(seed, 1000)) for seed in range(256)]
-    rows, found = [], []
-    for method in ("loop", "vmap"):
-        first, second = (
-            seconds(lambda m=method: found.append(wc.fit_many(model, samples, method=m)))
-            for _ in range(2)
-        )
-        gap = max(
-            abs(a.log_likelihood - b.log_likelihood)
-            for a, b in zip(found[0], found[-1], strict=True)
-        )
-        rows.append([method, first, 1e3 * second / len(samples), gap])
-    print_table(
-        [
-            f"{len(samples)} fits on {jax.default_backend()}",
-            "First call, s",
-            "Then, ms a fit",
-            "Log-likelihood gap",
-        ],
-        rows,
-    )
+    (each,) = steady(lambda: wc.fit_many(model, samples), rounds=5)
+    print(f"fit_many from one start: {1e3 * each / len(samples):.2f} ms a fit\n")
+    print_table(["At a GPU's width", "Data sets", "Launches", "Blocking reads"], gpu_traffic())
+
+
+def gpu_traffic() -> Iterator[list[Any]]:
+    """The worst of a few default fits, and 64 together. Counting needs no GPU."""
+
+    def count(fit: Callable[[], Any]) -> tuple[int, int]:
+        with Launches() as launches:
+            fit()
+        return launches.count, launches.reads
+
+    with at_gpu_width():
+        for model in simulation_models():
+            samples = [np.asarray(model.sample(seed, 1000)) for seed in range(64)]
+            wc.fit(model.name, samples[0])
+            alone = [count(partial(wc.fit, model.name, uv)) for uv in samples[:10]]
+            yield [model.name, 1, *np.max(alone, axis=0)]
+            yield [model.name, 64, *count(partial(wc.fit_many, model.name, samples))]
 
 
 if __name__ == "__main__":

@@ -29,7 +29,6 @@ def compare(fit: Callable[[], Any], baseline: Callable[[], Any]) -> list[float]:
 
 
 def main() -> None:
-    wc.enable_cache()
     cases = []
     for delta in (0.3, 0.7):
         truth = as_tail(wc.HuserWadsworth(delta, 0.4))

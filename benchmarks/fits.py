@@ -11,8 +11,9 @@ import pyvinecopulib as pv
 
 import wcjax as wc
 from wcjax._copulas.parameters import with_values
-from wcjax._inference.kernels import from_links
-from wcjax._inference.likelihood import GRIDS, evaluate, in_blocks
+from wcjax._inference.kernels import trial_at
+from wcjax._inference.layout import from_links
+from wcjax._inference.likelihood import ConstantLikelihood, Resolution
 from wcjax._inference.problem import make_problem
 
 from .baselines import numpy_grid, paper_method
@@ -20,6 +21,7 @@ from .support import family_names, print_table, seconds, simulation_models, stea
 
 STARTS = ([1.5, 1.5, 1.5], [0.4, 1.5, 1.5])
 SEEDS = range(5)
+LANES = 8
 
 
 def against_baselines(model: wc.WeightedCopula, start: list[float]) -> Iterator[list[Any]]:
@@ -95,31 +97,33 @@ def slow_families(uv: np.ndarray) -> Iterator[list[Any]]:
         wc.WeightedCopula(wc.StudentT(0.72, 4.98), wc.Clayton(1.0), wc.PowerWeight(0.8)),
         wc.WeightedCopula(wc.ColesTawn(0.33, 4.8), wc.Clayton(1.0), wc.PowerWeight(0.8)),
     ]
-    blocks = jax.device_put(in_blocks(uv))
-    calls = [
-        partial(evaluate, p.layout, p.given_start, blocks, GRIDS[0], 1)
-        for p in map(make_problem, models)
-    ]
+
+    def one_launch(model: wc.WeightedCopula) -> Any:
+        problem = make_problem(model)
+        likelihood = ConstantLikelihood(problem.layout, [uv])
+        trial = trial_at([problem.given_start] * LANES, likelihood.width.lanes)
+        return partial(likelihood.bind([0] * LANES, Resolution(grid=1)), trial)
+
+    calls = list(map(one_launch, models))
     times = steady(*calls, rounds=20, repeats=20)
     for model, call, time in zip(models, calls, times, strict=True):
-        error = abs(float(call().value) - np.asarray(model.logpdf(uv)).sum())
-        yield [model.name, 1e3 * time, time / times[0], error]
+        error = abs(float(call()[0, 0, 0]) - np.asarray(model.logpdf(uv)).sum())
+        yield [model.name, 1e3 * time / LANES, time / times[0], error]
 
 
-def single_copulas(uv: np.ndarray) -> Iterator[list[Any]]:
+def single_copulas(uv: np.ndarray, many: list[np.ndarray]) -> Iterator[list[Any]]:
     for family in ("gaussian", "student", "frank", "clayton", "joe", "gumbel"):
-        name, other = (
-            family.replace("student", "student_t"),
-            pv.Bicop(family=getattr(pv.BicopFamily, family)),
-        )
-        ours, theirs = steady(partial(wc.fit, name, uv), partial(other.fit, uv))
-        yield [
-            name,
-            1e3 * ours,
-            1e3 * theirs,
-            theirs / ours,
-            wc.fit(name, uv).log_likelihood - other.loglik(uv),
-        ]
+        name = family.replace("student", "student_t")
+        other = pv.Bicop(family=getattr(pv.BicopFamily, family))
+        batches = steady(partial(wc.fit_many, name, many), partial(fit_each, other, many), rounds=5)
+        alone = steady(partial(wc.fit, name, uv), partial(other.fit, uv), repeats=20)
+        gap = wc.fit(name, uv).log_likelihood - other.loglik(uv)
+        yield [name, *(1e3 * time for time in (*alone, *batches)), gap]
+
+
+def fit_each(copula: pv.Bicop, datasets: list[np.ndarray]) -> None:
+    for uv in datasets:
+        copula.fit(uv)
 
 
 def main() -> None:
@@ -130,7 +134,7 @@ def main() -> None:
     )
     uv = np.asarray(cases[0][0].sample(0, 1000))
     print_table(
-        ["Value and gradient, search grid", "ms", "× Gumbel + Clayton", "Log-likelihood error"],
+        ["Value and gradient, 48 nodes", "ms", "× Gumbel + Clayton", "Log-likelihood error"],
         slow_families(uv),
     )
     print_table(
@@ -138,10 +142,11 @@ def main() -> None:
             "Single copula",
             "wcjax ms",
             "pyvinecopulib ms",
-            "× wcjax",
+            "100 data sets: wcjax ms",
+            "pyvinecopulib ms",
             "wcjax's log-likelihood less theirs",
         ],
-        single_copulas(uv),
+        single_copulas(uv, [np.asarray(cases[0][0].sample(seed, 1000)) for seed in range(100)]),
     )
     print_table(["Evaluations", "wcjax", "optax.lbfgs"], [lbfgs_evaluations(*cases[0])])
 

@@ -220,17 +220,24 @@ def _empirical(
     eligible = eligible.reshape(len(queries), n).astype(bool)
     hits = eligible & np.array([q.event.mask(rows) for q in queries], bool).reshape(eligible.shape)
 
+    # A resample is a count for each row. In the order of one column, it is quick to rank and sort.
+    codes = np.array([np.unique(column, return_inverse=True)[1] for column in oriented.T])
+    order = np.lexsort(codes)
+    codes, cases = codes[:, order], [np.flatnonzero(own[order]) for own in (*hits, *eligible)]
+
     def measure(indices: Any) -> Floats:
-        resample = oriented[indices]
-        if (np.ptp(resample, axis=0) == 0).any():
+        counts = np.bincount(indices, minlength=n)[order]
+        tallies = [np.bincount(own, counts) for own in codes]
+        if any(own.max() == n for own in tallies):
             return np.full(1 + 2 * len(levels) + len(queries), np.nan)
-        uv = pseudo_observations(resample)
+        ranks = [(t.cumsum() - (t - 1) / 2)[own] for t, own in zip(tallies, codes, strict=True)]
+        uv = np.repeat(np.array(ranks) / (n + 1), counts, axis=1).T
         with np.errstate(invalid="ignore"):
-            shares = hits[:, indices].sum(axis=1) / eligible[:, indices].sum(axis=1)
+            shares = np.divide(*np.split(np.array([counts[own].sum() for own in cases]), 2))
         curves = empirical_chi(uv, levels), empirical_eta(uv, levels)
         return np.concatenate([[empirical_kendall_tau(uv)], *curves, shares])
 
-    observed = measure(slice(None))
+    observed = measure(np.arange(n))
     resamples = thread_map(measure, blocks.indices(replicates, seed))
     found = np.array(list(with_progress(resamples, replicates, "Diagnostics", progress)))
     # A resample in which no row meets a condition says nothing about that probability.

@@ -27,7 +27,7 @@ from .subjects import (
     failure_warnings,
 )
 
-_SCORE_GRID = np.linspace(-5.0, 5.0, 64)
+_SCORES = np.linspace(-5.5, 5.5, 192)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -106,7 +106,7 @@ def goodness_of_fit(
     def score(datasets: list[Floats]) -> list[float | str]:
         refits = zip(fit_batch(problem, datasets, standard_errors=False), datasets, strict=True)
         return [
-            _statistic(refit.copula, data, ordered) if refit.converged else refit.warnings[-1]
+            _statistic(refit.copula, data) if refit.converged else refit.warnings[-1]
             for refit, data in refits
         ]
 
@@ -117,7 +117,7 @@ def goodness_of_fit(
     messages = failure_warnings(failures, replicates)
     for message in messages:
         warn(message)
-    observed = _statistic(fit.copula, ranks, ordered)
+    observed = _statistic(fit.copula, ranks)
     return GoodnessOfFit(
         model=fit.model,
         statistic=observed,
@@ -130,10 +130,10 @@ def goodness_of_fit(
     )
 
 
-def _statistic(copula: Copula, ranks: Floats, ordered: Floats) -> float:
+def _statistic(copula: Copula, ranks: Floats) -> float:
     # The empirical copula counts every tied row, so the model is read at the highest tied rank.
-    columns = zip(ordered.T, ranks.T, strict=True)
-    top = np.column_stack([np.searchsorted(*pair, side="right") for pair in columns])
+    doubled = np.rint(2 * (len(ranks) + 1) * ranks).astype(int)  # Average ranks are halves.
+    top = np.column_stack([np.bincount(own).cumsum()[own] for own in doubled.T])
     fitted = grid_cdf(copula, top / (len(top) + 1))
     if not np.isfinite(fitted).all():
         raise InputError(f"The cdf of {copula!r} is not finite. Run wc.check on it.")
@@ -148,20 +148,43 @@ def _serial_sampler(
     U and P(V ≤ v | U) are independent within a row. Each becomes a Gaussian autoregression, and
     turning them back gives rows with exactly this copula. The draws are normal scores.
     """
-    from scipy.interpolate import RectBivariateSpline
-    from scipy.special import ndtr, ndtri
+    from scipy.ndimage import map_coordinates
+    from scipy.special import ndtri
 
-    if not any(autoregression(ndtri(column)).size for column in ranks.T):
+    scores = ndtri(ranks).T
+    if not any(autoregression(column).size for column in scores):
         return None
-    residual = pseudo_observations(np.asarray(copula.conditional_cdf(ranks)))
-    models = [autoregression(ndtri(series)) for series in (ranks[:, 0], residual)]
-    # A blend's conditional quantile costs a root search, so it is tabulated once.
-    levels = ndtr(_SCORE_GRID)
-    quantiles = np.asarray(copula.conditional_ppf(levels[None, :], levels[:, None]))
-    table = RectBivariateSpline(_SCORE_GRID, _SCORE_GRID, ndtri(quantiles.clip(1e-15, 1 - 1e-15)))
+    table = _conditional_quantiles(copula)
+
+    def quantile(given: Floats, level: Floats) -> Floats:
+        places = (np.stack([given, level]) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        return map_coordinates(table, places, order=1, mode="nearest")
+
+    residual = np.zeros(len(ranks))
+    for halving in range(1, 21):
+        residual += np.sign(scores[1] - quantile(scores[0], residual)) * _SCORES[-1] / 2**halving
+    models = [autoregression(own) for own in (scores[0], ndtri(pseudo_observations(residual)))]
 
     def draw() -> Floats:
         first, second = (simulate_autoregression(own, len(ranks), generator) for own in models)
-        return np.column_stack([first, table.ev(first, second)])
+        return np.column_stack([first, quantile(first, second)])
 
     return draw
+
+
+def _conditional_quantiles(copula: Copula) -> Floats:
+    """V's normal score, given U's and that of P(V ≤ v | U), at each pair of `_SCORES`.
+
+    A blend's conditional quantile costs a root search, so each line's density is summed instead.
+    """
+    from scipy.special import ndtr, ndtri
+
+    edges = np.linspace(-7.5, 7.5, 2049)
+    middles = (edges[1:] + edges[:-1]) / 2
+    points = np.stack(np.meshgrid(ndtr(_SCORES), ndtr(middles), indexing="ij"), axis=-1)
+    masses = np.asarray(copula.pdf(points)) * np.exp(-(middles**2) / 2)
+    if not np.isfinite(masses).all():
+        raise InputError(f"The density of {copula!r} is not finite. Run wc.check on it.")
+    sums = masses.cumsum(axis=1)
+    levels = ndtri((sums / sums[:, -1:]).clip(1e-15, 1 - 1e-15))
+    return np.array([np.interp(_SCORES, own, edges[1:]) for own in levels])

@@ -9,7 +9,7 @@ import numpy as np
 from .._copulas.base import Copula
 from .._copulas.inputs import as_numbers
 from .._errors import InputError, warn
-from .._inference.data import MIN_ROWS, checked_uniform, data_warnings
+from .._inference.data import MIN_ROWS, vetted
 from .._inference.fitting import Model, fit_or_raise
 from .._inference.problem import Bounds, Fixed, make_problem
 from .._inference.selection import Criterion, make_problems, rank
@@ -78,8 +78,7 @@ def fit_joint(
     for message in messages:
         warn(message)
 
-    uv, ranking = checked_uniform(to_uniform(fitted, rows)), None
-    doubts = data_warnings(uv, names, ties=False)
+    (uv, doubts), ranking = vetted(to_uniform(fitted, rows), names, ties=False), None
     if isinstance(model, Copula | type) or (isinstance(model, str) and model != "all"):
         result = fit_or_raise(make_problem(model, bounds, fixed, starts), uv, True, doubts)
         messages += [f"{result.model}: {text}" for text in result.warnings]

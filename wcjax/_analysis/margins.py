@@ -96,9 +96,12 @@ class EmpiricalMargin(Margin):
         return self._values[n - 1 - above, ...]
 
     def _mid_probability(self, x: Floats) -> Floats:
-        n = self._values.size
-        below = np.searchsorted(self._values, x, side="left")
-        rank = (below + np.searchsorted(self._values, x, side="right") + 1) / 2
+        n, order = self._values.size, np.argsort(x, axis=None)
+        ordered, rank = np.ravel(x)[order], np.empty(np.shape(x))  # In order, a search is quick.
+        below, through = (
+            np.searchsorted(self._values, ordered, side) for side in ("left", "right")
+        )
+        rank.flat[order] = (below + through + 1) / 2
         return (rank if self.tail == "upper" else n + 1 - rank) / (n + 1)
 
     def _refit(self, values: ArrayLike) -> "EmpiricalMargin":

@@ -82,7 +82,9 @@ def rectangle_mass(copula: Copula, u: Span, v: Span, tolerance: float = EXACT) -
 
 def grid_cdf(copula: Copula, uv: Floats) -> Floats:
     """The cdf at many points: quick, but accurate in absolute terms only."""
-    return np.asarray(map_rows(programs.bulk_cdf, copula, uv, _GRID_BLOCKS))
+    return np.asarray(
+        map_rows(programs.read_lattice, programs.cdf_lattice(copula), uv, _GRID_BLOCKS)
+    )
 
 
 def quadrant_mass(

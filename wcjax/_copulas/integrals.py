@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import expit
 from jaxtyping import Array, Float
 
 from .._numerics.elementary import Real, log_sigmoid
-from .._numerics.quadrature import Grid, accumulate, grid_rule, locate, log_integral_above
+from .._numerics.quadrature import Grid, accumulate, grid_rule, integrator, log_integral_above
+from .._numerics.tables import place, stencil_at
 
 Surface = Callable[[Real, Real], Real]
 
@@ -78,9 +80,15 @@ def correlations_from_conditionals(given_u: Surface, given_v: Surface) -> Float[
     return jnp.stack([1 - 4 * tau, 12 * rho - 3])
 
 
-def cdf_from_grid(log_density: Surface, x: Real, y: Real) -> Real:
-    """The cdf at many points from one grid: quick, but accurate in absolute terms only."""
-    cdf = accumulate(accumulate(_cell_masses(log_density, _BULK_GRID)).T).T
-    (rows, row_weights), (columns, column_weights) = locate(_BULK_GRID, x), locate(_BULK_GRID, y)
-    patches = cdf[rows[..., :, None], columns[..., None, :]]
-    return jnp.einsum("...i,...ij,...j->...", row_weights, patches, column_weights)
+def cdf_lattice(log_density: Surface) -> Float[Array, "knots knots"]:
+    """The cdf at equal steps in t, from one grid: quick, but accurate in absolute terms only."""
+    reader = integrator(_BULK_GRID, np.linspace(-1, 1, _BULK_GRID.size + 1))
+    return reader @ _cell_masses(log_density, _BULK_GRID) @ reader.T
+
+
+def read_lattice(lattice: Float[Array, "knots knots"], x: Real, y: Real) -> Real:
+    intervals = len(lattice) - 1
+    u, v = (stencil_at(place(z, _BULK_GRID.half_width) * intervals, intervals) for z in (x, y))
+    first = u.first * len(lattice)
+    lines = (v._replace(first=first + i * len(lattice) + v.first) for i in range(4))
+    return sum(w * line.read(lattice.ravel()) for w, line in zip(u.weights, lines, strict=True))  # type: ignore[return-value]

@@ -47,9 +47,9 @@ class Parameter:
 
     def start_at(self, hint: float) -> float:
         """The declared start, for this τ or share."""
-        return (
-            float(np.clip(self.start(hint), *self.bounds)) if callable(self.start) else self.start
-        )
+        if not callable(self.start):
+            return self.start
+        return float(min(max(self.start(hint), self.bounds[0]), self.bounds[1]))
 
     def describe_range(self) -> str:
         return f"{'[' if self.includes_low else '('}{self.low:g}, {self.high:g})"

@@ -12,6 +12,7 @@ from .._limits import MAX_DRAWS, checked_count
 from .._numerics.elementary import TINY, Real, logit, sigmoid
 from .._numerics.roots import with_slope
 from .._runtime.blocks import block_size
+from .._runtime.lanes import stored
 from .._runtime.programs import compiled, is_traced
 from . import integrals
 from .inputs import as_key
@@ -39,7 +40,7 @@ def density(copula: "Copula", rows: Rows, log: bool) -> Float[Array, " rows"]:
 
 @compiled
 def log_orthant(copula: "Copula", logits: Rows, sides: Float[Array, "2"]) -> Float[Array, " rows"]:
-    return copula._log_orthant(*logits.T, sides)
+    return copula._log_orthant(logits[:, 0], logits[:, 1], sides)
 
 
 @compiled
@@ -52,8 +53,13 @@ def conditional(copula: "Copula", rows: Rows, inverse: bool) -> Float[Array, " r
 
 
 @compiled
-def bulk_cdf(copula: "Copula", rows: Rows) -> Float[Array, " rows"]:
-    return integrals.cdf_from_grid(copula._for_grid()._log_density, *logit(rows).T)
+def cdf_lattice(copula: "Copula") -> Float[Array, "knots knots"]:
+    return integrals.cdf_lattice(copula._for_grid()._log_density)
+
+
+@compiled
+def read_lattice(lattice: Array, rows: Rows) -> Float[Array, " rows"]:
+    return integrals.read_lattice(lattice, *stored(logit(rows).T))
 
 
 @compiled

@@ -3,30 +3,61 @@
 import math
 
 import numpy as np
+from jaxtyping import Int
 
 from .pages import Rows
 
+_FEWEST_FOR_SPREAD = 1024  # With fewer points, finer cells are worth more than their spread.
+
 
 def merge(rows: Rows, most: int) -> Rows:
-    """At most this many rows, each the centre of mass of those in one cell.
+    """At most this many weighted points that stand for the rows.
+
+    Each cell gives its centre of mass or, if points can be spared, four that have its covariance too.
+    """
+    if len(rows.weights) <= most:
+        return rows
+    with_spread = most >= _FEWEST_FOR_SPREAD
+    cell, used = _cells(rows, most // 4 if with_spread else most)
+    mass = np.bincount(cell, rows.weights)[used]
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, rows.weights * values)[used] / mass
+
+    x, y = rows.logits
+    centre = np.stack([mean(x), mean(y)])
+    if not with_spread:
+        return Rows(centre, mass)
+    # A Cholesky factor that starts along the diagonal, so that rows on it stay there.
+    along, across, (middle, offset) = x + y, x - y, _turned(centre)
+    first = np.sqrt(np.maximum(mean(along * along) - middle**2, 0))
+    slant = (mean(along * across) - middle * offset) / (first + 1e-5)
+    second = np.sqrt(np.maximum(mean(across * across) - offset**2 - slant**2, 0))
+    moves = [_turned(np.stack([first, slant + sign * second])) / 2 for sign in (1, -1)]
+    points = np.hstack([centre + sign * move for move in moves for sign in (1, -1)])
+    return Rows(points, np.tile(mass / 4, 4))
+
+
+def _turned(points: np.ndarray) -> np.ndarray:
+    return np.stack([points[0] + points[1], points[0] - points[1]])
+
+
+def _cells(rows: Rows, most: int) -> tuple[Int[np.ndarray, " n"], Int[np.ndarray, " cells"]]:
+    """Each row's cell, and the cells that hold any.
 
     The cells are equal on the logit scale, so the crowded middle merges and the corners keep their
     rows. They lie along the diagonals, where a copula's ridges are, and narrow as the rows do.
     """
-    (x, y), weights = rows
-    if len(weights) <= most:
-        return rows
-    turned = np.stack([x + y, x - y])
+    turned = _turned(rows.logits)
     turned /= np.sqrt((turned * turned).mean(axis=1, keepdims=True)) + 1e-3
-    # About the side at which a normal sample would fill that many cells.
-    side = math.sqrt(2 * math.pi * (1 + math.log(len(weights) / most)) * 1.3 / most)
+    turned = turned.clip(-12, 12)
+    # About the side at which a typical sample fills that many cells.
+    side = math.sqrt(10 * (1 + math.log(len(rows.weights) / most)) / most)
     while True:
-        along, across = np.rint(turned.clip(-12, 12) / side).astype(int)
-        across -= across.min()
-        cell = (along - along.min()) * (across.max() + 1) + across
-        mass = np.bincount(cell, weights)
-        used = np.flatnonzero(mass)
+        half = math.ceil(12 / side)
+        along, across = np.rint(turned / side) + half
+        cell = (along * (2 * half + 1) + across).astype(int)
+        used = np.flatnonzero(np.bincount(cell))
         if len(used) <= most:
-            centres = [np.bincount(cell, weights * z)[used] / mass[used] for z in (x, y)]
-            return Rows(np.stack(centres), mass[used])
+            return cell, used
         side *= 1.01 * (len(used) / most) ** 0.7

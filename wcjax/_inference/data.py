@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -32,12 +32,19 @@ def pseudo_observations(x: Any) -> Float[np.ndarray, "n ..."]:
     ranks = np.empty(columns.shape)
     for j, column in enumerate(columns.T):
         order = np.argsort(column)
-        ranks[order, j] = _average_ranks(column[order])
+        ranks[order, j] = _average_ranks(_run_lengths(column[order]))
     return (ranks / (len(values) + 1)).reshape(values.shape)
 
 
 def checked_uniform(uv: Any) -> Uniform:
     """The data as an array, if a copula can be fitted to them."""
+    return vetted(uv)[0]
+
+
+def vetted(
+    uv: Any, names: Sequence[Any] | None = None, *, ties: bool = True
+) -> tuple[Uniform, tuple[str, ...]]:
+    """`checked_uniform`, and reasons to doubt any fit to the data. Margins report their own ties."""
     values = np.asarray(as_numbers(uv, "The data"))
     if values.ndim != 2 or values.shape[1] != 2:
         raise InputError(
@@ -49,43 +56,40 @@ def checked_uniform(uv: Any) -> Uniform:
         raise InputError(
             f"A fit needs at least {MIN_ROWS} rows and at most {MAX_ROWS:,}; got {n:,}."
         )
-    _require_usable(values, uv)
+    columns = np.sort(values[:, 0]), np.sort(values[:, 1])
+    if not all(0 < column[0] < column[-1] < 1 for column in columns):  # NaN sorts last.
+        _refuse(values, uv)
+    doubts = []
+    for j, column in enumerate(columns):
+        name = _name_column(j, names or _column_names(uv))
+        runs = _run_lengths(column)
+        distance = np.abs(column - _average_ranks(runs) / (n + 1)).max()
+        if distance > max(0.3, 3.5 / math.sqrt(n)):
+            raise InputError(_not_uniform(name, distance))
+        # Chance alone exceeds 2.5/√n once in 100,000 independent samples.
+        if distance > max(0.1, 2.5 / math.sqrt(n)):
+            doubts.append(_not_uniform(name, distance))
+        if ties and len(runs) < n and (tied := runs.max()) >= max(n / 10, 5):
+            doubts.append(
+                f"{name} has {tied / n:.0%} of its values tied. A copula takes the data as "
+                "continuous, so its fit is only approximate."
+            )
+    return values, tuple(doubts)
+
+
+def _refuse(values: Uniform, source: Any) -> NoReturn:
+    """Say why these are not two columns that vary strictly between 0 and 1."""
+    _require_usable(values, source)
     if values.min() < 0 or values.max() > 1:
         raise InputError(
             f"A copula is fitted to values between 0 and 1, but these run from {values.min():g} "
             f"to {values.max():g}. {_REMEDY}"
         )
-    if (on_edge := (values == 0) | (values == 1)).any():
-        raise InputError(
-            f"Values of exactly 0 or 1 have no density, and occur in {_name_rows(on_edge, uv)}. "
-            "wc.pseudo_observations(data) divides ranks by n + 1 to avoid them."
-        )
-    for j, column in enumerate(np.sort(values.T)):
-        if (distance := _distance_from_uniform(column)) > max(0.3, 3.5 / math.sqrt(n)):
-            raise InputError(_not_uniform(_name_column(j, column_names(uv)), distance))
-    return values
-
-
-def data_warnings(
-    values: Uniform, names: Sequence[Any] | None, *, ties: bool = True
-) -> tuple[str, ...]:
-    """Reasons to doubt any copula fitted to these checked data. Margins report their own ties."""
-    messages, n = [], len(values)
-    for j, column in enumerate(np.sort(values.T)):
-        name = _name_column(j, names)
-        # Chance alone exceeds 2.5/√n once in 100,000 independent samples.
-        if (distance := _distance_from_uniform(column)) > max(0.1, 2.5 / math.sqrt(n)):
-            messages.append(_not_uniform(name, distance))
-        if ties and (tied := _run_lengths(column).max()) >= max(n / 10, 5):
-            messages.append(
-                f"{name} has {tied / n:.0%} of its values tied. A copula takes the data as "
-                "continuous, so its fit is only approximate."
-            )
-    return tuple(messages)
-
-
-def _distance_from_uniform(ordered: Float[np.ndarray, " n"]) -> float:
-    return np.abs(ordered - _average_ranks(ordered) / (len(ordered) + 1)).max()
+    rows = _name_rows((values == 0) | (values == 1), source)
+    raise InputError(
+        f"Values of exactly 0 or 1 have no density, and occur in {rows}. "
+        "wc.pseudo_observations(data) divides ranks by n + 1 to avoid them."
+    )
 
 
 def _not_uniform(name: str, distance: float) -> str:
@@ -95,12 +99,14 @@ def _not_uniform(name: str, distance: float) -> str:
 
 
 def _run_lengths(ordered: Float[np.ndarray, " n"]) -> np.ndarray:
-    return np.diff(np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])))
+    (ends,) = np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]).nonzero()
+    return ends[1:] - ends[:-1]
 
 
-def _average_ranks(ordered: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    runs = _run_lengths(ordered)
-    return np.repeat(runs.cumsum() - (runs - 1) / 2, runs)
+def _average_ranks(runs: np.ndarray) -> Float[np.ndarray, " n"]:
+    """Of sorted values, from their `_run_lengths`."""
+    last = runs.cumsum()
+    return last if last[-1] == len(runs) else (last - (runs - 1) / 2).repeat(runs)
 
 
 def _require_usable(values: Float[np.ndarray, "n columns"], source: Any) -> None:
@@ -112,7 +118,7 @@ def _require_usable(values: Float[np.ndarray, "n columns"], source: Any) -> None
     for j, column in enumerate(values.T):
         if column.min() == column.max():
             raise InputError(
-                f"{_name_column(j, column_names(source))} is constant: every value is "
+                f"{_name_column(j, _column_names(source))} is constant: every value is "
                 f"{column[0]:g}. Dependence needs two columns that vary."
             )
 
@@ -126,7 +132,7 @@ def _name_rows(faulty: Bool[np.ndarray, "n columns"], source: Any) -> str:
     return f"row{'s' * (len(rows) > 1)} {listed}{more} ({basis})"
 
 
-def column_names(source: Any) -> Sequence[Any] | None:
+def _column_names(source: Any) -> Sequence[Any] | None:
     return getattr(source, "columns", None)
 
 

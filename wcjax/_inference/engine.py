@@ -15,9 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._runtime.lanes import read
+from .._runtime.lanes import read, stored
 from .._runtime.programs import compiled, rehearsal
-from .kernels import Sums, Trial, trial_at
+from .kernels import Trial, trial_at
 from .likelihood import Likelihood, Resolution
 from .optimiser import Ascent, Box, advance, begin
 
@@ -51,7 +51,7 @@ class Goal(NamedTuple):
 
     tolerance: float  # The log-likelihood that may be left to gain.
     budget: int  # Evaluations.
-    usual: int  # The steps before the first look.
+    looks: tuple[int, ...]  # The steps before each look from the host. The last repeats.
 
 
 class Job(NamedTuple):
@@ -71,23 +71,17 @@ def climb(
 ) -> list[Ascent]:
     """The end of each ascent. The jobs of a data set are consecutive."""
     lanes, size, ends = likelihood.width.lanes, len(terms.box.lower), []
-    shared = np.concatenate([*terms.box, terms.penalty.centre, terms.penalty.matrix.ravel()])
     for launch in _launches(jobs, lanes):
         evaluate = likelihood.bind([job.dataset for job in launch], resolution)
         trial = trial_at([job.state.links for job in launch], lanes)
-        packed = np.zeros((lanes, _fields(size)[-1][0].stop))
-        packed[: len(launch)] = [np.concatenate(job.state, axis=None) for job in launch]
-        rules = np.full((lanes, 4 + len(shared)), -1.0)
-        rules[: len(launch), :2] = [(job.dataset, job.margin) for job in launch]
-        rules[:, 2:4], rules[:, 4:] = goal[:2], shared
-        rules = jax.device_put(rules)
-        for steps in itertools.chain([goal.usual], itertools.count(2)):
-            for _ in range(1 if likelihood.is_costly(resolution) else steps):
-                trial, packed = _step(packed, trial, evaluate(trial), rules)
+        packed = _pack(launch, terms, goal, lanes)
+        for steps in itertools.chain(goal.looks, itertools.repeat(goal.looks[-1])):
+            for _ in range(steps):
+                trial, packed = _step(packed, trial, evaluate(trial))
             active, found = read((trial.active, packed))
             if not active.any():
                 break
-        ends += [_unpack(row, size) for row in found[: len(launch)]]
+        ends += [_ascent(row, size) for row in found[: len(launch)]]
     return ends
 
 
@@ -137,64 +131,81 @@ def curvatures(
     return list((found + found.swapaxes(1, 2)) / 2)
 
 
-def prepare(likelihood: Likelihood, resolutions: Sequence[Resolution], size: int) -> None:
+def prepare(likelihood: Likelihood, size: int) -> None:
     """Before a model's first fit, compile its programs side by side."""
     key, lanes = (likelihood.layout, likelihood.width, size), likelihood.width.lanes
     if key in _rehearsed:
         return
     _rehearsed.add(key)
-    idle = trial_at([np.zeros(size)], lanes)._replace(active=np.zeros(lanes, bool))
-    packed, rules = (
-        np.zeros((lanes, _fields(size)[-1][0].stop)),
-        np.zeros((lanes, 4 + 3 * size + size**2)),
-    )
+    idle, zeros = trial_at(np.zeros((0, size)), lanes), np.zeros(size)
+    packed = _pack([], terms_within(Box(zeros, zeros)), Goal(0.0, 0, ()), lanes)
     with rehearsal():
-        _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)), rules)
-        for resolution in resolutions:
+        for resolution in likelihood.shapes():
             likelihood.bind([0], resolution)(idle)
+        _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)))
+
+
+# A lane's state and rules travel as one row, since a launch pays for each array that it is given:
+# the `Ascent`; the data set, margin, tolerance and budget; the box and the penalty.
+
+
+def _pack(jobs: Sequence[Job], terms: Terms, goal: Goal, lanes: int) -> Any:
+    shared = np.concatenate([goal[:2], *terms.box, *terms.penalty[::-1]], axis=None)
+    own = _fields(len(terms.box.lower))[-1][0].stop + 2
+    packed = np.full((lanes, own + len(shared)), -1.0)
+    packed[:, own:] = shared
+    for row, job in zip(packed, jobs, strict=False):
+        row[:own] = np.concatenate([*job.state, job.dataset, job.margin], axis=None)
+    return packed
 
 
 @functools.cache
 def _fields(size: int) -> list[tuple[slice, tuple[int, ...]]]:
-    """Where each field of an `Ascent` lies in a packed row. One array is quicker to pass than nine."""
+    """Where each field of the `Ascent` lies in a row, and its shape."""
     shapes = list(map(np.shape, begin(np.zeros(size))))
-    ends = [0, *itertools.accumulate(map(math.prod, shapes))]
-    return [
-        (slice(*span), shape) for span, shape in zip(itertools.pairwise(ends), shapes, strict=True)
-    ]
+    ends = itertools.pairwise([0, *itertools.accumulate(map(math.prod, shapes))])
+    return [(slice(*span), shape) for span, shape in zip(ends, shapes, strict=True)]
 
 
-def _unpack(row: Any, size: int) -> Ascent:
-    return Ascent(*(row[span].reshape(shape)[()] for span, shape in _fields(size)))
+def _ascent(row: Any, size: int) -> Ascent:
+    return Ascent(
+        *(row[at].reshape(shape) if shape else row[at.start] for at, shape in _fields(size))
+    )
 
 
 @compiled
-def _step(packed: Array, trial: Trial, sums: Sums, rules: Array) -> tuple[Trial, Array]:
+def _step(packed: Any, trial: Trial, sums: Any) -> tuple[Trial, Array]:
+    """Take in the evaluations at `trial`, and give the next."""
     size = sums.shape[-1] - 1
+    old, rules = jnp.split(packed, [_fields(size)[-1][0].stop], axis=1)
     dataset, margin, tolerance, budget = rules[:, :4].T
 
-    def on_lane(row: Array, links: Array, sums: Array, rules: Array) -> tuple[Array, Ascent]:
-        (lower, upper, centre), matrix = jnp.split(rules[4:].reshape(-1, size), [3])
+    def on_lane(row: Array, links: Array, sums: Array, terms: Array) -> tuple[Array, Ascent]:
+        (lower, upper, centre), matrix = jnp.split(terms.reshape(-1, size), [3])
         pull = (matrix * (links - centre)).sum(axis=1)
         value = sums[0, 0] - (pull * (links - centre)).sum() / 2
         found = value, sums[1:, 0] - pull, sums[1:, 1:] + matrix
-        return advance(_unpack(row, size), links, *found, Box(lower, upper))
+        return advance(_ascent(row, size), links, *found, Box(lower, upper))
 
-    links, state = jax.vmap(on_lane)(packed, trial.links[:, :size], sums, rules)
-    moved = jnp.concatenate([field.reshape(len(links), -1) for field in state], axis=1)
-    packed = jnp.where(trial.active[:, None], moved, packed)
-    state = jax.vmap(lambda row: _unpack(row, size))(packed)
+    links, moved = jax.vmap(on_lane)(old, trial.links[:, :size], sums, rules[:, 4:])
+    moved = jnp.concatenate(stored([field.reshape(len(links), -1) for field in moved]), axis=1)
+    new = stored(jnp.where(trial.active[:, None], moved, old))
+    state = jax.vmap(lambda row: _ascent(row, size))(new)
+    is_out = _has_lost(state, dataset, margin)
+    going = (state.remaining > tolerance) & (state.radius > 1e-7) & (state.evaluations < budget)
+    active = trial.active & going & jnp.isfinite(state.height) & ~is_out
+    links = jnp.pad(links, ((0, 0), (0, trial.links.shape[1] - size)))
+    new = jnp.where(is_out[:, None] & (np.arange(new.shape[1]) == size), -jnp.inf, new)
+    return Trial(links, active), jnp.concatenate([new, rules], axis=1)
 
+
+def _has_lost(state: Ascent, dataset: Array, margin: Array) -> Array:
+    """Which lanes have joined a higher one of their data set, or cannot catch it. Their height
+    becomes −∞."""
     # Entry (i, j) compares lane i with lane j.
     lead = jnp.where(dataset[:, None] == dataset, state.height - state.height[:, None], 0.0)
     gap = state.links[:, None] - state.links
     distance = (gap[..., None] * state.information * gap[..., None, :]).sum(axis=(2, 3))
     joins = (lead > 0) & (distance < _MET) & (jnp.abs(gap).max(axis=2) < _NEAR)
-    trails = lead > (margin + _HOPE * state.remaining)[:, None]
-    is_out = (joins | (trails & (state.evaluations > 1)[:, None])).any(axis=1)
-    packed = packed.at[:, size].set(jnp.where(is_out, -jnp.inf, state.height))
-
-    going = (state.remaining > tolerance) & (state.radius > 1e-7) & (state.evaluations < budget)
-    active = trial.active & going & jnp.isfinite(state.height) & ~is_out
-    links = jnp.where(active[:, None], links, state.links)
-    return Trial(jnp.pad(links, ((0, 0), (0, trial.links.shape[1] - size))), active), packed
+    trails = (lead > (margin + _HOPE * state.remaining)[:, None]) & (state.evaluations > 1)[:, None]
+    return (joins | trails).any(axis=1)

@@ -5,16 +5,16 @@ import itertools
 from collections.abc import Iterable, Sized
 from typing import Any, Literal
 
-import jax
 import numpy as np
 
 from .._copulas.base import Copula
 from .._copulas.parameters import with_values
 from .._errors import InputError, warn
 from .._runtime.batches import in_batches, row_count
+from .._runtime.programs import as_scalars
 from .._runtime.threads import with_progress
 from .collapse import Case, collapsed_parts
-from .data import Uniform, checked_uniform, column_names, data_warnings
+from .data import Uniform, vetted
 from .likelihood import ConstantLikelihood
 from .problem import Bounds, Fixed, Problem, make_problem
 from .results import FitResult
@@ -46,8 +46,8 @@ def fit(
             the only one; the rest are chosen from the data.
         standard_errors: False skips the Hessian, and with it the check on identification.
     """
-    problem, data = make_problem(model, bounds, fixed, starts), checked_uniform(uv)
-    return fit_or_raise(problem, data, standard_errors, data_warnings(data, column_names(uv)))
+    problem, (data, doubts) = make_problem(model, bounds, fixed, starts), vetted(uv)
+    return fit_or_raise(problem, data, standard_errors, doubts)
 
 
 def fit_or_raise(
@@ -104,17 +104,22 @@ def fit_batch(
     problem: Problem, datasets: list[Any], standard_errors: bool, *, vet: bool = False
 ) -> list[FitResult]:
     """Check and fit data sets. One that is refused fails alone. `vet` adds each one's warnings."""
-    checked = [_checked_or_failed(problem, uv) for uv in datasets]
-    sound = [uv for uv in checked if not isinstance(uv, FitResult)]
-    found = fit_checked(problem, sound, standard_errors) if sound else []
-    fits = map(with_warnings, found, (data_warnings(uv, None) if vet else () for uv in sound))
-    return [uv if isinstance(uv, FitResult) else next(fits) for uv in checked]
+    results, sound, doubts = {}, {}, {}
+    for i, uv in enumerate(datasets):
+        try:
+            sound[i], doubts[i] = vetted(uv)
+        except InputError as error:
+            results[i] = failed_fit(problem, row_count(uv), str(error))
+    if sound:
+        found = zip(sound, fit_checked(problem, list(sound.values()), standard_errors), strict=True)
+        results |= {i: with_warnings(result, doubts[i] * vet) for i, result in found}
+    return [results[i] for i in range(len(datasets))]
 
 
 def fit_checked(
     problem: Problem, datasets: list[Uniform], standard_errors: bool
 ) -> list[FitResult]:
-    """Fit data that have passed `checked_uniform`, without issuing warnings."""
+    """Fit data that have been `vetted`, without issuing warnings."""
     if not problem.declared:
         return [_without_parameters(problem, uv) for uv in datasets]
     likelihood = ConstantLikelihood(problem.layout, datasets)
@@ -146,7 +151,7 @@ def _result(problem: Problem, n: int, peak: Peak, collapsed: list[str]) -> FitRe
         covariance[is_fixed, :] = covariance[:, is_fixed] = 0.0
     unidentified = tuple(itertools.compress(values, verdict.vague))
     return FitResult(
-        copula=with_values(problem.copula, jax.device_put(list(map(np.float64, values.values())))),
+        copula=with_values(problem.copula, as_scalars(np.array(list(values.values())))),
         n=n,
         log_likelihood=float(peak.ascent.height),
         status=verdict.status,
@@ -195,10 +200,3 @@ def _without_parameters(problem: Problem, uv: Uniform) -> FitResult:
         covariance=np.zeros((0, 0)),
         bounds={},
     )
-
-
-def _checked_or_failed(problem: Problem, uv: Any) -> Uniform | FitResult:
-    try:
-        return checked_uniform(uv)
-    except InputError as error:
-        return failed_fit(problem, row_count(uv), str(error))

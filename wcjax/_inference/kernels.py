@@ -36,7 +36,7 @@ class Trial(NamedTuple):
 
 def trial_at(points: Sequence[np.ndarray] | np.ndarray, lanes: int) -> Trial:
     """A launch with these points in its first lanes."""
-    size = len(points[0])
+    size = np.shape(points)[1]
     links = np.zeros((lanes, size + -size % 8))
     links[: len(points), :size] = points
     return Trial(links, np.arange(lanes) < len(points))  # type: ignore[arg-type]
@@ -59,7 +59,7 @@ class Tiling(NamedTuple):
     """A grid's logits and weights, tile by tile, and how many tiles are in use."""
 
     rule: Float[Array, "tiles 2 tile"]
-    count: Int[Array, ""]
+    used: Int[Array, ""]
 
 
 class Page(NamedTuple):
@@ -139,12 +139,12 @@ def margin_share(
             # A symmetric grid is worked on one side of its diagonal only.
             across = du * (i != j) if symmetric else du
             along_u = _add_at(along_u, j, terms.swapaxes(1, 2) @ across)
-            wraps = j + 1 == tiling.count
+            wraps = j + 1 == tiling.used
             return i + wraps, jnp.where(wraps, (i + 1) * symmetric, j + 1), along_v, along_u
 
-        zero, empty = jnp.zeros_like(tiling.count), jnp.zeros((len(tiling.rule), rows, TILE))
+        zero, empty = jnp.zeros_like(tiling.used), jnp.zeros((len(tiling.rule), rows, TILE))
         *_, along_v, along_u = jax.lax.while_loop(
-            lambda carry: carry[0] < tiling.count, add_tile, (zero, zero, empty, empty)
+            lambda carry: carry[0] < tiling.used, add_tile, (zero, zero, empty, empty)
         )
         sums = (along_v + along_u)[None] if symmetric else jnp.stack([along_v, along_u])
         sums = sums.swapaxes(1, 2).reshape(-1, rows, MOST_NODES)
@@ -231,8 +231,8 @@ def blend_jet(tail: Jet, body: Jet, weight: Jet, u: Array, v: Array) -> Jet:
     rest = -expm1(weight[0])
     total = in_tail + rest * whole_body
     by_tail, by_body = in_tail / total, whole_body / total
-    slopes = by_tail * tail[1:], rest * by_body * body[1:]
-    slopes += ((by_tail - (1 - rest) * by_body) * weight[1:],)
+    by_weight = by_tail - (1 - rest) * by_body
+    slopes = by_tail * tail[1:], rest * by_body * body[1:], by_weight * weight[1:]
     in_x, in_y = (sum(own[axis] for own in slopes) for axis in (0, 1))
     direct = joined(*(own[2:] for own in slopes))
     scores = direct + in_x * u[0, 1:] + in_y * v[0, 1:] - u[1, 1:] - v[1, 1:]

@@ -1,7 +1,6 @@
 """The log-likelihood of one model on many data sets, from rough to exact."""
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -21,7 +20,7 @@ from .pages import Book, as_rows
 
 # A search uses the first. A fit then moves along the others until two in a row agree.
 GRIDS = (Grid(24, 12), Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))
-_CELLS = (256, 4096)
+_FEW_CELLS, _MANY_CELLS = 256, 4096
 
 Evaluate = Callable[[Trial], Sums]
 
@@ -51,14 +50,14 @@ class Likelihood(Protocol):
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
         """The likelihood for a launch whose lanes have these data sets."""
 
-    def first(self, dataset: int) -> Step:
-        """Where a search begins."""
+    def first(self, dataset: int, starts: int) -> Step:
+        """Where a search from so many starts begins."""
 
     def shapes(self) -> list[Resolution]:
         """Resolutions that between them use every program that a fit will need."""
 
-    def is_costly(self, resolution: Resolution) -> bool:
-        """Whether an evaluation dwarfs the wait to see if it is needed."""
+    def is_costly(self, dataset: int, resolution: Resolution) -> bool:
+        """Whether an evaluation costs far more than preparing for it well."""
 
     def after(self, dataset: int, resolution: Resolution, links: np.ndarray, gain: float) -> Step:
         """`gain` is how far the best peak's height moved on coming to this resolution."""
@@ -105,35 +104,39 @@ class ConstantLikelihood:
         margins = margins_on(layout, GRIDS[resolution.grid], abreast)
         return blend
 
-    def first(self, dataset: int) -> Step:
-        return self._steps(dataset)[0]
+    def first(self, dataset: int, starts: int) -> Step:
+        # The roughest peak of a large sample is no nearer than a lone start is likely to be.
+        if self.layout.is_blend and (starts > 1 or not self._is_large(dataset)):
+            return self._step(dataset, 0, _FEW_CELLS)
+        return self._step(dataset, 1, _MANY_CELLS * self._is_large(dataset))
 
     def shapes(self) -> list[Resolution]:
-        return [Resolution(0, _CELLS[0])] * self.layout.is_blend + [Resolution(1)]
+        return [Resolution(0, _FEW_CELLS)] * self.layout.is_blend + [Resolution(1)]
 
-    def is_costly(self, resolution: Resolution) -> bool:
-        return (
-            not resolution.cells and max(len(rows.weights) for rows in self._rows) > 2 * _CELLS[1]
-        )
+    def is_costly(self, dataset: int, resolution: Resolution) -> bool:
+        return not resolution.cells and self._is_large(dataset)
 
     def after(self, dataset: int, resolution: Resolution, links: np.ndarray, gain: float) -> Step:
-        for done, following in itertools.pairwise(self._steps(dataset)):
-            if done.resolution == resolution:
-                return following
-        tolerance = grid_tolerance(len(self._rows[dataset].weights))
-        if not self.layout.is_blend or (resolution.grid > 1 and abs(gain) <= tolerance):
+        """A large sample settles its grid on merged rows, so that only the last climb takes all."""
+        grid, cells, _ = resolution
+        if grid == 0:
+            return self._step(dataset, 1, _MANY_CELLS * self._is_large(dataset))
+        if self.is_costly(dataset, resolution):
             return Step(None)
-        if resolution.grid + 1 == len(GRIDS):
-            return Step(None, doubt=abs(gain))
-        return Step(Resolution(resolution.grid + 1))
+        agrees = grid > 1 and abs(gain) <= grid_tolerance(len(self._rows[dataset].weights))
+        is_settled = agrees or not self.layout.is_blend
+        if not is_settled and grid + 1 < len(GRIDS):
+            return self._step(dataset, grid + 1, cells)
+        following = self._step(dataset, grid, 0) if cells else Step(None)
+        return following._replace(doubt=0.0 if is_settled else abs(gain))
 
-    def _steps(self, dataset: int) -> list[Step]:
-        """The resolutions up to the first that takes every row, each with its own margin."""
-        n = len(self._rows[dataset].weights)
-        merged = [Resolution(0, _CELLS[0])] * self.layout.is_blend
-        merged += [Resolution(1, _CELLS[1])] * (n > 2 * _CELLS[1])
+    def _is_large(self, dataset: int) -> bool:
+        return len(self._rows[dataset].weights) > 2 * _MANY_CELLS
+
+    def _step(self, dataset: int, grid: int, cells: int) -> Step:
         # Merging flatters a narrow ridge, by more the more rows there are to a cell.
-        return [*(Step(own, 3 + 5 * n / own.cells) for own in merged), Step(Resolution(1), 1.0)]
+        n = len(self._rows[dataset].weights)
+        return Step(Resolution(grid, cells), 3 + 5 * n / cells if cells else float(grid == 1))
 
     def _book(self, cells: int) -> Book:
         if cells not in self._books:

@@ -18,6 +18,7 @@ from .layout import Links
 Matrix = Float[Array, "parameters parameters"]
 
 MEMORY = 3
+_KNOWN_FOR = 8  # Evaluations. An ascent that takes more has left that Hessian behind.
 _LARGEST_RADIUS = 8.0
 _DAMPINGS = np.concatenate([[0.0], np.logspace(-3, 1, 7)])
 
@@ -32,6 +33,9 @@ class Box(NamedTuple):
         """Which of these links are at an end, or fixed."""
         return np.minimum(links - self.lower, self.upper - links) < 1e-8
 
+    def nearest(self, links: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(links, self.lower), self.upper)
+
     def of(self, index: np.ndarray) -> "Box":
         return Box(self.lower[index], self.upper[index])
 
@@ -44,17 +48,20 @@ class Ascent(NamedTuple):
     gradient: Any
     information: Any  # Σ score scoreᵀ.
     secants: Any  # Recent steps and the fall in the gradient over each, oldest first.
+    known: Any  # The −Hessian of a likelihood much like this one, or zeros.
     radius: Any
     promised: Any  # The gain that the model predicts for the pending step.
     remaining: Any  # The gain that it predicts within a distance of at least 1.
     evaluations: Any
 
 
-def begin(links: Any, secants: Any = None) -> Ascent:
-    """The state before any evaluation. `secants` carries over what a similar ascent learnt."""
+def begin(links: Any, secants: Any = None, known: Any = None) -> Ascent:
+    """The state before any evaluation. The options carry over what a similar ascent learnt."""
     size = len(links)
+    blank = np.zeros((size, size))
     secants = np.zeros((MEMORY, 2, size)) if secants is None else secants
-    return Ascent(links, -np.inf, np.zeros(size), np.eye(size), secants, 1.0, np.inf, np.inf, 0.0)
+    learnt = secants, blank if known is None else known, 1.0, np.inf, np.inf, 0.0
+    return Ascent(links, -np.inf, blank[0], blank, *learnt)
 
 
 def advance(
@@ -90,7 +97,8 @@ def _update(
     radius = jnp.where(quality > 0.1, jnp.where(quality > 0.6, grown, state.radius), length / 3)
     radius = jnp.where(is_first, state.radius, radius)
 
-    curvature = jax.lax.fori_loop(0, MEMORY, lambda i, c: _bfgs(c, *secants[i]), information)
+    base = jnp.where(state.known.any() & (state.evaluations < _KNOWN_FOR), state.known, information)
+    curvature = jax.lax.fori_loop(0, MEMORY, lambda i, c: _bfgs(c, *secants[i]), base)
     moves, gains = jax.vmap(
         lambda reach: _best_move(
             gradient,
@@ -100,8 +108,8 @@ def _update(
             reach,
         )
     )(jnp.stack([radius, jnp.maximum(radius, 1.0)]))
-    count = state.evaluations + 1
-    state = Ascent(links, height, gradient, information, secants, radius, gains[0], gains[1], count)
+    learnt = secants, state.known, radius, gains[0], gains[1], state.evaluations + 1
+    state = Ascent(links, height, gradient, information, *learnt)
     return links + moves[0] - trial, state
 
 

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from .._numerics.tables import QUANTILE_HALF_WIDTH, place
 from .._runtime.lanes import Width
+from .._runtime.programs import to_device
 from .kernels import Page
 
 CHUNK = 256
@@ -32,7 +33,7 @@ class Book:
     A data set is split only where it fills a page, so its sums do not depend on its neighbours.
     """
 
-    def __init__(self, datasets: dict[int, Rows], width: Width, put: Any = jax.device_put) -> None:
+    def __init__(self, datasets: dict[int, Rows], width: Width, put: Any = to_device) -> None:
         self._slots = _SLOTS_A_LANE * width.lanes
         self._runs: dict[int, list[tuple[int, int, int]]] = {}  # A page, a first chunk and a count.
         self._pages: list[jax.Array] = []

@@ -52,7 +52,7 @@ class Problem:
         starts = [] if self.given_start is None else [self.given_start]
         if self.chosen_starts:
             starts += default_starts(self.declared, self.layout, self.box, uv, self.chosen_starts)
-        clipped = (np.clip(start, *self.box) for start in starts)
+        clipped = map(self.box.nearest, starts)
         return list({start.tobytes(): start for start in clipped}.values())
 
     def values(self, links: Float[np.ndarray, " parameters"]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """From starts to the highest peak: race on a rough likelihood, and finish on an exact one."""
 
-import collections
+import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,12 +10,11 @@ import numpy as np
 from . import engine
 from .engine import Goal, Job, Terms
 from .likelihood import Likelihood, Resolution, Step
-from .optimiser import Ascent, begin
+from .optimiser import Ascent, Box, begin
 
 # In units of log-likelihood. A gap of 1e-6 is about a thousandth of a standard error.
-_EXACT = 1e-6
+_EXACT, _SAME_PEAK = 1e-6, 1e-3
 _MOST_EVALUATIONS, _MOST_ROUGH_EVALUATIONS = 300, 40
-_SAME_PEAK = 1e-3
 
 
 class Peak(NamedTuple):
@@ -24,6 +24,18 @@ class Peak(NamedTuple):
     curvature: np.ndarray | None
 
 
+@dataclasses.dataclass
+class _Progress:
+    """How far the search of one data set has come."""
+
+    dataset: int
+    step: Step
+    rivals: list[Ascent]  # The best first.
+    reached: Resolution | None = None
+    evaluations: int = 0
+    doubt: float = 0.0
+
+
 def search(
     likelihood: Likelihood,
     terms: Terms,
@@ -31,55 +43,83 @@ def search(
     with_curvature: bool = False,
 ) -> list[Peak]:
     """The highest peak found for each data set, from its starts."""
-    count = len(starts)
-    engine.prepare(likelihood, likelihood.shapes(), len(terms.box.lower))
-    contenders = [[begin(np.clip(start, *terms.box)) for start in own] for own in starts]
-    steps = [likelihood.first(i) for i in range(count)]
-    evaluations, heights = [0] * count, [np.inf] * count
-    visited: list[list[Resolution]] = [[] for _ in range(count)]
-    peaks: dict[int, Ascent] = {}
-    while waiting := [(step.resolution, i) for i, step in enumerate(steps) if step.resolution]:
-        resolution = min(waiting, key=lambda pair: (pair[0].grid, not pair[0].cells))[0]
-        due = [i for own, i in waiting if own == resolution]
-        jobs = [Job(i, state, steps[i].margin) for i in due for state in contenders[i]]
-        goal = _goal(resolution, is_first=not visited[due[0]])
-        ends = collections.defaultdict(list)
-        for job, end in zip(
-            jobs, engine.climb(likelihood, jobs, resolution, terms, goal), strict=True
-        ):
-            ends[job.dataset].append(end)
-            evaluations[job.dataset] += int(end.evaluations)
-        for i in due:
-            rivals = _rivals(ends[i], steps[i].margin)
-            best = peaks[i] = rivals[0]
-            contenders[i] = [begin(peak.links, peak.secants) for peak in rivals]
-            steps[i] = Step(None)
-            if np.isfinite(best.height):
-                steps[i] = likelihood.after(i, resolution, best.links, best.height - heights[i])
-            heights[i] = best.height
-            visited[i].append(resolution)
+    engine.prepare(likelihood, len(terms.box.lower))
+    searches = [
+        _Progress(
+            i, likelihood.first(i, len(own)), [begin(terms.box.nearest(start)) for start in own]
+        )
+        for i, own in enumerate(starts)
+    ]
+    while waiting := [own.step.resolution for own in searches if own.step.resolution]:
+        # The roughest first, so that the others wait to share their launches with it.
+        resolution = min(waiting, key=lambda own: (own.grid, not own.cells, own.nodes))
+        due = [own for own in searches if own.step.resolution == resolution]
+        _climb(likelihood, terms, resolution, due)
 
+    # The coarser of two grids that agree is ample for a Hessian.
+    ample = {
+        own.dataset: own.reached._replace(grid=max(own.reached.grid - 1, 1))
+        for own in searches
+        if with_curvature and own.reached and np.isfinite(own.rivals[0].height)
+    }
     curvatures: dict[int, np.ndarray] = {}
-    if with_curvature:
-        # The coarser of two grids that agree is ample for a Hessian.
-        ample = {
-            i: own[-1]._replace(grid=max(own[-1].grid - 1, 1))
-            for i, own in enumerate(visited)
-            if np.isfinite(heights[i])
-        }
-        for resolution in set(ample.values()):
-            due = [i for i in ample if ample[i] == resolution]
-            found = engine.curvatures(
-                likelihood, [(i, peaks[i]) for i in due], resolution, terms.box
-            )
-            curvatures.update(zip(due, found, strict=True))
-    return [Peak(peaks[i], evaluations[i], steps[i].doubt, curvatures.get(i)) for i in range(count)]
+    for resolution in set(ample.values()):
+        peaks = [(i, searches[i].rivals[0]) for i in ample if ample[i] == resolution]
+        found = engine.curvatures(likelihood, peaks, resolution, terms.box)
+        curvatures.update(zip((i for i, _ in peaks), found, strict=True))
+    return [
+        Peak(own.rivals[0], own.evaluations, own.doubt, curvatures.get(own.dataset))
+        for own in searches
+    ]
 
 
-def _goal(resolution: Resolution, is_first: bool) -> Goal:
-    if resolution.cells or not resolution.grid:
-        return Goal(_SAME_PEAK, _MOST_ROUGH_EVALUATIONS, 8 if is_first else 3)
-    return Goal(_EXACT, _MOST_EVALUATIONS, 4 if resolution.grid == 1 else 1)
+def _climb(
+    likelihood: Likelihood, terms: Terms, resolution: Resolution, due: list[_Progress]
+) -> None:
+    """Take these searches' rivals to their peaks at this resolution, and decide what follows."""
+    jobs = [
+        Job(own.dataset, state, own.step.margin)
+        for own in due
+        for state in _restarts(likelihood, terms.box, resolution, own)
+    ]
+    goal = _goal(resolution, due[0].reached)
+    if likelihood.is_costly(due[0].dataset, resolution):
+        goal = goal._replace(looks=(1,))
+    remaining = iter(engine.climb(likelihood, jobs, resolution, terms, goal))
+    for own in due:
+        ends, before = list(itertools.islice(remaining, len(own.rivals))), own.rivals[0].height
+        own.evaluations += sum(int(end.evaluations) for end in ends)
+        own.rivals, own.reached, own.step = _rivals(ends, own.step.margin), resolution, Step(None)
+        if np.isfinite((best := own.rivals[0]).height):
+            own.step = likelihood.after(own.dataset, resolution, best.links, best.height - before)
+            own.doubt = max(own.doubt, own.step.doubt)
+
+
+def _goal(resolution: Resolution, last: Resolution | None) -> Goal:
+    """The looks follow the steps that such a climb usually takes. They do not affect its end."""
+    if resolution.grid == 0:
+        return Goal(_SAME_PEAK, _MOST_ROUGH_EVALUATIONS, (8, 2, 2, 2, 2, 3, 4, 6))
+    first = 1 if last and last.cells == resolution.cells else 3
+    tolerance = _SAME_PEAK if resolution.cells else _EXACT
+    return Goal(tolerance, _MOST_EVALUATIONS, (first, 1, 1, 2, 4, 8))
+
+
+def _restarts(
+    likelihood: Likelihood, box: Box, resolution: Resolution, own: _Progress
+) -> list[Ascent]:
+    """Before a costly climb, the Hessian on merged rows is cheap and saves most of its steps."""
+    if own.reached is None:
+        return own.rivals
+    if not (own.reached.cells and likelihood.is_costly(own.dataset, resolution)):
+        return [begin(peak.links, peak.secants) for peak in own.rivals]
+    peaks = [(own.dataset, peak) for peak in own.rivals]
+    curvatures = engine.curvatures(likelihood, peaks, own.reached._replace(grid=1), box)
+    states = []
+    for peak, curvature in zip(own.rivals, curvatures, strict=True):
+        known = np.where(np.isnan(curvature), np.diag(np.diag(peak.information)), curvature)
+        is_peaked = np.isfinite(known).all() and np.linalg.eigvalsh(known)[0] > 0
+        states.append(begin(peak.links, *((None, known) if is_peaked else (peak.secants,))))
+    return states
 
 
 def _rivals(peaks: list[Ascent], margin: float) -> list[Ascent]:

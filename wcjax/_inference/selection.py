@@ -11,7 +11,7 @@ from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
 from .._errors import InputError, warn
 from .._runtime.threads import thread_map, with_progress
-from .data import Uniform, checked_uniform, column_names, data_warnings
+from .data import Uniform, vetted
 from .fitting import Model, failed_fit, fit_checked
 from .problem import Bounds, Problem, as_bounds, make_problem
 from .results import FitResult, Summarised
@@ -115,8 +115,8 @@ def select(
     Each entry of `bounds` applies to the models that have a parameter of that name.
     """
     problems = make_problems(models, bounds, starts, (tails, bodies, weights))
-    data = checked_uniform(uv)
-    for message in data_warnings(data, column_names(uv)):
+    data, doubts = vetted(uv)
+    for message in doubts:
         warn(message)
     return rank(problems, data, criterion, progress)
 

@@ -25,21 +25,21 @@ def default_starts(
     declared: dict[str, Parameter], layout: Layout, box: Box, uv: Uniform, count: int
 ) -> list[Float[np.ndarray, " parameters"]]:
     """`count` starts on the link scale. Past the designed ones they are random, but repeatable."""
-    overall, upper = _associations(0.5 + (uv - 0.5) * layout.signs)
+    overall, upper = _associations(uv, layout.signs)
     plans = _blend_plans(overall, upper) if layout.is_blend else [(overall, 0, 0), (upper, 0, 0)]
-    roles = np.repeat(range(len(layout.sizes)), layout.sizes)
-    noise = np.random.default_rng(0)
+    roles = [role for role, size in enumerate(layout.sizes) for _ in range(size)]
+    noise = np.random.default_rng(0) if count > len(plans) else None
     starts = []
     for index in range(count):
-        plan = np.clip(plans[index % len(plans)], -0.9, 0.9)
+        plan = [min(max(hint, -0.9), 0.9) for hint in plans[index % len(plans)]]
         links = np.array(
             [
-                _start(parameter, float(plan[role]), _SPREAD[index * (1 + j % 4) % len(_SPREAD)])
+                _start(parameter, plan[role], _SPREAD[index * (1 + j % 4) % len(_SPREAD)])
                 for j, (parameter, role) in enumerate(zip(declared.values(), roles, strict=True))
             ]
         )
-        if index >= len(plans):
-            links = np.clip(links, *box) + noise.normal(0.0, 1.5, len(links))
+        if noise and index >= len(plans):
+            links = box.nearest(links) + noise.normal(0.0, 1.5, len(links))
         starts.append(links)
     return starts
 
@@ -60,9 +60,12 @@ def _start(parameter: Parameter, hint: float, spread: float) -> float:
     return parameter.to_link(parameter.start_at(hint)) + spread * (not callable(parameter.start))
 
 
-def _associations(uv: Uniform) -> tuple[float, float]:
+def _associations(uv: Uniform, signs: tuple[int, int]) -> tuple[float, float]:
     """Rough values of Kendall's τ: overall, and for a Gumbel copula with the data's χ(0.9)."""
-    spearman = np.corrcoef(uv.T)[0, 1]
-    overall = 2 / math.pi * math.asin(np.clip(2 * math.sin(math.pi * spearman / 6), -1, 1))
-    chi = min(10 * np.mean((uv[:, 0] > 0.9) & (uv[:, 1] > 0.9)), 1.0)
+    u, v = (sign * (column - 0.5) for sign, column in zip(signs, uv.T, strict=True))
+    chi = min(10 * np.count_nonzero(np.minimum(u, v) > 0.4) / len(u), 1.0)
+    u, v = u - u.sum() / len(u), v - v.sum() / len(v)
+    # Not `@`: on long vectors BLAS starts threads, and its sum depends on their number.
+    spearman = (u * v).sum() / math.sqrt((u * u).sum() * (v * v).sum())
+    overall = 2 / math.pi * math.asin(min(max(2 * math.sin(math.pi * spearman / 6), -1), 1))
     return overall, max(1 - math.log2(2 - chi), 0.2)

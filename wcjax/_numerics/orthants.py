@@ -17,7 +17,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from .._runtime.lanes import stored
 from .elementary import Real
-from .quadrature import PANEL, TO_LEGENDRE
+from .quadrature import PANEL, TO_LEGENDRE, share_below
 
 _NODES, _WEIGHTS = legendre.leggauss(PANEL)
 # Two neighbouring coefficients, since a symmetry can hide one: first middling, then the highest.
@@ -88,9 +88,9 @@ def _errors(coefficients: Float[Array, "4 panels panels 16"]) -> tuple[Array, Ar
 
 @functools.cache
 def _cut() -> Float[np.ndarray, "17 17"]:
-    """From Chebyshev terms of a point in [−1, 1] to the share of each node's mass that is above it."""
+    """From a point's Chebyshev terms to the share of each node's mass that lies above it."""
     points = chebyshev.chebpts1(PANEL + 1)
-    shares = -legendre.legval(points, legendre.legint(TO_LEGENDRE, lbnd=1)).T / _WEIGHTS
+    shares = 1 - share_below(points)
     return chebyshev.chebfit(points, np.column_stack([shares, np.ones(len(points))]), PANEL)
 
 

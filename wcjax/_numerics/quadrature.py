@@ -51,21 +51,25 @@ def panel_basis(local: np.ndarray) -> Float[np.ndarray, "points 16"]:
     return legendre.legval(local, TO_LEGENDRE).T
 
 
+def share_below(local: np.ndarray) -> Float[np.ndarray, "*points 16"]:
+    """How much of each node's mass a panel's polynomial puts below points of [−1, 1]."""
+    return (
+        np.moveaxis(legendre.legval(local, legendre.legint(TO_LEGENDRE, lbnd=-1)), 0, -1) / _WEIGHTS
+    )
+
+
 def accumulate(masses: Float[Array, "size columns"]) -> Float[Array, "size columns"]:
     """Integrals from the lower end to each node, from weights × integrand down each column."""
-    partial = legendre.legval(_NODES, legendre.legint(TO_LEGENDRE, lbnd=-1)).T / _WEIGHTS
+    partial = share_below(_NODES)
     panels = masses.reshape(-1, PANEL, masses.shape[1])
     totals = panels.sum(axis=1, keepdims=True)
     return (jnp.matmul(partial, panels) + jnp.cumsum(totals, axis=0) - totals).reshape(masses.shape)
 
 
-def locate(grid: Grid, z: Real) -> tuple[Real, Real]:
-    """The nodes of each point's panel, and the weights that interpolate from them."""
-    position = jnp.clip(jnp.arcsinh(z / STRETCH) / grid.half_width + 1, 0, 2) * grid.panels / 2
-    panel = jnp.minimum(position.astype(int), grid.panels - 1)
-    chebyshev = jnp.cos(jnp.arccos(2 * (position - panel) - 1)[..., None] * np.arange(PANEL))
-    from_nodes = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, PANEL - 1))
-    return panel[..., None] * PANEL + np.arange(PANEL), chebyshev @ from_nodes
+def integrator(grid: Grid, points: np.ndarray) -> Float[np.ndarray, "points size"]:
+    """Maps weights × integrand to the integral from the lower end to each point of [−1, 1]."""
+    local = np.clip((points[:, None] + 1) * grid.panels - 2 * np.arange(grid.panels) - 1, -1, 1)
+    return share_below(local).reshape(len(points), -1)
 
 
 _GRADED_NODES, _GRADED_WEIGHTS = legendre.leggauss(32)

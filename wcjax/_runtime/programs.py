@@ -110,6 +110,18 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
+@compiled
+def to_device(values: Any) -> Any:
+    """`jax.device_put`, in a quarter of the time."""
+    return values
+
+
+@compiled
+def as_scalars(values: Any) -> list[Any]:
+    """A JAX array for each entry of a vector."""
+    return list(values)
+
+
 @contextlib.contextmanager
 def rehearsal() -> Iterator[None]:
     """Within this, a program that is not ready returns zeros, and compiles on another thread.
@@ -126,7 +138,9 @@ def rehearsal() -> Iterator[None]:
 class Program:
     """A function for one signature on one device. It is loaded or compiled when first called."""
 
-    def __init__(self, function: Callable[..., Any], leaves: list[Any], key: tuple[Any, ...]):
+    def __init__(
+        self, function: Callable[..., Any], leaves: list[Any], key: tuple[Any, ...]
+    ) -> None:
         structure, signature, self._draws, *places = key
         is_static = [_kind(type(leaf)) == "static" for leaf in leaves]
 
@@ -143,7 +157,7 @@ class Program:
         self._ready: Any = None
 
     def __call__(self, arrays: list[Any]) -> Any:
-        if self._ready is not None:
+        if self._ready:
             return self._ready(*arrays)
         if not jax.config.read("jax_enable_x64"):
             raise RuntimeError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._errors import InputError, warn
 from ..collapse import Case, collapsed_parts
-from ..data import checked_uniform, column_names, data_warnings
+from ..data import vetted
 from ..engine import terms_within
 from ..fitting import Model, fit_checked, with_warnings
 from ..problem import Bounds, Fixed, Problem, links_of, make_problem
@@ -45,7 +45,7 @@ def fit_covariates(
         fixed: Parameters without effects to hold at a value, as for `fit`.
         starts: As for `fit`. The constant model's optimum is always tried as well.
     """
-    problem, data = make_problem(model, bounds, fixed, starts), checked_uniform(uv)
+    problem, (data, doubts) = make_problem(model, bounds, fixed, starts), vetted(uv)
     every_effect = checked_effects(problem, effects)
     require_aligned(uv, covariates)
     used = dict.fromkeys(name for own in every_effect.values() for name in own)
@@ -72,7 +72,7 @@ def fit_covariates(
     constant = _best_constant(problem, likelihood, peak, constant)
     if constant.log_likelihood > peak.ascent.height + 0.01:
         peak = from_constants([links_of(constant.copula)])
-    constant = with_warnings(constant, data_warnings(data, column_names(uv)))
+    constant = with_warnings(constant, doubts)
     result = _result(problem, likelihood, peak, constant, every_effect, described, columns)
     for message in result.warnings:
         warn(f"{result.model}: {message}")

@@ -57,13 +57,13 @@ class CovariateLikelihood:
 
         return evaluate
 
-    def first(self, dataset: int) -> Step:
+    def first(self, dataset: int, starts: int) -> Step:
         return Step(Resolution(0 if self.layout.is_blend else 1), _RIVAL)
 
     def shapes(self) -> list[Resolution]:
         return []
 
-    def is_costly(self, resolution: Resolution) -> bool:
+    def is_costly(self, dataset: int, resolution: Resolution) -> bool:
         return True
 
     def after(self, dataset: int, resolution: Resolution, links: Vector, gain: float) -> Step:
