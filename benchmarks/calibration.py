@@ -84,7 +84,6 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--tests", type=int, default=300, help="data sets for each size")
     parser.add_argument("--replicates", type=int, default=39, help="in each bootstrap")
     options = parser.parse_args(arguments)
-    wc.enable_cache()
     warnings.simplefilter("ignore", wc.WcjaxWarning)
     start, missed = time.process_time(), False
 

@@ -38,7 +38,6 @@ def rows(study: wc.Study, truth: wc.WeightedCopula, n: int) -> Iterator[list[Any
 
 
 def main() -> None:
-    wc.enable_cache()
     study = wc.Study.from_file("paper-estimation")
     print_table(
         [

@@ -89,7 +89,6 @@ def print_trends(samples: int, ranked: bool) -> None:
 
 
 def main() -> None:
-    wc.enable_cache()
     header = ["Model", "δ", "Samples", "Median estimate", "Estimate on the right side"]
     header += ["Interval right", "Undecided", "Interval wrong", "Fits with warnings"]
     with warnings.catch_warnings():

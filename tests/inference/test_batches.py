@@ -18,7 +18,7 @@ TRUTH = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
 ON_DEVICES = """
 import json, sys, jax, numpy as np, wcjax as wc
 assert jax.local_device_count() == 3
-fits = wc.fit_many("gumbel+clayton:power", [*np.load(sys.argv[1]).values()] * 4, starts=2)
+fits = wc.fit_many("gumbel+clayton:power", [*np.load(sys.argv[1]).values()] * 7, starts=2)
 assert len({device for f in fits for device in f.copula.tail.alpha.devices()}) == 3
 rows = [[f.log_likelihood, *f.parameters.values(), *f.standard_errors.values()] for f in fits]
 print(json.dumps(rows))
@@ -39,7 +39,7 @@ def test_a_batch_split_over_devices_matches_single_fits(datasets, tmp_path):
     expected = [
         [f.log_likelihood, *f.parameters.values(), *f.standard_errors.values()] for f in singles
     ]
-    np.testing.assert_allclose(found, expected * 4, rtol=1e-6)
+    np.testing.assert_allclose(found, expected * 7, rtol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["loop", "vmap"])
@@ -61,9 +61,9 @@ def outcome(fit):
     return fit.log_likelihood, fit.parameters, fit.covariance.tolist(), fit.evaluations
 
 
-@pytest.mark.parametrize(("model", "starts"), [("gumbel", None), (TRUTH.name, 2), (TRUTH.name, 11)])
+@pytest.mark.parametrize(("model", "starts"), [("gumbel", None), (TRUTH.name, 2), (TRUTH.name, 19)])
 def test_a_fit_does_not_depend_on_its_neighbours_to_the_bit(model, starts):
-    sizes = [300, 9000, 700, 1100, 256, 257, 5000, 400, 500, 600]
+    sizes = [300, 17000, 700, 1100, 256, 257, 5000, 400, 500, 600]
     datasets = [np.asarray(TRUTH.sample(seed, n)) for seed, n in enumerate(sizes)]
     alone = [outcome(wc.fit(model, uv, starts=starts)) for uv in datasets]
     assert list(map(outcome, wc.fit_many(model, datasets, starts=starts))) == alone

@@ -79,7 +79,9 @@ def test_a_rows_weight_counts_as_so_many_copies():
     problem, repeated = objective(BLENDS[5], DATA.repeat(copies, axis=0))
     weighted = ConstantLikelihood(problem.layout, [DATA])
     weighted._rows = [as_rows(DATA)._replace(weights=copies.astype(float))]
-    sums = weighted.bind([0], Resolution(1))(trial_at([problem.given_start], 8))[0]
+    sums = weighted.bind([0], Resolution(1))(trial_at([problem.given_start], weighted.width.lanes))[
+        0
+    ]
     found = sums[0, 0], sums[1:, 0], sums[1:, 1:]
     for own, expected in zip(found, repeated(problem.given_start), strict=True):
         np.testing.assert_allclose(own, expected, rtol=1e-11)

@@ -13,7 +13,7 @@ uv = np.asarray(wc.Gumbel(2.0).sample(0, 300))
 used, call = set(), programs.Program.__call__
 def spy(program, arrays):
     result = call(program, arrays)
-    used.update(d for leaf in jax.tree.leaves(result) if hasattr(leaf, "devices") for d in leaf.devices())
+    used.update(leaf.device for leaf in jax.tree.leaves(result) if isinstance(leaf, jax.Array))
     return result
 programs.Program.__call__ = spy
 
@@ -25,7 +25,8 @@ def runs_on(device, function):
 """
 
 PLACED = """
-copula, blend = wc.Gumbel(2.0), wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(1.0))
+copula = wc.Gumbel(2.0)
+blend = wc.WeightedCopula(copula, wc.Clayton(1.0), wc.PowerWeight(1.0))
 for model, method in [(copula, "logpdf"), (copula, "cdf"), (blend, "sf")]:
     expected = runs_on(first, lambda: getattr(model, method)(uv))
     for own, points in [(jax.device_put(model, second), uv), (model, jax.device_put(uv, second))]:

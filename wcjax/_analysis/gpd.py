@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .solving import false_position
+from .solving import smooth_root
 
 Floats = NDArray[np.float64]
 
@@ -77,7 +77,7 @@ def fit_gpd(excesses: Floats) -> GeneralisedPareto:
     """Maximum likelihood over shapes of −1 or more, for positive excesses.
 
     Given t = shape / scale, the best shape is mean log(1 + t·y), which leaves a likelihood in t
-    alone. Its slope is scanned for every peak, each peak is solved by false position inside its
+    alone. Its slope is scanned for every peak, each peak is solved inside its
     bracket, and the highest wins. No starting value is needed.
 
     Below shape −1 the likelihood has no bound. If no peak beats the uniform distribution, the
@@ -111,8 +111,8 @@ def fit_gpd(excesses: Floats) -> GeneralisedPareto:
     # On the scale of y, the uniform's mean log-likelihood is 0.
     best, best_height = GeneralisedPareto(-1.0, largest * (k + 1) / k), 0.0
     before = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
-    peaks = false_position(lambda s, _: profile(s)[2] * np.exp(s), scan[before], scan[before + 1])
-    for shape, scale, _ in zip(*profile(peaks), strict=True):
+    peaks = [smooth_root(lambda s: profile(s)[2] * np.exp(s), *scan[i : i + 2]) for i in before]
+    for shape, scale, _ in zip(*profile(np.array(peaks)), strict=True):
         height = float(-np.log(scale) - shape - 1)
         if height > best_height:
             best, best_height = GeneralisedPareto(float(shape), float(scale) * largest), height
@@ -125,6 +125,8 @@ def _log1p_ratio(a: Floats) -> tuple[Floats, Floats]:
     far = np.where(near, 1.0, a)
     ratio = np.log1p(far) / far
     slope = (1 / (1 + far) - ratio) / far
+    if not near.any():
+        return ratio, slope
     b = a[near]
     ratio[near] = 1 + b * (-1 / 2 + b * (1 / 3 + b * (-1 / 4 + b / 5)))
     slope[near] = -1 / 2 + b * (2 / 3 + b * (-3 / 4 + b * 4 / 5))

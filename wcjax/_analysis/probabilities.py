@@ -33,7 +33,7 @@ class Distribution(NamedTuple):
 
     def probability(self, event: Event, given: Event | None = None) -> float:
         if given is None:
-            return rectangle_mass(self.copula, *self.spans(event), self.tolerance)
+            return self._mass(self.spans(event), None)
         exact, total = self._condition(given)
         if (event & given).is_empty:
             return 0.0
@@ -123,7 +123,7 @@ class Distribution(NamedTuple):
 
     def _mass(self, spans: list[Span], exact: int | None) -> float:
         if exact is None:
-            return rectangle_mass(self.copula, *spans, self.tolerance)
+            return rectangle_mass(self.copula, spans[0], spans[1], self.tolerance)
         point = np.array([spans[exact].low])
         return float(conditional_mass(self.copula, exact, point, spans[1 - exact])[0])
 

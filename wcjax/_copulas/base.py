@@ -130,7 +130,7 @@ class Copula(Component):
         """Spearman's ρ."""
         return programs.correlations(self)[1]
 
-    def _orthant(self, points: Any, sides: np.ndarray) -> Float[Array | np.ndarray, "*batch 3"]:
+    def _orthant(self, points: Any, sides: np.ndarray) -> Any:
         """The probability beyond each point, and χ and η there if the point is on the diagonal."""
         xp: Any = jnp if is_traced((self, points)) else np
         on_edge = (points == 0) | (points == 1)
@@ -156,7 +156,7 @@ class Copula(Component):
             found[left] = map_rows(programs.log_orthant, self, rows[left], (1,), sides)
         return found.reshape(logits.shape[:-1])
 
-    def _on_diagonal(self, r: ArrayLike) -> Float[Array | np.ndarray, "*batch 3"]:
+    def _on_diagonal(self, r: ArrayLike) -> Any:
         return self._orthant(as_probabilities(r, "r")[..., None].repeat(2, axis=-1), UPPER)
 
     def _given(self, given: Given) -> "Copula":
@@ -194,8 +194,8 @@ class Copula(Component):
         return integrals.orthant_from_density(self._log_density, x, y, sides)
 
     def _own_scale(self, rough: bool) -> bulk.Scale:
-        """What to tabulate. It may be good to five digits only if `rough`."""
-        return bulk.Scale(self._log_density, jnp.zeros((2, 4)))
+        """What to tabulate. It may be good to four digits only if `rough`."""
+        return bulk.Scale(lambda x, y: jnp.exp(self._log_density(x, y)), jnp.zeros((2, 4)))
 
     def _correlations(self) -> Float[Array, "2"]:
         """Kendall's τ and Spearman's ρ."""

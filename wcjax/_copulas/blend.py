@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics.elementary import Real, logit, sigmoid
+from .._numerics.elementary import Real, expm1, logit, sigmoid
 from .._numerics.quadrature import Grid, grid_rule
 from .._numerics.roots import increasing_root
 from .._numerics.tables import (
@@ -30,7 +30,7 @@ from .inputs import as_points
 from .weights import ExponentialWeight, PowerWeight, Weight
 
 GRID = Grid(256, REACH)
-_ROUGH_GRID = Grid(96, 24)
+_ROUGH_GRID = Grid(64, 16)
 _INTERVALS_A_NODE = 6
 _MAX_ROUNDS = 10_000  # Ends the sampler's loop if a faulty component is never accepted.
 
@@ -177,7 +177,14 @@ class WeightedCopula(Copula):
     def _own_scale(self, rough: bool) -> bulk.Scale:
         margins = self._margins(_ROUGH_GRID if rough else GRID)
         shifts = jnp.stack([table[0] for table in margins.inverses()])
-        return bulk.Scale(lambda x, y: self._log_mixture(x, y) - margins.log_constant, shifts)
+
+        def density(x: Real, y: Real) -> Real:
+            log_weight = self.weight._log_weight(x, y)
+            tail = jnp.exp(log_weight + self.tail._log_density(x, y))
+            body = -expm1(log_weight) * jnp.exp(self.body._log_density(x, y))
+            return (tail + body) * jnp.exp(-margins.log_constant)
+
+        return bulk.Scale(density, shifts)
 
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         return self._draw_labelled(key, n)[0]

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 EXACT = 1e-7  # The relative error that a look-up may have, by its own cautious estimate.
 
-_ROUGH, _USUAL, _FINE = Mesh(3, 5, 26, 4), Mesh(14, 18, 52, 6), Mesh(35, 45, 52, 6)
-_LEAST_ROUGH = 1e-6  # The rough mesh goes with rough margins, which no estimate covers.
+_CORNER, _ROUGH = Mesh(0, 5, 26, 4), Mesh(3, 5, 26, 4)
+_USUAL, _FINE = Mesh(14, 18, 52, 6), Mesh(35, 45, 52, 6)
+_LEAST_ROUGH = 1e-6  # A rough mesh goes with rough margins, which no estimate covers.
 _WORTH_A_FINE_MESH = 8  # Points. It costs about as much as integrating afresh for each of them.
 _BLOCKS = (16, 1024, 16384)
 
@@ -30,7 +31,7 @@ _BLOCKS = (16, 1024, 16384)
 class Scale(NamedTuple):
     """A copula's density on the scale where its ridges lie on the diagonals, and the way there."""
 
-    log_density: Callable[[Real, Real], Real]
+    density: Callable[[Real, Real], Real]
     shifts: Float[Array, "2 knots"]  # What to add to each logit, as a table.
 
 
@@ -42,7 +43,8 @@ def log_masses(
     values = tuple((np.shape(leaf), np.asarray(leaf, float).tobytes()) for leaf in leaves)
     key = structure, values, tuple(sides), chosen_device()
     found, left = np.full(len(logits), np.nan), np.arange(len(logits))
-    for mesh in (_ROUGH, _USUAL, _FINE)[tolerance < _LEAST_ROUGH :]:
+    rough = _CORNER if (logits * sides > 1.5).all() else _ROUGH
+    for mesh in (rough, _USUAL, _FINE)[tolerance < _LEAST_ROUGH :]:
         if len(left) <= (_WORTH_A_FINE_MESH if mesh == _FINE else 0):
             break
         table = (_table.__wrapped__ if is_under_mesh() else _table)(*key, mesh)
@@ -59,9 +61,9 @@ def _table(structure: Any, values: tuple, sides: tuple, device: Any, mesh: Mesh)
 
 
 @compiled
-def _tabulate(copula: "Copula", sides: Array, mesh: Mesh) -> tuple[Orthants, Array]:
-    log_density, shifts = copula._own_scale(mesh == _ROUGH)
-    return tabulate(lambda x, y: log_density(sides[0] * x, sides[1] * y), mesh), shifts
+def _tabulate(copula: "Copula", sides: Any, mesh: Mesh) -> tuple[Orthants, Array]:
+    density, shifts = copula._own_scale(mesh in (_CORNER, _ROUGH))
+    return tabulate(lambda x, y: density(sides[0] * x, sides[1] * y), mesh), shifts
 
 
 @compiled

@@ -15,9 +15,10 @@ from .._numerics.elementary import (
     log_sigmoid,
     logit_from_log,
     magnitude,
+    safe_log,
     softplus,
 )
-from .._numerics.normal import normal_log_cdf, normal_log_pdf
+from .._numerics.normal import FAR, far_mills_ratio, normal_cdf, normal_log_cdf, normal_log_pdf
 from .base import AbstractClosedForm, Copula, Limits
 from .parameters import Scalar, parameter
 
@@ -50,11 +51,6 @@ class AbstractExtremeValue(AbstractClosedForm):
     @abc.abstractmethod
     def _off_diagonal_eta(self, u_side: int) -> Any:
         """η where one variable is high and the other low."""
-
-    def _density_from(self, a: Real, b: Real, slopes: tuple[Real, Real], log_cross: Real) -> Real:
-        """c = C (∂ℓ/∂a ∂ℓ/∂b − ∂²ℓ/∂a∂b) / uv, where `log_cross` is log(−∂²ℓ/∂a∂b)."""
-        gain = a * (1 - jnp.exp(slopes[0])) + b * (1 - jnp.exp(slopes[1]))
-        return gain + log_add(slopes[0] + slopes[1], log_cross)
 
     def _conditional(self, x: Real, y: Real) -> Real:
         a, b = softplus(-x), softplus(-y)
@@ -112,9 +108,16 @@ class HuslerReiss(AbstractExtremeValue):
     def _log_density(self, x: Real, y: Real) -> Real:
         a, b = softplus(-x), softplus(-y)
         log_ratio = jnp.log(a) - jnp.log(b)
-        score = 1 / self.alpha + self.alpha * log_ratio / 2
-        log_cross = normal_log_pdf(score) + (jnp.log(self.alpha / 2) - jnp.log(b))
-        return self._density_from(a, b, self._log_slopes(log_ratio), log_cross)
+        centre, tilt = 1 / self.alpha, self.alpha * magnitude(log_ratio) / 2
+        larger, smaller = jnp.where(log_ratio < 0, b, a), jnp.where(log_ratio < 0, a, b)
+        low, high_cdf = centre - tilt, normal_cdf(centre + tilt)
+        low_cdf, log_pdf = normal_cdf(low), normal_log_pdf(low)
+        # Both terms of the density fall as φ(low), which is taken out where it would underflow.
+        far = low < FAR
+        slopes = high_cdf * jnp.where(far, far_mills_ratio(jnp.where(far, low, FAR)), low_cdf)
+        cross = jnp.exp(jnp.where(far, 0.0, log_pdf)) * (self.alpha / 2) / larger
+        gain = larger * (1 - high_cdf) + smaller * (1 - low_cdf)
+        return gain + jnp.where(far, log_pdf, 0.0) + safe_log(slopes + cross)
 
     def _off_diagonal_eta(self, u_side: int) -> float:
         return 0.0
@@ -178,7 +181,9 @@ class ColesTawn(AbstractExtremeValue):
             log_add(lower, kernel - jnp.log(self.beta)),
         )
         log_cross = kernel + jnp.log((self.alpha + self.beta) / (self.alpha * b + self.beta * a))
-        return self._density_from(a, b, slopes, log_cross)
+        # c = C (∂ℓ/∂a ∂ℓ/∂b − ∂²ℓ/∂a∂b) / uv.
+        gain = a * (1 - jnp.exp(slopes[0])) + b * (1 - jnp.exp(slopes[1]))
+        return gain + log_add(slopes[0] + slopes[1], log_cross)
 
     def _transposed(self) -> Copula:
         return jax.tree.unflatten(jax.tree.structure(self), [self.beta, self.alpha])

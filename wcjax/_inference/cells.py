@@ -13,7 +13,7 @@ _FEWEST_FOR_SPREAD = 1024  # With fewer points, finer cells are worth more than 
 def merge(rows: Rows, most: int) -> Rows:
     """At most this many weighted points that stand for the rows.
 
-    Each cell gives its centre of mass or, if points can be spared, four that have its covariance too.
+    Each cell gives its centre of mass or, if points can be spared, four with its covariance too.
     """
     if len(rows.weights) <= most:
         return rows

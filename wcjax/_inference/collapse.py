@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.quantiles import KNOTS, even_rule
+from .._numerics.quantiles import even_rule
 from .._runtime.devices import resident
 from .._runtime.lanes import Width, device_width, read
 from . import kernels
-from .likelihood import GRIDS, parts_of
+from .likelihood import GRIDS, no_shifts, parts_of
 from .pages import Book, Rows
 from .problem import Problem
 
@@ -27,18 +27,18 @@ class Case(NamedTuple):
 
 
 def collapsed_parts(problem: Problem, cases: Sequence[Case]) -> list[list[str]]:
-    """In each case, the components that are a narrow ridge, held by a bound or resting on few rows."""
+    """The components of each that are a narrow ridge, held by a bound or resting on few rows."""
     layout, width = problem.layout, device_width()
     found: list[list[str]] = [[] for _ in cases]
     if not layout.is_blend:
         return found
     *components, weight = parts_of(layout)
-    page, shifts, intervals, rule = _constants(width)
+    (page, rule), unmoved = _constants(width), no_shifts(width.lanes)
     for first in range(0, len(cases), width.lanes):
         own = cases[first : first + width.lanes]
         trial = kernels.trial_at([case.links for case in own], width.lanes)
         jets = [
-            kernels.copula_at_rows(part, trial, page, shifts, intervals, width.abreast)
+            kernels.copula_at_rows(part, trial, page, *unmoved, width.abreast)
             for part in components
         ]
         ridges = [
@@ -61,6 +61,6 @@ def collapsed_parts(problem: Problem, cases: Sequence[Case]) -> list[list[str]]:
 
 @resident
 def _constants(width: Width) -> tuple[Any, ...]:
-    """The probes for every lane, tables that leave them where they are, and a rule for weights."""
+    """The probes for every lane, and a rule for weights."""
     (page,) = Book({0: _PROBES}, width, put=np.asarray).deal([0] * width.lanes)
-    return page, np.zeros((width.lanes, 2, KNOTS)), np.int32(KNOTS - 1), even_rule(GRIDS[1])
+    return page, even_rule(GRIDS[1])

@@ -44,7 +44,7 @@ def checked_uniform(uv: Any) -> Uniform:
 def vetted(
     uv: Any, names: Sequence[Any] | None = None, *, ties: bool = True
 ) -> tuple[Uniform, tuple[str, ...]]:
-    """`checked_uniform`, and reasons to doubt any fit to the data. Margins report their own ties."""
+    """`checked_uniform`, and reasons to doubt any fit to them. Margins report their own ties."""
     values = np.asarray(as_numbers(uv, "The data"))
     if values.ndim != 2 or values.shape[1] != 2:
         raise InputError(

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._runtime.batches import waiting
 from .._runtime.lanes import read, stored
 from .._runtime.programs import compiled, rehearsal
 from .kernels import Trial, trial_at
@@ -75,12 +76,13 @@ def climb(
         evaluate = likelihood.bind([job.dataset for job in launch], resolution)
         trial = trial_at([job.state.links for job in launch], lanes)
         packed = _pack(launch, terms, goal, lanes)
-        for steps in itertools.chain(goal.looks, itertools.repeat(goal.looks[-1])):
-            for _ in range(steps):
-                trial, packed = _step(packed, trial, evaluate(trial))
-            active, found = read((trial.active, packed))
-            if not active.any():
-                break
+        with waiting():
+            for steps in itertools.chain(goal.looks, itertools.repeat(goal.looks[-1])):
+                for _ in range(steps):
+                    trial, packed = _step(packed, trial, evaluate(trial))
+                active, found = read((trial.active, packed))
+                if not active.any():
+                    break
         ends += [_ascent(row, size) for row in found[: len(launch)]]
     return ends
 
@@ -122,7 +124,9 @@ def curvatures(
         evaluate = likelihood.bind([peaks[number][0] for number, _, _ in own], resolution)
         points = [peaks[number][1].links + step * axes[i] for number, i, step in own]
         launches.append(evaluate(trial_at(points, lanes)))
-    gradients = [sums[1:, 0] for launch in read(launches) for sums in launch]
+    with waiting():
+        launches = read(launches)
+    gradients = [sums[1:, 0] for launch in launches for sums in launch]
     found = np.full((len(peaks), size, size), np.nan)
     for (number, i, step), up, down in zip(
         probes[::2], gradients[::2], gradients[1::2], strict=False
@@ -187,8 +191,8 @@ def _step(packed: Any, trial: Trial, sums: Any) -> tuple[Trial, Array]:
         found = value, sums[1:, 0] - pull, sums[1:, 1:] + matrix
         return advance(_ascent(row, size), links, *found, Box(lower, upper))
 
-    links, moved = jax.vmap(on_lane)(old, trial.links[:, :size], sums, rules[:, 4:])
-    moved = jnp.concatenate(stored([field.reshape(len(links), -1) for field in moved]), axis=1)
+    links, fields = jax.vmap(on_lane)(old, trial.links[:, :size], sums, rules[:, 4:])
+    moved = jnp.concatenate(stored([field.reshape(len(links), -1) for field in fields]), axis=1)
     new = stored(jnp.where(trial.active[:, None], moved, old))
     state = jax.vmap(lambda row: _ascent(row, size))(new)
     is_out = _has_lost(state, dataset, margin)

@@ -49,10 +49,8 @@ class Part(NamedTuple):
     offset: Int[Array, ""]
 
     def links(self, trial: Trial, lane: Any) -> Links:
-        size = self.structure.num_leaves
-        return jax.lax.dynamic_slice_in_dim(
-            pick(trial.links, lane), self.offset, size, allow_negative_indices=False
-        )
+        corner, shape = (lane, self.offset), (1, self.structure.num_leaves)
+        return jax.lax.dynamic_slice(trial.links, corner, shape, allow_negative_indices=False)[0]
 
 
 class Tiling(NamedTuple):
@@ -65,45 +63,46 @@ class Tiling(NamedTuple):
 class Page(NamedTuple):
     """Chunks of rows, and the slots of a launch: each is one chunk for one lane.
 
-    A chunk holds the rows' two logits, their two places in a table, and their weights. An empty
-    slot has the lane −1. A lane's slots are consecutive.
+    A chunk holds the rows' two logits, their two places in a table, and their weights. A slot
+    holds its lane, its chunk and whether it is in use. A lane's slots are consecutive.
     """
 
     chunks: Float[Array, "slots 5 rows"]
-    slots: Int[Array, "2 slots"]
+    slots: Int[Array, "3 slots"]
 
     def map(
         self, function: Callable[[Array, Array, Array], Any], trial: Trial, abreast: bool
     ) -> Any:
         """`function` of each slot's number, lane and chunk."""
-        lanes, chunks = jnp.maximum(self.slots, 0)
+        lanes, chunks, is_used = self.slots
 
         def on_slot(slot: Array) -> Any:
             return function(slot, pick(lanes, slot), pick(self.chunks, pick(chunks, slot)))
 
-        return map_lanes(on_slot, (self.slots[0] >= 0) & take(trial.active, lanes), abreast)
+        return map_lanes(on_slot, (is_used > 0) & take(trial.active, lanes), abreast)
 
     def add(self, totals: Sums, sums: Float[Array, "slots jet jet"]) -> Sums:
         """Add up each lane's slots, in an order that does not depend on where they lie."""
-        is_own = self.slots[0] == jnp.arange(len(totals))[:, None]
-        place = jnp.arange(len(sums))
+        is_own = (self.slots[0] == np.arange(len(totals))[:, None]) & (self.slots[2] > 0)
+        place = np.arange(len(sums))
         first = jnp.min(jnp.where(is_own, place, len(sums)), axis=1, keepdims=True)
         aligned = take(sums, jnp.minimum(first + place, len(sums) - 1))
         is_used = place < is_own.sum(axis=1, keepdims=True)
         return totals + jnp.where(is_used[..., None, None], aligned, 0.0).sum(axis=1)
 
 
-def _differentiate(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
+def _differentiate(function: Callable[[Array], Array], at: Any) -> tuple[Array, Array]:
     """A value, and its derivatives on a new first axis."""
-    basis = jnp.eye(len(at))
+    basis = np.eye(len(at))
     return jax.vmap(lambda step: jax.jvp(function, (at,), (step,)), out_axes=(None, 0))(basis)
 
 
 @compiled
 def margin_share(
     copula: Part,
-    weight: Part,
     is_tail: Bool[Array, ""],
+    weights: tuple[Part, ...],
+    choice: Int[Array, ""],
     trial: Trial,
     tiling: Tiling,
     symmetric: bool,
@@ -113,7 +112,10 @@ def margin_share(
 
     The jet is in the copula's links and then the weight's. ∫ c is 1 along every line, and dividing
     by its computed value cancels most of the error where a ridge falls between nodes.
+
+    The weight is one of several with equally many links, so that they share this program.
     """
+    weight = weights[0]
     size = 1 + copula.structure.num_leaves
     rows = 2 * size + weight.structure.num_leaves
 
@@ -128,7 +130,10 @@ def margin_share(
                 lambda at: from_links(copula.structure, at)._for_grid()._log_density(x, y), own
             )
             log_pi, pi_slopes = _differentiate(
-                lambda at: from_links(weight.structure, at)._log_weight(x, y), of_weight
+                lambda at: jax.lax.select_n(
+                    choice, *(from_links(own.structure, at)._log_weight(x, y) for own in weights)
+                ),
+                of_weight,
             )
             c, pi = jnp.exp(log_c), jnp.exp(log_pi)
             share = jnp.where(is_tail, pi, -expm1(log_pi))
@@ -185,8 +190,8 @@ def margin_tables(
     margins = max(tail.shape[1], body.shape[1])
 
     def on_each(index: Array) -> Array:
-        lane, margin = jax.lax.div(index, margins), jax.lax.rem(index, margins)
-        return on_margin(*(pick(pick(own, lane), margin) for own in (tail, body)))
+        lane, margin = jax.lax.div(index, np.int32(margins)), jax.lax.rem(index, np.int32(margins))
+        return on_margin(*(pick(own, lane, margin) for own in (tail, body)))
 
     tables = map_lanes(on_each, jnp.repeat(active, margins), abreast)
     tables = tables.reshape(len(active), margins, *tables.shape[1:])
@@ -206,7 +211,7 @@ def point_jet(structure: Structure, formula: str, links: Any, x: Array, y: Array
         component = from_links(structure, [link + step[2 + i] for i, link in enumerate(links)])
         return getattr(component, formula)(x + step[0], y + step[1])
 
-    value, slopes = _differentiate(moved, jnp.zeros(2 + len(links)))
+    value, slopes = _differentiate(moved, np.zeros(2 + len(links)))
     return joined(value[None], slopes)
 
 
@@ -263,15 +268,12 @@ def blend_sums(
 
 
 @compiled
-def single_sums(copula: Part, trial: Trial, page: Page, totals: Sums, abreast: bool) -> Sums:
-    """`totals` with a single copula's rows on this page added."""
+def single_sums(trial: Trial, page: Page, jets: Array, totals: Sums, abreast: bool) -> Sums:
+    """`totals` with a single copula's rows on this page added, from its `copula_at_rows`."""
 
-    def on_slot(_: Array, lane: Array, chunk: Array) -> Array:
-        value, scores = _differentiate(
-            lambda at: from_links(copula.structure, at)._log_density(chunk[0], chunk[1]),
-            copula.links(trial, lane),
-        )
-        return sum_rows(joined(value[None], scores), chunk[4])
+    def on_slot(slot: Array, _: Array, chunk: Array) -> Array:
+        jet = pick(jets, slot)
+        return sum_rows(joined(jet[:1], jet[3:]), chunk[4])
 
     return page.add(totals, page.map(on_slot, trial, abreast))
 
@@ -285,9 +287,9 @@ def sum_rows(jet: Jet, weights: Array) -> Array:
 def weight_on_diagonals(weight: Part, trial: Trial, rule: Array) -> Float[Array, "lanes 2"]:
     """The mean of π along u = v and along u = 1 − v."""
 
-    def on_lane(lane: Array) -> Array:
+    def on_lane(lane: Any) -> Array:
         own = from_links(weight.structure, weight.links(trial, lane))
         z, du = rule
         return jnp.exp(own._log_weight(z[None], jnp.stack([z, -z]))) @ du
 
-    return jax.vmap(on_lane)(jnp.arange(len(trial.links)))
+    return jax.vmap(on_lane)(np.arange(len(trial.links), dtype="int32"))

@@ -4,11 +4,13 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import numpy as np
 from jaxtyping import Array
 
+from .._copulas.weights import ExponentialWeight, PowerWeight
 from .._numerics.quadrature import Grid
-from .._numerics.quantiles import Operator, even_rule, knot_count, operator_for
+from .._numerics.quantiles import KNOTS, Operator, even_rule, knot_count, operator_for
 from .._runtime.devices import resident
 from .._runtime.lanes import Width, device_width
 from . import kernels
@@ -82,9 +84,10 @@ class ConstantLikelihood:
         nothing = _no_sums(self.width.lanes, sum(layout.sizes))
 
         def single(trial: Trial) -> Sums:
-            totals = nothing
+            totals, unmoved = nothing, no_shifts(self.width.lanes)
             for page in pages:
-                totals = kernels.single_sums(parts[0], trial, page, totals, abreast)
+                jets = kernels.copula_at_rows(parts[0], trial, page, *unmoved, abreast)
+                totals = kernels.single_sums(trial, page, jets, totals, abreast)
             return totals
 
         def blend(trial: Trial) -> Sums:
@@ -155,8 +158,11 @@ def margins_on(layout: Layout, grid: Grid, abreast: bool) -> Callable[[Trial], t
     """A function that gives a blend's `kernels.margin_tables`, and the intervals in a table."""
     *components, weight = parts_of(layout)
     tiling, operator, intervals = _grid_constants(grid)
+    known = _built_in_weights() if weight.structure in _built_in_weights() else [weight.structure]
+    weights = tuple(Part(structure, weight.offset) for structure in known)
+    choice = _scalar(known.index(weight.structure), "int32")
     share = [
-        functools.partial(kernels.margin_share, part, weight, _scalar(i == 0, "bool"))
+        functools.partial(kernels.margin_share, part, _scalar(i == 0, "bool"), weights, choice)
         for i, part in enumerate(components)
     ]
     symmetric = [layout.exchangeable[i] and layout.exchangeable[2] for i in (0, 1)]
@@ -169,11 +175,22 @@ def margins_on(layout: Layout, grid: Grid, abreast: bool) -> Callable[[Trial], t
     return margins
 
 
+@functools.cache
+def _built_in_weights() -> list[Any]:
+    return [jax.tree.structure(cls(1.0)) for cls in (PowerWeight, ExponentialWeight)]
+
+
 @resident
 def _grid_constants(grid: Grid) -> tuple[Tiling, Operator, Any]:
     rule = even_rule(grid).reshape(2, -1, TILE).swapaxes(0, 1).copy()
     tiling = Tiling(rule, np.int32(grid.size // TILE))  # type: ignore[arg-type]
     return tiling, operator_for(grid), np.int32(knot_count(grid) - 1)
+
+
+@resident
+def no_shifts(lanes: int) -> tuple[Any, Any]:
+    """Tables that leave rows where they are, and their intervals."""
+    return np.zeros((lanes, 2, KNOTS)), np.int32(KNOTS - 1)
 
 
 @resident

@@ -49,6 +49,7 @@ class Ascent(NamedTuple):
     information: Any  # Σ score scoreᵀ.
     secants: Any  # Recent steps and the fall in the gradient over each, oldest first.
     known: Any  # The −Hessian of a likelihood much like this one, or zeros.
+    pending: Any  # The next point to try.
     radius: Any
     promised: Any  # The gain that the model predicts for the pending step.
     remaining: Any  # The gain that it predicts within a distance of at least 1.
@@ -60,7 +61,7 @@ def begin(links: Any, secants: Any = None, known: Any = None) -> Ascent:
     size = len(links)
     blank = np.zeros((size, size))
     secants = np.zeros((MEMORY, 2, size)) if secants is None else secants
-    learnt = secants, blank if known is None else known, 1.0, np.inf, np.inf, 0.0
+    learnt = secants, blank if known is None else known, links, 1.0, np.inf, np.inf, 0.0
     return Ascent(links, -np.inf, blank[0], blank, *learnt)
 
 
@@ -108,9 +109,10 @@ def _update(
             reach,
         )
     )(jnp.stack([radius, jnp.maximum(radius, 1.0)]))
-    learnt = secants, state.known, radius, gains[0], gains[1], state.evaluations + 1
+    pending = jnp.clip(links + moves[0], *box)
+    learnt = secants, state.known, pending, radius, gains[0], gains[1], state.evaluations + 1
     state = Ascent(links, height, gradient, information, *learnt)
-    return links + moves[0] - trial, state
+    return pending - trial, state
 
 
 def _bfgs(curvature: Matrix, step: Links, fall: Links) -> Matrix:

@@ -58,11 +58,12 @@ class Book:
         last, used = -1, 0
         for number, first, count, lane in runs:
             if number != last or used + count > self._slots:
-                slots = np.full((2, self._slots), -1, "int32")
+                slots = np.zeros((3, self._slots), "int32")
                 launches.append(Page(self._pages[number], slots))  # type: ignore[arg-type]
                 last, used = number, 0
             slots[0, used : used + count] = lane
             slots[1, used : used + count] = range(first, first + count)
+            slots[2, used : used + count] = 1
             used += count
         return launches
 

@@ -13,7 +13,7 @@ from .likelihood import Likelihood, Resolution, Step
 from .optimiser import Ascent, Box, begin
 
 # In units of log-likelihood. A gap of 1e-6 is about a thousandth of a standard error.
-_EXACT, _SAME_PEAK = 1e-6, 1e-3
+_EXACT, _NEARLY, _SAME_PEAK = 1e-6, 5e-5, 1e-3
 _MOST_EVALUATIONS, _MOST_ROUGH_EVALUATIONS = 300, 40
 
 
@@ -82,7 +82,7 @@ def _climb(
         for own in due
         for state in _restarts(likelihood, terms.box, resolution, own)
     ]
-    goal = _goal(resolution, due[0].reached)
+    goal = _goal(resolution, due[0].reached, likelihood.layout.is_blend)
     if likelihood.is_costly(due[0].dataset, resolution):
         goal = goal._replace(looks=(1,))
     remaining = iter(engine.climb(likelihood, jobs, resolution, terms, goal))
@@ -95,12 +95,13 @@ def _climb(
             own.doubt = max(own.doubt, own.step.doubt)
 
 
-def _goal(resolution: Resolution, last: Resolution | None) -> Goal:
+def _goal(resolution: Resolution, last: Resolution | None, is_blend: bool) -> Goal:
     """The looks follow the steps that such a climb usually takes. They do not affect its end."""
     if resolution.grid == 0:
         return Goal(_SAME_PEAK, _MOST_ROUGH_EVALUATIONS, (8, 2, 2, 2, 2, 3, 4, 6))
     first = 1 if last and last.cells == resolution.cells else 3
-    tolerance = _SAME_PEAK if resolution.cells else _EXACT
+    is_passing = is_blend and resolution.grid == 1  # A finer grid always follows.
+    tolerance = _SAME_PEAK if resolution.cells else _NEARLY if is_passing else _EXACT
     return Goal(tolerance, _MOST_EVALUATIONS, (first, 1, 1, 2, 4, 8))
 
 
@@ -111,15 +112,21 @@ def _restarts(
     if own.reached is None:
         return own.rivals
     if not (own.reached.cells and likelihood.is_costly(own.dataset, resolution)):
-        return [begin(peak.links, peak.secants) for peak in own.rivals]
+        return [begin(_onward(peak), peak.secants) for peak in own.rivals]
     peaks = [(own.dataset, peak) for peak in own.rivals]
     curvatures = engine.curvatures(likelihood, peaks, own.reached._replace(grid=1), box)
     states = []
     for peak, curvature in zip(own.rivals, curvatures, strict=True):
         known = np.where(np.isnan(curvature), np.diag(np.diag(peak.information)), curvature)
         is_peaked = np.isfinite(known).all() and np.linalg.eigvalsh(known)[0] > 0
-        states.append(begin(peak.links, *((None, known) if is_peaked else (peak.secants,))))
+        states.append(begin(_onward(peak), *((None, known) if is_peaked else (peak.secants,))))
     return states
+
+
+def _onward(peak: Ascent) -> np.ndarray:
+    """The step that a converged ascent had in hand is short, sound and free."""
+    is_short = peak.remaining < _SAME_PEAK and np.abs(peak.pending - peak.links).max() < 0.05
+    return peak.pending if is_short else peak.links
 
 
 def _rivals(peaks: list[Ascent], margin: float) -> list[Ascent]:

@@ -43,10 +43,10 @@ def judge(
         for i in free:
             vague[i] = _spans_bounds(declared[owner[i]], links[i], covariance[i, i])
 
+    where = " for some rows" * (len(links) > len(declared))
     warnings = [
-        f"The {part} has collapsed towards a diagonal{' for some rows' * (len(links) > len(declared))}. "
-        "The likelihood has no upper limit in that direction, so its value and the AIC may "
-        "flatter this model."
+        f"The {part} has collapsed towards a diagonal{where}. The likelihood has no upper limit "
+        "in that direction, so its value and the AIC may flatter this model."
         for part in collapsed
     ]
     status: Status = "on_bound" if held.any() else "not_identified" if vague.any() else "converged"

@@ -8,6 +8,20 @@ from jax.scipy.special import erfc, ndtri
 
 from .elementary import Real, log_slope, magnitude, sigmoid
 
+FAR = -35.0  # Beyond this, erfc underflows.
+
+
+def normal_cdf(z: Real) -> Real:
+    """Φ(z)."""
+    return erfc(z * -math.sqrt(0.5)) / 2
+
+
+def far_mills_ratio(z: Real) -> Real:
+    """Φ(z) / φ(z) below `FAR`, where the asymptotic series is exact to rounding."""
+    inverse = 1 / z
+    t = inverse * inverse
+    return (t * (1 - 3 * t * (1 - 5 * t * (1 - 7 * t * (1 - 9 * t)))) - 1) * inverse
+
 
 def normal_log_pdf(z: Real) -> Real:
     """log φ(z)."""
@@ -18,11 +32,10 @@ def normal_log_pdf(z: Real) -> Real:
 def normal_log_cdf(z: Real) -> Real:
     """log Φ(z), to full relative precision on both sides."""
     smaller = erfc(magnitude(z) / math.sqrt(2)) / 2
-    # Beyond −35, where erfc underflows, the asymptotic series is exact to rounding.
-    far = z < -35
-    t = 1 / (z * z)
-    series = 1 - t * (1 - 3 * t * (1 - 5 * t * (1 - 7 * t * (1 - 9 * t))))
-    lower = jnp.log(jnp.where(far, -series / z, smaller)) + jnp.where(far, normal_log_pdf(z), 0.0)
+    far = z < FAR
+    lower = jnp.log(jnp.where(far, far_mills_ratio(z), smaller)) + jnp.where(
+        far, normal_log_pdf(z), 0.0
+    )
     return jnp.where(z < 0, lower, jnp.log1p(-smaller))
 
 

@@ -47,13 +47,13 @@ class Orthants(NamedTuple):
     errors: Float[Array, "panels panels"]  # Of a look-up in each cell.
 
 
-def tabulate(log_density: Callable[[Real, Real], Real], mesh: Mesh) -> Orthants:
-    """`log_density` is with respect to u and v, and takes their logits."""
+def tabulate(density: Callable[[Real, Real], Real], mesh: Mesh) -> Orthants:
+    """`density` is with respect to u and v, and takes their logits."""
     half = np.diff(mesh.edges)[:, None] / 2
     z = mesh.edges[:-1, None] + half * (1 + _NODES)
     weights, panels = half * _WEIGHTS / (2 + 2 * np.cosh(z)), len(half)
-    density = jnp.exp(log_density(jnp.asarray(z.reshape(-1, 1)), jnp.asarray(z.reshape(1, -1))))
-    masses = stored(density * weights.reshape(-1, 1) * weights.reshape(1, -1))
+    values = density(jnp.asarray(z.reshape(-1, 1)), jnp.asarray(z.reshape(1, -1)))
+    masses = stored(values * weights.reshape(-1, 1) * weights.reshape(1, -1))
     masses = masses.reshape(panels, PANEL, panels, PANEL)
 
     later = np.tri(panels, k=-1).T

@@ -92,7 +92,7 @@ def _du_dt(t: np.ndarray) -> np.ndarray:
 
 
 def _basis(grid: Grid, t: np.ndarray) -> Float[np.ndarray, "points nodes"]:
-    """Lagrange's weights on the nodes around each point. Near an end they narrow to stay centred."""
+    """Lagrange's weights on the nodes around each point. Near an end, fewer stay centred."""
     position = np.clip((t / grid.half_width + 1) * grid.size / 2 - 0.5, 0, grid.size - 1)
     left = np.minimum(position.astype(int), grid.size - 2)
     reach = np.minimum(np.minimum(left + 1, grid.size - 1 - left), _REACH_OF_POLYNOMIAL)

@@ -38,7 +38,7 @@ class Stencil(NamedTuple):
 
 
 def place(z: Any, half_width: Any, xp: Any = jnp) -> Real:
-    """How far along a table logits fall, from 0 to 1. Beyond its ends the functions are constant."""
+    """How far along a table logits fall, from 0 to 1. Beyond its ends it is constant."""
     return xp.clip((xp.arcsinh(z / STRETCH) / half_width + 1) / 2, 0, 1)
 
 

@@ -22,7 +22,7 @@ def map_rows(
     rows: Float[Array | np.ndarray, "*batch columns"],
     sizes: Sequence[int],
     *options: Any,
-) -> Float[Array | np.ndarray, "..."]:
+) -> Any:
     """`program(model, rows, *options)`, which maps each row to one result.
 
     Unless traced, the result is a NumPy array: slicing a JAX one compiles for every new shape.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool
 
 from .devices import current_device
 
@@ -20,7 +20,7 @@ class Width(NamedTuple):
     abreast: bool
 
 
-NARROW, WIDE = Width(8, abreast=False), Width(512, abreast=True)
+NARROW, WIDE = Width(16, abreast=False), Width(512, abreast=True)
 
 
 def device_width() -> Width:
@@ -28,20 +28,20 @@ def device_width() -> Width:
 
 
 def map_lanes(
-    function: Callable[[Int[Array, ""]], Any], active: Bool[Array, " lanes"], abreast: bool
+    function: Callable[[Any], Any], active: Bool[Array, " lanes"], abreast: bool
 ) -> Any:
     """`function` of each lane's index, stacked. What an idle lane holds is unspecified.
 
     One after another, an idle lane costs nothing and a lane's data stay in the processor's cache.
     Either way, a lane's result depends neither on its place nor on its neighbours.
     """
-    count = len(active)
+    count, lanes = len(active), np.arange(len(active), dtype="int32")
     if abreast:
-        return jax.vmap(function)(jnp.arange(count))
+        return jax.vmap(function)(lanes)
     once = jax.jit(function)  # So that finding the shapes does not trace it a second time.
 
     def following(lane: Any) -> Array:
-        return jnp.min(jnp.where(active & (jnp.arange(count) > lane), jnp.arange(count), count))
+        return jnp.min(jnp.where(active & (lanes > lane), lanes, count))
 
     def run(carry: tuple[Array, Any]) -> tuple[Array, Any]:
         lane, stacked = carry
@@ -60,11 +60,13 @@ def map_lanes(
     return jax.lax.while_loop(lambda carry: carry[0] < count, run, (first, empty))[1]
 
 
-def pick(stacked: Array, index: Any) -> Array:
+def pick(stacked: Array, *index: Any) -> Array:
     """`stacked[index]`, without the checks that would double the size of a small program."""
-    return stored(
-        jax.lax.dynamic_index_in_dim(stacked, index, 0, False, allow_negative_indices=False)
-    )
+    for position in index:
+        stacked = jax.lax.dynamic_index_in_dim(
+            stacked, position, keepdims=False, allow_negative_indices=False
+        )
+    return stored(stacked) if stacked.ndim else stacked
 
 
 def take(values: Array, index: Any) -> Array:
@@ -82,10 +84,10 @@ def joined(*parts: Array) -> Array:
     return stored(jnp.concatenate(stored(parts)))
 
 
-def read(values: T) -> T:
+def read(values: Any) -> Any:
     """Wait for these arrays, and fetch them together."""
     leaves, structure = jax.tree.flatten(values)
     for leaf in leaves[1:]:
         if hasattr(leaf, "copy_to_host_async"):
             leaf.copy_to_host_async()
-    return structure.unflatten(map(np.asarray, leaves))
+    return jax.tree.unflatten(structure, map(np.asarray, leaves))

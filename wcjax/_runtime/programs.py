@@ -171,22 +171,22 @@ class Program:
         if self._ready is None and _thread.compilers and (traced := self._traced):
             _thread.compilers.submit(self._compile)
             return jax.tree.map(lambda out: np.zeros(out.shape, out.dtype), traced.out_info)
-        self._compile()
-        return self._ready(*arrays)
+        return self._compile()(*arrays)
 
     def _load(self, arrays: list[Any]) -> Any:
         program = self._entry and cache.load(self._entry, self._device)
         try:
             # A stored program can be whole and still lack its kernels, which only a call shows.
-            return program and (jax.block_until_ready(program(*arrays)), program)[1]
+            jax.block_until_ready(program and program(*arrays))
         except jax.errors.JaxRuntimeError:
             return None
+        return program
 
     def _trace(self, arrays: list[Any]) -> Any:
         with self._settings():
             return self.jitted.trace(*arrays)
 
-    def _compile(self) -> None:
+    def _compile(self) -> Any:
         with self._lock, self._settings():
             if self._ready is None:
                 _thread.hit_jax_cache = False
@@ -195,6 +195,7 @@ class Program:
                 # A program that came from JAX's own cache loses its kernels if stored again.
                 if self._entry and not _thread.hit_jax_cache:
                     cache.store(self._entry, program)
+        return self._ready
 
     @contextlib.contextmanager
     def _settings(self) -> Iterator[None]:

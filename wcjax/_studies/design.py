@@ -120,7 +120,7 @@ class Study(Summarised):
 
     def _draw(self, scenario: int, n: int, replicate: int) -> Uniform:
         # JAX's settings choose the generator, offset its seed and change its stream.
-        bits = np.array(divmod(self._seed(scenario, n, replicate), 2**32), np.uint32)
+        bits: Any = np.array(divmod(self._seed(scenario, n, replicate), 2**32), np.uint32)
         key = jax.random.wrap_key_data(bits, impl="threefry2x32")
         with jax.threefry_partitionable(True):
             uv = np.asarray(self._truths[scenario].sample(key, n))

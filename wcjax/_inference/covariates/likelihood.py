@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from ..._numerics.quantiles import knot_count
 from ..._numerics.tables import QUANTILE_HALF_WIDTH, place, stencil_at
@@ -39,7 +39,7 @@ class CovariateLikelihood:
     def __init__(self, layout: Layout, design: Design, uv: Uniform) -> None:
         self.layout, self.design, self.uv, self.width = layout, design, uv, device_width()
         self._logits = as_rows(uv, layout.signs).logits
-        self._places = place(self._logits, QUANTILE_HALF_WIDTH, np)
+        self._places: Any = place(self._logits, QUANTILE_HALF_WIDTH, np)
         order = np.argsort(design.group, kind="stable")
         self._blocks = np.split(order, range(_ROWS, len(order), _ROWS))
 
@@ -170,7 +170,7 @@ def _at_rows(
 
 
 @compiled
-def _part_jet(structure: Structure, formula: str, links: list[Any], points: Array) -> Jet:
+def _part_jet(structure: Structure, formula: str, links: list[Any], points: Any) -> Jet:
     """`links` holds a number for each constant parameter, and a column for each varying one."""
     jet = functools.partial(kernels.point_jet, structure, formula)
     axes = [0 if link.ndim else None for link in links]
