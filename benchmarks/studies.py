@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import wcjax as wc
 
-BLEND_REPLICATES, CHEAP_REPLICATES = 60, 250
+BLEND_REPLICATES, CHEAP_REPLICATES = 300, 250
 
 
 class Run(NamedTuple):

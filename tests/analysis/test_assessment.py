@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
 import wcjax as wc
-from wcjax._analysis import serial
+from wcjax._analysis import goodness, serial
 from wcjax._analysis.blocks import make_blocks, percentile_interval, shortage_warnings
+from wcjax._analysis.rectangles import grid_cdf
 from wcjax._analysis.resampling import block_bootstrap_indices
 from wcjax._analysis.subjects import was_fitted_to
 
@@ -215,3 +216,20 @@ def test_bad_input(assess, uv, gumbel_joint):
     ]:
         with pytest.raises(wc.InputError, match=message):
             assess(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    "copula", [wc.Gaussian(0.95), wc.Gumbel(6.0), wc.Clayton(0.5)], ids=lambda copula: copula.name
+)
+def test_the_serial_samplers_table_holds_the_conditional_quantiles(copula):
+    inner = np.abs(goodness._SCORES) < 3.5
+    levels = stats.norm.cdf(goodness._SCORES[inner][::10])
+    exact = stats.norm.ppf(copula.conditional_ppf(levels[None, :], levels[:, None]))
+    table = goodness._conditional_quantiles(copula)[inner][:, inner][::10, ::10]
+    np.testing.assert_allclose(table, exact, atol=2e-3)
+
+
+def test_the_cdf_of_many_rows_is_right_in_absolute_terms():
+    copula = wc.Gumbel(3.0)
+    uv = np.asarray(copula.sample(0, 2000))
+    np.testing.assert_allclose(grid_cdf(copula, uv), copula.cdf(uv), rtol=0, atol=2e-6)

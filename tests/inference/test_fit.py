@@ -233,3 +233,19 @@ def test_doubtful_data_are_fitted_with_a_warning(doubtful, message):
         wc.fit_many("gumbel", [doubtful])
     with pytest.warns(wc.WcjaxWarning, match=message):
         wc.select(doubtful, ["gumbel"])
+
+
+def test_a_large_sample_reaches_the_exact_peak_with_its_curvature():
+    sample = np.asarray(TRUTH.sample(3, 20_000))
+    found = wc.fit(MODEL, sample)
+
+    def total(values):
+        return np.asarray(with_values(TRUTH, list(values)).logpdf(sample)).sum()
+
+    peak = np.array(list(found.parameters.values()))
+    assert found.log_likelihood == pytest.approx(total(peak), abs=1e-3)
+    # One standard error along any axis of the covariance costs half a unit.
+    for axis in 0.1 * np.linalg.cholesky(found.covariance).T:
+        up, down = total(peak + axis), total(peak - axis)
+        assert (up - down) / 0.2 == pytest.approx(0, abs=0.005)
+        assert (up + down - 2 * total(peak)) / 0.1**2 == pytest.approx(-1, abs=0.005)

@@ -95,3 +95,12 @@ def test_cells_keep_the_rows_mass_and_centre(n, rho, seed):
     cells = merge(rows, 256)
     assert len(cells.weights) <= 256 and cells.weights.sum() == n
     np.testing.assert_allclose(cells.logits @ cells.weights, rows.logits.sum(axis=1), atol=1e-8)
+
+
+def test_many_cells_keep_the_rows_covariance_too():
+    rows = as_rows(np.asarray(wc.Gumbel(2.0).sample(0, 30_000)))
+    points, weights = merge(rows, 4096)
+    assert len(weights) <= 4096
+    np.testing.assert_allclose(
+        np.cov(points, aweights=weights, bias=True), np.cov(rows.logits, bias=True), rtol=1e-5
+    )

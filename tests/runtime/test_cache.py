@@ -168,3 +168,15 @@ def test_the_command_shows_and_clears_programs_only(tmp_path, monkeypatch, capsy
     assert main(["cache", "--clear"]) == 0
     assert "0 programs" in capsys.readouterr().out
     assert [path.name for path in sorted(tmp_path.rglob("*"))] == ["thesis", "draft.tex"]
+
+
+@pytest.mark.parametrize("model", ["gumbel", "gumbel+clayton:power"])
+def test_the_first_fit_of_a_process_with_no_cache_is_like_any_other(model):
+    uv = wc.pseudo_observations(np.random.default_rng(0).normal(size=(400, 3)) @ np.tri(3)[:, :2])
+    script = (
+        f"import wcjax as wc; f = wc.fit({model!r}, {uv.tolist()}); print(f.aic, f.evaluations)"
+    )
+    environment = {**os.environ, "WCJAX_CACHE_MB": "0"}
+    found = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    expected = wc.fit(model, uv)
+    assert found.split() == [str(expected.aic), str(expected.evaluations)]

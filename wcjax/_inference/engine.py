@@ -143,9 +143,11 @@ def prepare(likelihood: Likelihood, size: int) -> None:
     _rehearsed.add(key)
     idle, zeros = trial_at(np.zeros((0, size)), lanes), np.zeros(size)
     packed = _pack([], terms_within(Box(zeros, zeros)), Goal(0.0, 0, ()), lanes)
+    # Binding puts rows on the device to keep, so it must not be given a rehearsal's zeros.
+    evaluations = [likelihood.bind([0], resolution) for resolution in likelihood.shapes()]
     with rehearsal():
-        for resolution in likelihood.shapes():
-            likelihood.bind([0], resolution)(idle)
+        for evaluate in evaluations:
+            evaluate(idle)
         _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)))
 
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array
 
+from .._runtime.lanes import stored
 from .elementary import Real, log_complement, log_sigmoid, sigmoid
 
 
@@ -46,7 +48,8 @@ def forward_only(function: Callable[..., Any]) -> Callable[..., Any]:
 def beta_fraction(a: Real, b: Real, x: Real, swapped: Array) -> Real:
     """The continued fraction in I_x(a, b) = xᵃ(1 − x)ᵇ / (a B(a, b)) × fraction (DLMF 8.17.22).
 
-    Where `swapped`, a and b trade places. It converges for x below (a + 1) / (a + b + 2).
+    a and b are scalars, and trade places where `swapped`.
+    It converges for x below (a + 1) / (a + b + 2).
     """
 
     @forward_only
@@ -54,19 +57,17 @@ def beta_fraction(a: Real, b: Real, x: Real, swapped: Array) -> Real:
         swap, x = jnp.signbit(signed), jnp.where(jnp.signbit(signed), -signed, signed)
         depth = jax.lax.stop_gradient(_fraction_depth(a, b))
 
-        def terms(p: Real, q: Real, m: Real) -> tuple[Real, Real]:
-            odd = -(p + m) * (p + q + m) / ((p + 2 * m) * (p + 2 * m + 1))
-            even = (m + 1) * (q - m - 1) / ((p + 2 * m + 1) * (p + 2 * m + 2))
-            return odd, even
+        p, q = jnp.stack([a, b]), jnp.stack([b, a])
 
         def step(i: Array, rest: Real) -> Real:
             m = depth - 1.0 - i
-            odd, even = (
-                jnp.where(swap, other, own)
-                for own, other in zip(terms(a, b, m), terms(b, a, m), strict=True)
-            )
-            inner = 1 + even * x * rest
-            return inner / (inner + odd * x)
+            inverse = 1 / (p + 2 * m + np.arange(3.0)[:, None])
+            odds = -(p + m) * (p + q + m) * inverse[0] * inverse[1]
+            evens = (m + 1) * (q - m - 1) * inverse[1] * inverse[2]
+            terms = stored((odds, evens)) if x.size >= 256 else (odds, evens)
+            odd, even = (jnp.where(swap, both[1], both[0]) * x for both in terms)
+            inner = 1 + even * rest
+            return inner * (1 / (inner + odd))
 
         return jax.lax.fori_loop(0, depth, step, jnp.ones_like(x))
 

@@ -27,31 +27,33 @@ def row_count(data: Any) -> int:
         return 0
 
 
-def in_batches(
-    function: Callable[[list[T]], list[R]],
-    items: Iterable[T],
-    rows: Callable[[T], int] = row_count,
-    threaded: bool = True,
-) -> Iterator[R]:
-    """The results of `function`, in order, on as many items at a time as fill a launch."""
-    devices, batches = usable_devices(), _batches(items, rows, device_width().lanes)
-
+def in_batches(function: Callable[[list[T]], list[R]], datasets: Iterable[T]) -> Iterator[R]:
+    """The results of `function`, in order, on as many data sets at a time as fill a launch."""
     turn = threading.Lock()
 
-    def on_device(numbered: tuple[int, list[T]]) -> list[R]:
-        number, batch = numbered
-        device = devices[number % len(devices)] if len(devices) > 1 else chosen_device()
+    def in_turn(batch: list[T]) -> list[R]:
         # On small arrays, threads that run Python together lose more to the GIL than they gain.
-        _thread.turn = turn if rows(batch[0]) < _ROWS_A_LANE else None
+        _thread.turn = turn if row_count(batch[0]) < _ROWS_A_LANE else None
         try:
-            with _thread.turn or contextlib.nullcontext(), jax.default_device(device):
+            with _thread.turn or contextlib.nullcontext():
                 return function(batch)
         finally:
             _thread.turn = None
 
-    if not threaded:
-        return itertools.chain.from_iterable(map(function, batches))
-    return itertools.chain.from_iterable(thread_map(on_device, enumerate(batches), len(devices)))
+    return itertools.chain.from_iterable(across_devices(in_turn, batches(datasets, row_count)))
+
+
+def across_devices(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`thread_map`, with the items dealt out to the devices."""
+    devices = usable_devices()
+
+    def on_device(numbered: tuple[int, T]) -> R:
+        number, item = numbered
+        own = devices[number % len(devices)] if len(devices) > 1 else chosen_device()
+        with jax.default_device(own):
+            return function(item)
+
+    return thread_map(on_device, enumerate(items), len(devices))
 
 
 @contextlib.contextmanager
@@ -67,8 +69,9 @@ def waiting() -> Iterator[None]:
             turn.acquire()
 
 
-def _batches(items: Iterable[T], rows: Callable[[T], int], lanes: int) -> Iterator[list[T]]:
-    batch, size = [], 0
+def batches(items: Iterable[T], rows: Callable[[T], int]) -> Iterator[list[T]]:
+    """As many items at a time as fill a launch."""
+    batch, size, lanes = [], 0, device_width().lanes
     for item in items:
         batch.append(item)
         size += rows(item)

@@ -27,9 +27,7 @@ def device_width() -> Width:
     return NARROW if current_device().platform == "cpu" else WIDE
 
 
-def map_lanes(
-    function: Callable[[Any], Any], active: Bool[Array, " lanes"], abreast: bool
-) -> Any:
+def map_lanes(function: Callable[[Any], Any], active: Bool[Array, " lanes"], abreast: bool) -> Any:
     """`function` of each lane's index, stacked. What an idle lane holds is unspecified.
 
     One after another, an idle lane costs nothing and a lane's data stay in the processor's cache.
@@ -75,7 +73,11 @@ def take(values: Array, index: Any) -> Array:
 
 
 def stored(values: T) -> T:
-    """Work these arrays out once. XLA would otherwise copy their formulas into every use."""
+    """Work these arrays out once. XLA would otherwise copy their formulas into every use.
+
+    Never call this in a loop whose arrays total under 1 kB. XLA compiles such a loop as one kernel,
+    and in JAX 0.10 aborts on the barrier.
+    """
     return jax.lax.optimization_barrier(values)
 
 

@@ -15,7 +15,7 @@ from .._inference.data import Uniform
 from .._inference.fitting import failed_fit, fit_checked
 from .._inference.problem import Problem
 from .._inference.results import FitResult
-from .._runtime.batches import in_batches
+from .._runtime.batches import batches
 from .design import Study
 from .specification import Plain
 from .store import Chunk
@@ -52,7 +52,7 @@ def describe_table(study: Study) -> Plain:
     return {"columns": [*dict.fromkeys(columns), "message"], "quantities": quantities}
 
 
-def fit_rows(study: Study, chunk: Chunk, threaded: bool) -> list[Plain]:
+def fit_rows(study: Study, chunk: Chunk) -> list[Plain]:
     """A row for each of the chunk's outstanding replicates and each model, in that order."""
     scenario = study._full["scenarios"][chunk.scenario]
     problems = study._problems[chunk.scenario]
@@ -71,7 +71,8 @@ def fit_rows(study: Study, chunk: Chunk, threaded: bool) -> list[Plain]:
             for fit, outcomes in zip(scenario["fit"], by_model, strict=True)
         ]
 
-    return list(in_batches(fit_replicates, chunk.outstanding, lambda _: chunk.n, threaded))
+    together = batches(chunk.outstanding, lambda _: chunk.n)
+    return [row for replicates in together for row in fit_replicates(replicates)]
 
 
 def _outcomes(

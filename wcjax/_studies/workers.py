@@ -53,10 +53,21 @@ class _Parcel(NamedTuple):
 
 
 def in_this_process(study: "Study", chunks: Iterator[Chunk], threaded: bool) -> Iterator[Finished]:
+    """Unless `threaded`, this is one worker of several, and keeps to one thread and one device."""
+    import jax
+
+    from .._runtime.batches import across_devices
+    from .._runtime.devices import claimed_device
     from .rows import fit_rows
 
-    for chunk in chunks:
-        yield Finished(chunk, fit_rows(study, chunk, threaded), _environment())
+    def finish(chunk: Chunk) -> Finished:
+        return Finished(chunk, fit_rows(study, chunk), _environment())
+
+    def finish_alone(chunk: Chunk) -> Finished:
+        with jax.default_device(claimed_device()):
+            return finish(chunk)
+
+    yield from across_devices(finish, chunks) if threaded else map(finish_alone, chunks)
 
 
 def in_processes(study: "Study", chunks: Iterator[Chunk], workers: int) -> Iterator[Finished]:
@@ -162,15 +173,10 @@ _rebuilding = threading.Lock()
 
 
 def _fit_chunk(parcel: _Parcel, chunk: Chunk) -> Finished:
-    """On one thread and one device: the pool or Dask decides how many run at once."""
+    """One chunk at a time: the pool or Dask decides how many run at once."""
     with _rebuilding:
         study = _rebuilt(parcel)
-    import jax
-
-    from .._runtime.devices import claimed_device
-
-    with jax.default_device(claimed_device()):
-        return next(in_this_process(study, iter([chunk]), threaded=False))
+    return next(in_this_process(study, iter([chunk]), threaded=False))
 
 
 @functools.lru_cache(maxsize=8)
