@@ -5,7 +5,7 @@ import pytest
 import pyvinecopulib as pv
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
 import wcjax as wc
 from benchmarks.baselines import numpy_grid
@@ -249,3 +249,21 @@ def test_a_large_sample_reaches_the_exact_peak_with_its_curvature():
         up, down = total(peak + axis), total(peak - axis)
         assert (up - down) / 0.2 == pytest.approx(0, abs=0.005)
         assert (up + down - 2 * total(peak)) / 0.1**2 == pytest.approx(-1, abs=0.005)
+
+
+class _Holed(wc.Copula):
+    """Undefined in a thin band beside the diagonal, where merged rows fall and no real row does."""
+
+    a: float = wc.parameter(-1, 1, start=0.2, bounds=(-0.95, 0.95))
+
+    def log_density(self, u, v):
+        is_hole = (u != v) & (jnp.abs(u - v) < 0.01)
+        return jnp.where(is_hole, jnp.nan, jnp.log1p(self.a * (1 - 2 * u) * (1 - 2 * v)))
+
+
+def test_a_search_that_fails_on_merged_rows_starts_again_on_the_real_ones():
+    sample = np.asarray(wc.Frank(1.0).sample(0, 10_000))
+    sample = sample[np.abs(sample[:, 0] - sample[:, 1]) > 0.01]
+    product = np.prod(1 - 2 * sample, axis=1)
+    expected = optimize.brentq(lambda a: np.sum(product / (1 + a * product)), -0.9, 0.9)
+    assert wc.fit(_Holed, sample).parameters["a"] == pytest.approx(expected, abs=1e-4)

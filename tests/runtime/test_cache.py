@@ -180,3 +180,9 @@ def test_the_first_fit_of_a_process_with_no_cache_is_like_any_other(model):
     found = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     expected = wc.fit(model, uv)
     assert found.split() == [str(expected.aic), str(expected.evaluations)]
+
+
+def test_a_user_with_no_home_goes_without(monkeypatch):
+    monkeypatch.setattr(cache, "_choice", None)
+    monkeypatch.setenv("WCJAX_CACHE_DIR", "~no-such-user/programs")
+    assert cache.entry_for("signature") is None

@@ -61,8 +61,10 @@ class Likelihood(Protocol):
     def is_costly(self, dataset: int, resolution: Resolution) -> bool:
         """Whether an evaluation costs far more than preparing for it well."""
 
-    def after(self, dataset: int, resolution: Resolution, links: np.ndarray, gain: float) -> Step:
-        """`gain` is how far the best peak's height moved on coming to this resolution."""
+    def after(
+        self, dataset: int, resolution: Resolution, last: Resolution, links: np.ndarray, gain: float
+    ) -> Step:
+        """`gain` is how far the best peak's height moved on coming here from the `last`."""
 
 
 def grid_tolerance(n: int) -> float:
@@ -119,12 +121,14 @@ class ConstantLikelihood:
     def is_costly(self, dataset: int, resolution: Resolution) -> bool:
         return not resolution.cells and self._is_large(dataset)
 
-    def after(self, dataset: int, resolution: Resolution, links: np.ndarray, gain: float) -> Step:
+    def after(
+        self, dataset: int, resolution: Resolution, last: Resolution, links: np.ndarray, gain: float
+    ) -> Step:
         """A large sample settles its grid on merged rows, so that only the last climb takes all."""
         grid, cells, _ = resolution
         if grid == 0:
             return self._step(dataset, 1, _MANY_CELLS * self._is_large(dataset))
-        if self.is_costly(dataset, resolution):
+        if last.cells and self.is_costly(dataset, resolution):
             return Step(None)
         agrees = grid > 1 and abs(gain) <= grid_tolerance(len(self._rows[dataset].weights))
         is_settled = agrees or not self.layout.is_blend

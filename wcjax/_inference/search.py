@@ -31,6 +31,7 @@ class _Progress:
     dataset: int
     step: Step
     rivals: list[Ascent]  # The best first.
+    spare: list[Ascent]  # The starts, until they have been tried on the rows themselves.
     reached: Resolution | None = None
     evaluations: int = 0
     doubt: float = 0.0
@@ -44,11 +45,9 @@ def search(
 ) -> list[Peak]:
     """The highest peak found for each data set, from its starts."""
     engine.prepare(likelihood, len(terms.box.lower))
+    states = [[begin(terms.box.nearest(start)) for start in own] for own in starts]
     searches = [
-        _Progress(
-            i, likelihood.first(i, len(own)), [begin(terms.box.nearest(start)) for start in own]
-        )
-        for i, own in enumerate(starts)
+        _Progress(i, likelihood.first(i, len(own)), own, own) for i, own in enumerate(states)
     ]
     while waiting := [own.step.resolution for own in searches if own.step.resolution]:
         # The roughest first, so that the others wait to share their launches with it.
@@ -88,11 +87,17 @@ def _climb(
     remaining = iter(engine.climb(likelihood, jobs, resolution, terms, goal))
     for own in due:
         ends, before = list(itertools.islice(remaining, len(own.rivals))), own.rivals[0].height
+        last = own.reached or resolution
         own.evaluations += sum(int(end.evaluations) for end in ends)
         own.rivals, own.reached, own.step = _rivals(ends, own.step.margin), resolution, Step(None)
         if np.isfinite((best := own.rivals[0]).height):
-            own.step = likelihood.after(own.dataset, resolution, best.links, best.height - before)
+            gain = best.height - before
+            own.step = likelihood.after(own.dataset, resolution, last, best.links, gain)
             own.doubt = max(own.doubt, own.step.doubt)
+        elif own.spare:
+            # Where a density vanishes, merged rows can fall on the other side from the real ones.
+            own.rivals, own.spare, own.reached = own.spare, [], None
+            own.step = Step(Resolution(1), 1.0)
 
 
 def _goal(resolution: Resolution, last: Resolution | None, is_blend: bool) -> Goal:

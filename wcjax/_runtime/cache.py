@@ -65,7 +65,11 @@ def default_folder() -> Path:
 
 def cache_folder() -> Path | None:
     """The folder in use, or None while the cache is off."""
-    return None if _choice is False or size_limit() == 0 else _choice or default_folder()
+    if _choice is False or size_limit() == 0:
+        return None
+    with contextlib.suppress(RuntimeError):  # A container's user may have no home.
+        return _choice or default_folder()
+    return None
 
 
 def size_limit() -> float:

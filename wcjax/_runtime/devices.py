@@ -84,7 +84,7 @@ def claimed_device() -> Any:
         return devices[0]
     if not hasattr(_claim, "number"):
         _claim.number = threading.get_native_id()  # A spread by chance, if nothing can be locked.
-        with contextlib.suppress(ImportError, OSError):
+        with contextlib.suppress(ImportError, OSError, RuntimeError):
             _claim.number, _claim.lock = _first_free_lock()
     return devices[_claim.number % len(devices)]
 

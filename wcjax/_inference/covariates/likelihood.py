@@ -66,7 +66,9 @@ class CovariateLikelihood:
     def is_costly(self, dataset: int, resolution: Resolution) -> bool:
         return True
 
-    def after(self, dataset: int, resolution: Resolution, links: Vector, gain: float) -> Step:
+    def after(
+        self, dataset: int, resolution: Resolution, last: Resolution, links: Vector, gain: float
+    ) -> Step:
         """Refine the grid and the interpolation until every row's log-density has settled."""
         grid, _, nodes = resolution
         if not self.layout.is_blend:
@@ -94,7 +96,8 @@ class CovariateLikelihood:
         """Each row's log-density, as exact as in a fit, and the doubt left."""
         step = Step(Resolution(1))
         while step.resolution:
-            resolution, step = step.resolution, self.after(0, step.resolution, anchors, 0.0)
+            resolution = step.resolution
+            step = self.after(0, resolution, resolution, anchors, 0.0)
         return self.rows(anchors, resolution), step.doubt
 
     def rows(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, " n"]:
