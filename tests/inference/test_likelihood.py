@@ -49,13 +49,13 @@ def test_value_matches_an_independent_implementation(blend):
 
 @pytest.mark.parametrize("copula", [*EXAMPLES, *BLENDS], ids=name_of)
 def test_gradient_and_hessian_match_finite_differences(copula):
-    problem, likelihood = objective(copula, grid=2)
+    problem, likelihood = objective(copula)
     at = problem.given_start
     gradient = central_differences(lambda x: likelihood(x)[0], at)
     np.testing.assert_allclose(likelihood(at)[1], gradient, rtol=1e-5, atol=1e-5)
     hessian = central_differences(lambda x: likelihood(x)[1], at)
     own = ConstantLikelihood(problem.layout, [DATA])
-    (curvature,) = engine.curvatures(own, [(0, begin(at))], Resolution(2), problem.box)
+    (curvature,) = engine.curvatures(own, [(0, begin(at))], Resolution(1), problem.box)
     np.testing.assert_allclose(-curvature, hessian, rtol=1e-4, atol=1e-4)
 
 
