@@ -175,7 +175,7 @@ def _jet(component: Any, logits: Float[Any, "2 points"]) -> Real:
         log = moved._log_weight if isinstance(moved, Weight) else moved._log_density
         return log(logits[0] + step[-2], logits[1] + step[-1])
 
-    return expand(formula, len(values) + 2, 2)
+    return expand(formula, len(values) + 2)
 
 
 def _where(marked: np.ndarray, logits: np.ndarray = _PROBES) -> str:
