@@ -2,7 +2,7 @@
 
 import sys
 
-from ._edges.cli import main
+from ._edges.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

@@ -142,7 +142,7 @@ def test_an_autoregression_is_recognised_and_imitated():
     series = signal.lfilter([1], [1, -0.6], noise)
     assert serial.autoregression(noise).size == 0
     assert_allclose(serial.autoregression(series), [0.6], atol=0.02)
-    copy = serial.simulate_autoregression(np.array([0.6]), n, generator)
+    copy = serial.autoregression_sampler(np.array([0.6]), n)(generator)
     assert_allclose([copy.std(), np.corrcoef(copy[1:], copy[:-1])[0, 1]], [1, 0.6], atol=0.02)
     best = (1.5 * n * (1.2 / (1 - 0.36)) ** 2) ** (1 / 3)
     assert_allclose(serial.automatic_block_length(np.c_[series, noise]), best, rtol=0.25)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._copulas.base import UPPER, Copula
 from .._errors import InputError, warn
-from .._inference.fitting import fit_batch
-from .._inference.problem import Problem, problem_of
+from .._inference.fitting import fit_batch, replicate_problem
+from .._inference.problem import Problem
 from .._inference.results import Summarised, normal_multiplier
 from .._runtime.batches import in_batches
 from .._runtime.threads import thread_map, with_progress
@@ -238,7 +238,7 @@ def bootstrap(
     """
     subject = as_subject(model, uv)
     joint, (replicates, seed) = subject.joint, checked_replicates(replicates, seed)
-    blocks, messages = None, []
+    blocks, messages, uv = None, [], joint.uniform_data
     if method == "block":
         blocks = make_blocks(joint._rows, block_length, groups, joint._dropped)
         messages += blocks.warnings
@@ -247,7 +247,7 @@ def bootstrap(
     elif block_length is not None or groups is not None:
         raise InputError('block_length and groups belong to method="block".')
     is_independent = blocks is None or blocks.length == 1
-    if is_independent and (dependence := lag_one_dependence(joint.uniform_data)):
+    if is_independent and (dependence := lag_one_dependence(uv)):
         messages.append(
             f"The bootstrap takes the rows as independent, but their lag-1 autocorrelation is "
             f"{dependence:.2f}, so its intervals are too narrow. Use blocks of several rows."
@@ -259,7 +259,7 @@ def bootstrap(
         generator = np.random.default_rng(seed)
         return (joint._simulate(draw_seed(generator), joint.fit.n) for _ in range(replicates))
 
-    problem, refits, failures, collapsed = problem_of(joint.fit), {}, [], 0
+    problem, refits, failures, collapsed = replicate_problem(joint.fit, uv), {}, [], 0
     outcomes = in_batches(functools.partial(_refit, problem, joint), datasets())
     for index, outcome in enumerate(with_progress(outcomes, replicates, "Bootstrap", progress)):
         if isinstance(outcome, str):

@@ -9,7 +9,7 @@ import numpy as np
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.data import pseudo_observations
-from .._inference.fitting import fit_batch
+from .._inference.fitting import fit_batch, replicate_problem
 from .._inference.problem import problem_of
 from .._inference.results import Summarised
 from .._runtime.batches import in_batches
@@ -18,7 +18,7 @@ from .empirical import empirical_copula
 from .gpd import Floats
 from .joint import JointModel
 from .rectangles import grid_cdf
-from .serial import autoregression, simulate_autoregression
+from .serial import autoregression, autoregression_sampler
 from .subjects import (
     Fitted,
     as_subject,
@@ -101,7 +101,7 @@ def goodness_of_fit(
         np.put_along_axis(tied, np.argsort(sample, axis=0), ordered, axis=0)
         return tied
 
-    problem = problem_of(fit)
+    problem = replicate_problem(fit, ranks)
 
     def score(datasets: list[Floats]) -> list[float | str]:
         refits = zip(fit_batch(problem, datasets, standard_errors=False), datasets, strict=True)
@@ -163,10 +163,11 @@ def _serial_sampler(
     residual = np.zeros(len(ranks))
     for halving in range(1, 21):
         residual += np.sign(scores[1] - quantile(scores[0], residual)) * _SCORES[-1] / 2**halving
-    models = [autoregression(own) for own in (scores[0], ndtri(pseudo_observations(residual)))]
+    series = scores[0], ndtri(pseudo_observations(residual))
+    samplers = [autoregression_sampler(autoregression(own), len(ranks)) for own in series]
 
     def draw() -> Floats:
-        first, second = (simulate_autoregression(own, len(ranks), generator) for own in models)
+        first, second = (sampler(generator) for sampler in samplers)
         return np.column_stack([first, quantile(first, second)])
 
     return draw

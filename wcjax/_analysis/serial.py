@@ -1,6 +1,7 @@
 """Dependence between nearby rows: measuring it, choosing a block length, and imitating it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -56,11 +57,10 @@ def autoregression(series: Floats) -> Floats:
     return best
 
 
-def simulate_autoregression(coefficients: Floats, n: int, generator: np.random.Generator) -> Floats:
-    """n values of the stationary Gaussian process, each exactly standard normal."""
+def autoregression_sampler(coefficients: Floats, n: int) -> Callable[[np.random.Generator], Floats]:
+    """Draws n values of the stationary Gaussian process, each exactly standard normal."""
     # Filtering a circle of noise needs no warm-up; half of it is cut so that the ends do not meet.
     size = 2 ** math.ceil(math.log2(2 * n))
     gain = 1 / np.abs(np.fft.rfft(np.append(1.0, -coefficients), size))
-    variance = np.fft.irfft(gain**2)[0]
-    noise = np.fft.rfft(generator.standard_normal(size))
-    return np.fft.irfft(noise * gain)[:n] / math.sqrt(variance)
+    gain /= math.sqrt(np.fft.irfft(gain**2)[0])
+    return lambda generator: np.fft.irfft(np.fft.rfft(generator.standard_normal(size)) * gain)[:n]

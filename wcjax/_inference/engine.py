@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 
 from .._runtime.batches import waiting
 from .._runtime.lanes import read, stored
-from .._runtime.programs import compiled, rehearsal
+from .._runtime.programs import as_scalars, compiled, rehearsal
 from .kernels import Trial, trial_at
 from .likelihood import Likelihood, Resolution
 from .optimiser import Ascent, Box, advance, begin
@@ -146,9 +146,11 @@ def prepare(likelihood: Likelihood, size: int) -> None:
     # Binding puts rows on the device to keep, so it must not be given a rehearsal's zeros.
     evaluations = [likelihood.bind([0], resolution) for resolution in likelihood.shapes()]
     with rehearsal():
+        # A long compilation that began last would leave the other cores idle.
+        _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)))
         for evaluate in evaluations:
             evaluate(idle)
-        _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)))
+        as_scalars(zeros)
 
 
 # A lane's state and rules travel as one row, since a launch pays for each array that it is given:

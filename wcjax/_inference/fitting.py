@@ -15,10 +15,10 @@ from .._runtime.programs import as_scalars
 from .._runtime.threads import with_progress
 from .collapse import Case, collapsed_parts
 from .data import Uniform, vetted
-from .likelihood import ConstantLikelihood
-from .problem import Bounds, Fixed, Problem, make_problem
+from .likelihood import MANY_ROWS, ConstantLikelihood
+from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .results import FitResult
-from .search import Peak, search
+from .search import Peak, height_at, search
 from .verdict import judge, notes_on
 
 Model = str | Copula | type[Copula]
@@ -116,13 +116,29 @@ def fit_batch(
     return [results[i] for i in range(len(datasets))]
 
 
+def replicate_problem(fit: FitResult, uv: Uniform) -> Problem:
+    """How to refit a model to data like its own, `uv`, starting from its estimate.
+
+    A replicate of a large sample stops at merged rows if, on `uv`, those move the estimate by less
+    than a tenth of a standard error. That is far inside the replicates' own spread.
+    """
+    problem = problem_of(fit)
+    if len(uv) <= MANY_ROWS or not problem.declared:
+        return problem
+    likelihood, (start,) = ConstantLikelihood(problem.layout, [uv], True), problem.starts(uv)
+    gain = search(likelihood, problem.terms, [[start]])[0].ascent.height - height_at(
+        likelihood, start
+    )
+    return dataclasses.replace(problem, merged=bool(gain < 0.1**2 / 2))
+
+
 def fit_checked(
     problem: Problem, datasets: list[Uniform], standard_errors: bool
 ) -> list[FitResult]:
     """Fit data that have been `vetted`, without issuing warnings."""
     if not problem.declared:
         return [_without_parameters(problem, uv) for uv in datasets]
-    likelihood = ConstantLikelihood(problem.layout, datasets)
+    likelihood = ConstantLikelihood(problem.layout, datasets, problem.merged)
     peaks = search(likelihood, problem.terms, list(map(problem.starts, datasets)), standard_errors)
     varies = problem.box.lower < problem.box.upper
     cases = [

@@ -23,6 +23,7 @@ from .pages import Book, as_rows
 # A search uses the first. A fit then moves along the others until two in a row agree.
 GRIDS = (Grid(24, 12), Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))
 _FEW_CELLS, _MANY_CELLS = 256, 4096
+MANY_ROWS = 2 * _MANY_CELLS
 
 Evaluate = Callable[[Trial], Sums]
 
@@ -73,11 +74,17 @@ def grid_tolerance(n: int) -> float:
 
 
 class ConstantLikelihood:
-    """The `Likelihood` of rows that share their parameters."""
+    """The `Likelihood` of rows that share their parameters.
 
-    def __init__(self, layout: Layout, datasets: Sequence[Uniform]) -> None:
-        self.layout, self.width = layout, device_width()
-        self._rows = [as_rows(uv, layout.signs) for uv in datasets]
+    If `merged`, a large data set is replaced by the points that stand for it in a search.
+    """
+
+    def __init__(self, layout: Layout, datasets: Sequence[Uniform], merged: bool = False) -> None:
+        self.layout, self.width, self._sizes = layout, device_width(), list(map(len, datasets))
+        self._rows = [
+            merge(rows, _MANY_CELLS) if merged and len(rows.weights) > MANY_ROWS else rows
+            for rows in (as_rows(uv, layout.signs) for uv in datasets)
+        ]
         self._books: dict[int, Book] = {}
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
@@ -111,7 +118,7 @@ class ConstantLikelihood:
 
     def first(self, dataset: int, starts: int) -> Step:
         # The roughest peak of a large sample is no nearer than a lone start is likely to be.
-        if self.layout.is_blend and (starts > 1 or not self._is_large(dataset)):
+        if self.layout.is_blend and (starts > 1 or self._sizes[dataset] <= MANY_ROWS):
             return self._step(dataset, 0, _FEW_CELLS)
         return self._step(dataset, 1, _MANY_CELLS * self._is_large(dataset))
 
@@ -130,7 +137,7 @@ class ConstantLikelihood:
             return self._step(dataset, 1, _MANY_CELLS * self._is_large(dataset))
         if last.cells and self.is_costly(dataset, resolution):
             return Step(None)
-        agrees = grid > 1 and abs(gain) <= grid_tolerance(len(self._rows[dataset].weights))
+        agrees = grid > 1 and abs(gain) <= grid_tolerance(self._sizes[dataset])
         is_settled = agrees or not self.layout.is_blend
         if not is_settled and grid + 1 < len(GRIDS):
             return self._step(dataset, grid + 1, cells)
@@ -138,11 +145,11 @@ class ConstantLikelihood:
         return following._replace(doubt=0.0 if is_settled else abs(gain))
 
     def _is_large(self, dataset: int) -> bool:
-        return len(self._rows[dataset].weights) > 2 * _MANY_CELLS
+        return len(self._rows[dataset].weights) > MANY_ROWS
 
     def _step(self, dataset: int, grid: int, cells: int) -> Step:
         # Merging flatters a narrow ridge, by more the more rows there are to a cell.
-        n = len(self._rows[dataset].weights)
+        n = self._sizes[dataset]
         return Step(Resolution(grid, cells), 3 + 5 * n / cells if cells else float(grid == 1))
 
     def _book(self, cells: int) -> Book:

@@ -1,4 +1,4 @@
-"""A bounded quasi-Newton method for likelihoods, as an optax transformation.
+"""A bounded quasi-Newton method for likelihoods.
 
 Forward-mode autodiff gives every row's score, and Σ score scoreᵀ estimates the curvature from the
 first step on. BFGS updates over the last few steps correct it where the model is wrong. Steps stay
@@ -69,18 +69,6 @@ def advance(
     state: Ascent, trial: Links, value: Array, gradient: Links, information: Matrix, box: Box
 ) -> tuple[Links, Ascent]:
     """Take in the evaluation at `trial`, and give the next point to try."""
-    import optax  # Not needed when programs come from the disk cache.
-
-    scoring = optax.GradientTransformationExtraArgs(begin, _update)  # type: ignore[arg-type]
-    updates, new = scoring.update(
-        gradient, state, trial, value=value, information=information, box=box
-    )
-    return optax.projections.projection_box(optax.apply_updates(trial, updates), *box), new  # type: ignore[return-value]
-
-
-def _update(
-    gradient: Links, state: Ascent, trial: Links, *, value: Array, information: Matrix, box: Box
-) -> tuple[Links, Ascent]:
     is_first = state.evaluations == 0
     sound = jnp.isfinite(value + gradient.sum() + information.sum())
     gain = jnp.where(sound, value - state.height, -jnp.inf)
@@ -111,8 +99,7 @@ def _update(
     )(jnp.stack([radius, jnp.maximum(radius, 1.0)]))
     pending = jnp.clip(links + moves[0], *box)
     learnt = secants, state.known, pending, radius, gains[0], gains[1], state.evaluations + 1
-    state = Ascent(links, height, gradient, information, *learnt)
-    return pending - trial, state
+    return pending, Ascent(links, height, gradient, information, *learnt)
 
 
 def _bfgs(curvature: Matrix, step: Links, fall: Links) -> Matrix:

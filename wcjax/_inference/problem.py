@@ -38,6 +38,7 @@ class Problem:
     box: Box
     given_start: Float[np.ndarray, " parameters"] | None
     chosen_starts: int
+    merged: bool = False  # Whether a large sample's merged rows are exact enough to finish on.
 
     @property
     def fixed(self) -> tuple[str, ...]:

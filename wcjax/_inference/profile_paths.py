@@ -17,7 +17,7 @@ from .likelihood import ConstantLikelihood, Likelihood, Resolution
 from .optimiser import Box
 from .problem import Problem, find_parameter, links_of, problem_of
 from .results import FitResult
-from .search import search
+from .search import height_at, search
 from .verdict import has_converged
 
 _STIFFNESS = 1e4  # Of the penalty that holds a coefficient, relative to the likelihood's curvature.
@@ -91,7 +91,7 @@ def _constant_path(fit: FitResult, problem: Problem, uv: Uniform, name: str) -> 
     slope = parameter.link_slope(fit.parameters[name])
     return Path(
         float(links[index]),
-        _highest(likelihood, terms_within(Box(links, links)), 0.0, [links]).height,
+        height_at(likelihood, links),
         links,
         (float(problem.box.lower[index]), float(problem.box.upper[index])),
         _step(fit.standard_errors[name] / slope if slope else math.nan),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import engine
-from .engine import Goal, Job, Terms
+from .engine import Goal, Job, Terms, terms_within
 from .likelihood import Likelihood, Resolution, Step
 from .optimiser import Ascent, Box, begin
 
@@ -70,6 +70,11 @@ def search(
         Peak(own.rivals[0], own.evaluations, own.doubt, curvatures.get(own.dataset))
         for own in searches
     ]
+
+
+def height_at(likelihood: Likelihood, links: np.ndarray) -> float:
+    """The first data set's log-likelihood at a point, as exact as a peak's."""
+    return float(search(likelihood, terms_within(Box(links, links)), [[links]])[0].ascent.height)
 
 
 def _climb(

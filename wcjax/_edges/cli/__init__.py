@@ -1,5 +1,5 @@
 """The `wcjax` command. Its modules import JAX and pandas only once a command runs."""
 
-from .program import main
+from .program import main, script
 
-__all__ = ["main"]
+__all__ = ["main", "script"]

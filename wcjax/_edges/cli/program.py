@@ -1,6 +1,7 @@
 """Choosing a command, and turning its outcome into a message and an exit code."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -30,6 +31,15 @@ exit codes:
   0 success, 1 a fault in wcjax, 2 wrong usage, 3 unusable input, 4 a missing extra,
   5 a file that cannot be read or written, 130 interrupted
 """
+
+
+def script() -> int:
+    """`main`, in a process of its own."""
+    # Importing and tracing make many objects that last, and collecting them costs half a second.
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
