@@ -20,11 +20,12 @@ test-newest:
 	$(NEWEST)/bin/python -c 'import sys, jax; print("Python", sys.version.split()[0], "JAX", jax.__version__)'
 	$(NEWEST)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal \
 		tests/runtime tests/inference/test_fit.py tests/copulas/test_bulk.py \
-		tests/edges/test_saving.py tests/edges/test_command_line.py
+		tests/storage tests/cli
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 benchmark: $(VENV)/dev.installed

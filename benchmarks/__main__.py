@@ -23,7 +23,7 @@ SPEED = (
     "studies",
     "reading",
 )
-STATISTICS = ("calibration", "coverage", "recovery")
+STATISTICS = ("calibration", "coverage", "recovery", "blackpool")
 
 
 def main() -> None:
@@ -35,7 +35,8 @@ def main() -> None:
     )
     parser.add_argument(
         "--data",
-        help="a CSV whose last two columns replace the simulated 640-row case study",
+        help="a CSV whose last two columns replace the simulated 640-row case study; "
+        "for blackpool, the paper's data",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*SPEED, *STATISTICS}:

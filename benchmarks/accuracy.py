@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.support import reference, reference_blend
-from wcjax._copulas.catalogue import FAMILIES
+from wcjax._copulas.registry import FAMILIES
 
 from .baselines import numpy_grid
 from .support import family_names, print_table

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 import wcjax as wc
-from wcjax._copulas.catalogue import FAMILIES, WEIGHTS
+from wcjax._copulas.registry import FAMILIES, WEIGHTS
 
 REFERENCE = Path(__file__).parent / "reference"
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from ._edges.cli import script
+from ._cli import script
 
 if __name__ == "__main__":
     sys.exit(script())

@@ -9,9 +9,9 @@ import wcjax as wc
 from benchmarks.baselines import numpy_grid
 from tests.support import CORNERS, EXAMPLES, central_differences, name_of
 from wcjax._inference import engine
-from wcjax._inference.cells import merge
 from wcjax._inference.kernels import trial_at
 from wcjax._inference.likelihood import ConstantLikelihood, Resolution
+from wcjax._inference.merging import merge
 from wcjax._inference.optimiser import begin
 from wcjax._inference.pages import as_rows
 from wcjax._inference.problem import make_problem

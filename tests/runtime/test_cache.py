@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import wcjax as wc
-from wcjax._edges.cli import main
+from wcjax._cli import main
 from wcjax._runtime import cache, programs
 
 SCRIPT = """
@@ -65,7 +65,7 @@ def test_a_users_class_is_never_stored(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("namespace", [{}, {"__name__": "wcjax._copulas.archimedean"}])
+@pytest.mark.parametrize("namespace", [{}, {"__name__": "wcjax._copulas.families.archimedean"}])
 def test_an_edited_class_gives_its_new_answer_whatever_module_it_claims(
     namespace, tmp_path, monkeypatch
 ):

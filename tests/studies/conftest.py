@@ -70,7 +70,7 @@ def start_command():
     started = []
 
     def start(*arguments):
-        program = "import sys; from wcjax._edges.cli import main; sys.exit(main())"
+        program = "import sys; from wcjax._cli import main; sys.exit(main())"
         command = [sys.executable, "-c", program, "study", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         started.append(subprocess.Popen(command, start_new_session=True, **pipes))

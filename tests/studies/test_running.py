@@ -13,8 +13,8 @@ import pytest
 from distributed import Client, KilledWorker, LocalCluster
 
 import wcjax as wc
+from wcjax._cli import main
 from wcjax._copulas.registry import FAMILIES
-from wcjax._edges.cli import main
 
 
 @pytest.fixture(scope="module")

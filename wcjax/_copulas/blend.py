@@ -1,6 +1,6 @@
 """The weighted copula of André, Wadsworth and O'Hagan."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics.elementary import Real, expm1, logit, sigmoid
-from .._numerics.quadrature import Grid, grid_rule
-from .._numerics.roots import increasing_root
-from .._numerics.tables import (
+from .._numerics.lookups import (
     QUANTILE_HALF_WIDTH,
     REACH,
     Table,
@@ -20,13 +18,18 @@ from .._numerics.tables import (
     look_up,
     quantile_table,
 )
-from .._runtime.blocks import map_rows
+from .._numerics.quadrature import Grid, grid_rule
+from .._numerics.roots import increasing_root
 from .._runtime.devices import on_own_device
 from .._runtime.programs import compiled
-from . import bulk, integrals, programs
-from .base import Copula, Limits, UnknownLimitError
+from .._runtime.rowwise import map_rows
+from . import integrals
+from .base import Copula
 from .blend_margins import Sums, line_sums, log_mixture, mean_share, shares_on_grid
+from .evaluation import CHEAP_BLOCKS
+from .formulas import Limits, Scale, UnknownLimitError
 from .inputs import as_points
+from .sampling import draw
 from .weights import ExponentialWeight, PowerWeight, Weight
 
 GRID = Grid(256, REACH)
@@ -71,6 +74,7 @@ class WeightedCopula(Copula):
     tail: Copula
     body: Copula
     weight: Weight
+    _is_composite: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         for role, kind, example in (
@@ -118,11 +122,11 @@ class WeightedCopula(Copula):
         self, seed_or_key: int | PRNGKeyArray, n: int
     ) -> tuple[Float[Array, "n 2"], Bool[Array, " n"]]:
         """The draws of `sample`, and for each whether it came from the tail copula."""
-        return programs.sample(self, seed_or_key, n)
+        return draw(self, seed_or_key, n)
 
     @on_own_device
     def _star(self, uv: ArrayLike, columns: int | slice) -> Real:
-        everything = map_rows(_describe_star, self, as_points(uv), programs.CHEAP_BLOCKS)
+        everything = map_rows(_describe_star, self, as_points(uv), CHEAP_BLOCKS)
         return everything[..., columns]
 
     def _margins(self, grid: Grid = GRID) -> _Margins:
@@ -174,7 +178,7 @@ class WeightedCopula(Copula):
         s, t, _ = margins.quantiles(x, y)
         return integrals.orthant_from_density(self._log_mixture, s, t, sides) - margins.log_constant
 
-    def _own_scale(self, rough: bool) -> bulk.Scale:
+    def _own_scale(self, rough: bool) -> Scale:
         margins = self._margins(_ROUGH_GRID if rough else GRID)
         shifts = jnp.stack([table[0] for table in margins.inverses()])
 
@@ -184,7 +188,7 @@ class WeightedCopula(Copula):
             body = -expm1(log_weight) * jnp.exp(self.body._log_density(x, y))
             return (tail + body) * jnp.exp(-margins.log_constant)
 
-        return bulk.Scale(density, shifts)
+        return Scale(density, shifts)
 
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         return self._draw_labelled(key, n)[0]
@@ -268,7 +272,7 @@ def _constants(blend: WeightedCopula) -> tuple[Real, Real]:
 
 
 @compiled
-def _describe_star(blend: WeightedCopula, rows: programs.Rows) -> Float[Array, "rows 7"]:
+def _describe_star(blend: WeightedCopula, rows: Float[Array, "rows 2"]) -> Float[Array, "rows 7"]:
     margins = blend._margins()
     x, y = logit(rows).T
     (cdf_u, log_u), (cdf_v, log_v) = margins.cdf(0, x), margins.cdf(1, y)

@@ -1,23 +1,19 @@
 """Many orthant probabilities of a copula that has only a density: integrate once, then look up."""
 
 import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._numerics.elementary import Real
+from .._numerics.lookups import QUANTILE_HALF_WIDTH, look_up
 from .._numerics.orthants import Mesh, Orthants, mass_above, tabulate
-from .._numerics.tables import QUANTILE_HALF_WIDTH, look_up
-from .._runtime.blocks import map_rows
 from .._runtime.devices import chosen_device, is_under_mesh
 from .._runtime.programs import compiled
-
-if TYPE_CHECKING:
-    from .base import Copula
+from .._runtime.rowwise import map_rows
+from .formulas import Formulas
 
 EXACT = 1e-7  # The relative error that a look-up may have, by its own cautious estimate.
 
@@ -28,17 +24,10 @@ _WORTH_A_FINE_MESH = 8  # Points. It costs about as much as integrating afresh f
 _BLOCKS = (16, 1024, 16384)
 
 
-class Scale(NamedTuple):
-    """A copula's density on the scale where its ridges lie on the diagonals, and the way there."""
-
-    density: Callable[[Real, Real], Real]
-    shifts: Float[Array, "2 knots"]  # What to add to each logit, as a table.
-
-
-def log_masses(
-    copula: "Copula", logits: Float[np.ndarray, "n 2"], sides: np.ndarray, tolerance: float
+def looked_up(
+    copula: Formulas, logits: Float[np.ndarray, "n 2"], sides: np.ndarray, tolerance: float
 ) -> Float[np.ndarray, " n"]:
-    """As `Copula._log_masses`, but NaN where no table is accurate enough."""
+    """The log of the mass beyond each point, or NaN where no table is accurate enough."""
     leaves, structure = jax.tree.flatten(copula)
     values = tuple((np.shape(leaf), np.asarray(leaf, float).tobytes()) for leaf in leaves)
     key = structure, values, tuple(sides), chosen_device()
@@ -61,7 +50,7 @@ def _table(structure: Any, values: tuple, sides: tuple, device: Any, mesh: Mesh)
 
 
 @compiled
-def _tabulate(copula: "Copula", sides: Any, mesh: Mesh) -> tuple[Orthants, Array]:
+def _tabulate(copula: Formulas, sides: Any, mesh: Mesh) -> tuple[Orthants, Array]:
     density, shifts = copula._own_scale(mesh in (_CORNER, _ROUGH))
     return tabulate(lambda x, y: density(sides[0] * x, sides[1] * y), mesh), shifts
 

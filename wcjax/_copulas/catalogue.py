@@ -6,7 +6,6 @@ import unicodedata
 from typing import Any
 
 from .._errors import InputError
-from . import archimedean, elliptical, extreme_value, huser_wadsworth  # noqa: F401  (to register)
 from .base import Copula
 from .blend import WeightedCopula
 from .parameters import typical

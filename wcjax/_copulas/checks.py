@@ -12,15 +12,15 @@ from jaxtyping import Float
 from numpy.polynomial.legendre import leggauss
 
 from .._errors import InputError, warn
-from .._numerics.elementary import Real, sigmoid
+from .._numerics.elementary import Real, inside_unit, sigmoid
 from .._numerics.quadrature import grid_rule
 from .._numerics.taylor import expand
 from .._runtime.programs import compiled
 from .base import Copula
 from .blend import GRID, WeightedCopula
 from .catalogue import as_copula
+from .components import log_value
 from .parameters import declared_parameters, typical, with_values
-from .programs import inside_unit
 from .weights import Weight
 
 _TOLERANCE = 1e-3
@@ -172,8 +172,7 @@ def _jet(component: Any, logits: Float[Any, "2 points"]) -> Real:
 
     def formula(step: Real) -> Real:
         moved = with_values(component, [value + step[i] for i, value in enumerate(values)])
-        log = moved._log_weight if isinstance(moved, Weight) else moved._log_density
-        return log(logits[0] + step[-2], logits[1] + step[-1])
+        return log_value(moved, logits[0] + step[-2], logits[1] + step[-1])
 
     return expand(formula, len(values) + 2)
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from .._arrays import as_floats
 from .._errors import InputError
 from .._runtime.programs import is_traced
 
@@ -14,24 +15,8 @@ Numbers = Float[Array | np.ndarray, "..."]
 
 
 def as_numbers(values: Any, name: str) -> Numbers:
-    """A float64 array from a list, an array or a DataFrame. Missing values become NaN."""
-    if is_traced(values):
-        return jnp.asarray(values, float)
-    try:
-        if hasattr(values, "iloc"):
-            kinds = [dtype.kind for dtype in np.atleast_1d(values.dtypes)]
-            if {"M", "m", "c"} & set(kinds):
-                raise TypeError("dates or complex values")
-            return values.to_numpy(float, na_value=np.nan)
-        if np.ma.isMaskedArray(values):
-            return np.ma.filled(values.astype(float), np.nan)
-        if np.asarray(values).dtype.kind in "Mmc":
-            raise TypeError("dates or complex values")
-        return np.asarray(values, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{name} must hold real numbers only, in a regular shape: {error}."
-        ) from None
+    """`as_floats`, which leaves traced values traced."""
+    return jnp.asarray(values, float) if is_traced(values) else as_floats(values, name)
 
 
 def as_probabilities(values: Any, name: str, *, closed: bool = False) -> Numbers:

@@ -8,8 +8,8 @@ from jax.scipy.special import expit
 from jaxtyping import Array, Float
 
 from .._numerics.elementary import Real, log_sigmoid
+from .._numerics.lookups import place, stencil_at
 from .._numerics.quadrature import Grid, accumulate, grid_rule, integrator, log_integral_above
-from .._numerics.tables import place, stencil_at
 
 Surface = Callable[[Real, Real], Real]
 

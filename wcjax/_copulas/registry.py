@@ -1,7 +1,5 @@
 """The families and weights that can be asked for by name. Defining a class registers it."""
 
-import importlib
-
 from .._errors import warn
 from .parameters import class_name
 
@@ -15,12 +13,8 @@ def is_built_in(cls: type) -> bool:
 
 def register(registry: dict[str, type], cls: type) -> None:
     """A user's class replaces an earlier one of its name, as in a notebook, but never ours."""
-    if cls.__name__.startswith(("_", "Abstract")):
+    if cls.__name__.startswith(("_", "Abstract")) or vars(cls).get("_is_composite"):
         return
-    if is_built_in(cls) and cls.__name__ in ("Rotated", "WeightedCopula"):
-        return
-    if not is_built_in(cls):
-        importlib.import_module(".catalogue", __package__)  # Ours come first.
     name = class_name(cls)
     if name not in registry or not is_built_in(registry[name]):
         registry[name] = cls

@@ -1,7 +1,7 @@
 """Rotated copulas. On the logit scale a rotation is a change of sign."""
 
 import abc
-from typing import Any
+from typing import ClassVar
 
 import equinox as eqx
 import numpy as np
@@ -9,10 +9,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
 from .._numerics.elementary import Real
-from .base import Copula, Limits
-from .bulk import EXACT
-from .extreme_value import Gumbel, gumbel_parameter
-from .parameters import Scalar
+from .base import Copula
+from .formulas import Limits
 
 SIGNS = {0: (1, 1), 90: (-1, 1), 180: (-1, -1), 270: (1, -1)}
 
@@ -21,16 +19,11 @@ class AbstractRotation(Copula):
     """The copula of (±U, ±V)."""
 
     @abc.abstractmethod
-    def _unrotated(self) -> tuple[Copula, int, int]:
-        """The copula before rotation, and the signs of x and y."""
+    def _unrotated(self) -> tuple[Copula, int, int]: ...
 
     @property
     def _conditional_blocks(self) -> tuple[int, ...]:  # type: ignore[override]
         return self._unrotated()[0]._conditional_blocks
-
-    def _log_masses(self, logits: Any, sides: np.ndarray, tolerance: float = EXACT) -> Any:
-        copula, *signs = self._unrotated()
-        return copula._log_masses(logits * np.array(signs), sides * signs, tolerance)
 
     def _log_density(self, x: Real, y: Real) -> Real:
         copula, a, b = self._unrotated()
@@ -66,6 +59,7 @@ class Rotated(AbstractRotation):
 
     copula: Copula = eqx.field(metadata={"wrapped": True})
     degrees: int = eqx.field(static=True)
+    _is_composite: ClassVar[bool] = True
 
     def __init__(self, copula: Copula, degrees: int) -> None:
         if not isinstance(copula, Copula):
@@ -90,18 +84,3 @@ class Rotated(AbstractRotation):
         if inner is self.copula and self.degrees % 180 == 0:
             return self
         return Rotated(inner, -self.degrees % 360)
-
-
-class InvertedGumbel(AbstractRotation):
-    """The Gumbel copula turned by 180 degrees, for α ≥ 1."""
-
-    alpha: Scalar = gumbel_parameter()
-
-    def _unrotated(self) -> tuple[Copula, int, int]:
-        return Gumbel(self.alpha), -1, -1
-
-    def _transposed(self) -> Copula:
-        return self
-
-    def _edge_moment(self, power: Real) -> Any:
-        return Gumbel(self.alpha)._edge_moment(power)

@@ -4,9 +4,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from .._numerics.elementary import Real, log_sigmoid, logit, sigmoid
+from .._numerics.elementary import Real, inside_unit, log_sigmoid, logit, sigmoid
 from .parameters import Component, Scalar, parameter, require_own_formula
-from .programs import inside_unit
 from .registry import WEIGHTS, register
 
 

@@ -14,11 +14,11 @@ from .._runtime.batches import in_batches, row_count
 from .._runtime.programs import as_scalars
 from .._runtime.threads import with_progress
 from .collapse import Case, collapsed_parts
-from .data import Uniform, vetted
 from .likelihood import MANY_ROWS, ConstantLikelihood
 from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .results import FitResult
 from .search import Peak, height_at, search
+from .uniform import Uniform, vetted
 from .verdict import judge, notes_on
 
 Model = str | Copula | type[Copula]

@@ -12,12 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from .._copulas.components import log_value
+from .._copulas.formulas import log_density_on_grid
 from .._numerics.elementary import expm1
+from .._numerics.lookups import stencil_at
 from .._numerics.quantiles import KNOTS, MOST_NODES, Operator, quantile_jet
-from .._numerics.tables import stencil_at
 from .._runtime.lanes import joined, map_lanes, pick, stored, take
 from .._runtime.programs import compiled
-from .layout import Links, Structure, from_links
+from .links import Links, Structure, from_links
 
 TILE = 24  # A grid is worked through in squares of this many nodes a side.
 
@@ -127,11 +129,11 @@ def margin_share(
             (u, du), (v, dv) = pick(tiling.rule, i), pick(tiling.rule, j)
             x, y = u[:, None], v[None, :]
             log_c, c_slopes = _differentiate(
-                lambda at: from_links(copula.structure, at)._for_grid()._log_density(x, y), own
+                lambda at: log_density_on_grid(from_links(copula.structure, at), x, y), own
             )
             log_pi, pi_slopes = _differentiate(
                 lambda at: jax.lax.select_n(
-                    choice, *(from_links(own.structure, at)._log_weight(x, y) for own in weights)
+                    choice, *(log_value(from_links(own.structure, at), x, y) for own in weights)
                 ),
                 of_weight,
             )
@@ -204,12 +206,12 @@ def _read(tables: Array, chunk: Array, intervals: Array) -> tuple[Array, Array]:
     return stored((u.read(tables[0]), v.read(tables[-1])))
 
 
-def point_jet(structure: Structure, formula: str, links: Any, x: Array, y: Array) -> Jet:
+def point_jet(structure: Structure, links: Any, x: Array, y: Array) -> Jet:
     """A log-density or a log-weight at points, with its derivatives in x, y and the links."""
 
     def moved(step: Array) -> Array:
         component = from_links(structure, [link + step[2 + i] for i, link in enumerate(links)])
-        return getattr(component, formula)(x + step[0], y + step[1])
+        return log_value(component, x + step[0], y + step[1])
 
     value, slopes = _differentiate(moved, np.zeros(2 + len(links)))
     return joined(value[None], slopes)
@@ -224,7 +226,7 @@ def copula_at_rows(
     def on_slot(_: Array, lane: Array, chunk: Array) -> Jet:
         u, v = _read(pick(shifts, lane), chunk, intervals)
         links = copula.links(trial, lane)
-        return point_jet(copula.structure, "_log_density", links, chunk[0] + u, chunk[1] + v)
+        return point_jet(copula.structure, links, chunk[0] + u, chunk[1] + v)
 
     return page.map(on_slot, trial, abreast)
 
@@ -260,7 +262,7 @@ def blend_sums(
     def on_slot(slot: Array, lane: Array, chunk: Array) -> Array:
         u, v = _read(pick(tables, lane), chunk, intervals)
         star = chunk[0] + u[0, 0], chunk[1] + v[0, 0]
-        share = point_jet(weight.structure, "_log_weight", weight.links(trial, lane), *star)
+        share = point_jet(weight.structure, weight.links(trial, lane), *star)
         tail, body = (pick(own, slot) for own in components)
         return sum_rows(blend_jet(tail, body, share, u, v), chunk[4])
 
@@ -290,6 +292,6 @@ def weight_on_diagonals(weight: Part, trial: Trial, rule: Array) -> Float[Array,
     def on_lane(lane: Any) -> Array:
         own = from_links(weight.structure, weight.links(trial, lane))
         z, du = rule
-        return jnp.exp(own._log_weight(z[None], jnp.stack([z, -z]))) @ du
+        return jnp.exp(log_value(own, z[None], jnp.stack([z, -z]))) @ du
 
     return jax.vmap(on_lane)(np.arange(len(trial.links), dtype="int32"))

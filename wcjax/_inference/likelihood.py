@@ -14,11 +14,11 @@ from .._numerics.quantiles import KNOTS, Operator, even_rule, knot_count, operat
 from .._runtime.devices import resident
 from .._runtime.lanes import Width, device_width
 from . import kernels
-from .cells import merge
-from .data import Uniform
 from .kernels import TILE, Part, Sums, Tiling, Trial
-from .layout import Layout
+from .links import Layout
+from .merging import merge
 from .pages import Book, as_rows
+from .uniform import Uniform
 
 # A search uses the first. A fit then moves along the others until two in a row agree.
 GRIDS = (Grid(24, 12), Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))

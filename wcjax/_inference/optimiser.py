@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .layout import Links
+from .links import Links
 
 Matrix = Float[Array, "parameters parameters"]
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from .._numerics.tables import QUANTILE_HALF_WIDTH, place
+from .._numerics.lookups import QUANTILE_HALF_WIDTH, place
 from .._runtime.lanes import Width
 from .._runtime.programs import to_device
 from .kernels import Page

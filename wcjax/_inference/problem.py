@@ -15,12 +15,12 @@ from .._copulas.parameters import Parameter, declared_parameters
 from .._copulas.registry import FAMILIES, WEIGHTS
 from .._errors import InputError
 from .._limits import checked_count
-from .data import Uniform
 from .engine import Terms, terms_within
-from .layout import Layout, layout_of
+from .links import Layout, layout_of
 from .optimiser import Box
 from .results import FitResult
 from .starts import BLEND_STARTS, SINGLE_STARTS, default_starts
+from .uniform import Uniform
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Fixed = Mapping[str, float] | Iterable[str]

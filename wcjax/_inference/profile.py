@@ -4,13 +4,14 @@ import dataclasses
 import math
 from typing import Any, Literal
 
-from .._copulas.huser_wadsworth import HuserWadsworth
+from .._copulas.families.huser_wadsworth import HuserWadsworth
 from .._errors import InputError, warn
-from .covariates import CovariateFit
-from .data import checked_uniform
+from .._printing import Summarised, Summary
+from .covariates.results import CovariateFit
 from .likelihood import grid_tolerance
 from .profile_paths import Path, Point, path_of
-from .results import FitResult, Summarised, normal_multiplier
+from .results import FitResult, normal_multiplier
+from .uniform import vetted
 
 DependenceClass = Literal["dependent", "independent", "undecided"]
 
@@ -39,7 +40,7 @@ class ProfileInterval(Summarised):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         heading = (
             f"{self.name} = {self.estimate:.4g}, with {100 * self.level:g}% profile-likelihood "
             f"interval {self.lower:.4g} to {self.upper:.4g}"
@@ -61,7 +62,7 @@ def profile_interval(
     loaded from a file. Each end is checked from several starts, in case it lies on another peak.
     """
     target = normal_multiplier(level)
-    path = path_of(result, checked_uniform(uv), name, covariates)
+    path = path_of(result, vetted(uv)[0], name, covariates)
     slack = 2 * grid_tolerance(result.n)  # Two heights may come from different grids.
     if not abs(path.height - result.log_likelihood) <= slack:
         raise InputError(

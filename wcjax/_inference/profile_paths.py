@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .covariates import CovariateFit
-from .covariates.columns import encode
-from .covariates.design import make_design
 from .covariates.likelihood import CovariateLikelihood
-from .data import Uniform
+from .covariates.predictors import make_design
+from .covariates.results import CovariateFit
+from .covariates.terms import encode
 from .engine import Penalty, Terms, terms_within
 from .likelihood import ConstantLikelihood, Likelihood, Resolution
 from .optimiser import Box
 from .problem import Problem, find_parameter, links_of, problem_of
 from .results import FitResult
 from .search import height_at, search
+from .uniform import Uniform
 from .verdict import has_converged
 
 _STIFFNESS = 1e4  # Of the penalty that holds a coefficient, relative to the likelihood's curvature.
@@ -106,16 +106,16 @@ def _covariate_path(
     """A coefficient is a combination of the anchors' links, so a stiff penalty holds it."""
     if name not in fit._names:
         raise InputError(f"This fit has no coefficient {name!r}. It has: {', '.join(fit._names)}.")
-    columns = fit._columns if table is None else encode(fit._covariates, table, len(uv))
+    columns = fit._columns if table is None else encode(fit._estimates.covariates, table, len(uv))
     if columns is None:
         raise InputError("A saved fit does not hold its covariates. Pass them as covariates=.")
-    design = make_design(fit._all_effects, fit._covariates, columns)
+    design = make_design(fit._all_effects, fit._estimates.covariates, columns)
     likelihood, box, index = (
         CovariateLikelihood(problem.layout, design, uv),
         design.box(problem),
         fit._names.index(name),
     )
-    anchors = np.clip(np.linalg.solve(design.to_coefficients, fit._links), *box)
+    anchors = np.clip(np.linalg.solve(design.to_coefficients, fit._estimates.values), *box)
     row = design.to_coefficients[index]
     direction = row / (row @ row)
     information = likelihood.sums(anchors, Resolution(1))[1:, 1:]
@@ -132,7 +132,7 @@ def _covariate_path(
 
     ends = np.sort([row * box.lower, row * box.upper], axis=0).sum(axis=1)
     return Path(
-        float(fit._links[index]),
+        float(fit._estimates.values[index]),
         float(likelihood.settled_rows(anchors)[0].sum()),
         anchors,
         (float(ends[0]), float(ends[1])),

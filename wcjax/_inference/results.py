@@ -1,7 +1,6 @@
 """The result of a fit."""
 
 import dataclasses
-import html
 import math
 from statistics import NormalDist
 from typing import Literal
@@ -12,6 +11,7 @@ from jaxtyping import Float
 from .._copulas.base import Copula
 from .._copulas.parameters import declared_parameters
 from .._errors import InputError
+from .._printing import Summarised, Summary
 
 Status = Literal["converged", "on_bound", "not_identified", "not_converged", "failed"]
 
@@ -21,37 +21,6 @@ def normal_multiplier(level: float) -> float:
     if not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
     return NormalDist().inv_cdf((1 + level) / 2)
-
-
-class Summarised:
-    """Prints as a heading, a table and remarks, in a terminal and in a notebook."""
-
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
-        raise TypeError(f"{type(self).__name__} must define _summary.")
-
-    def __repr__(self) -> str:
-        heading, rows, remarks = self._summary()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = [
-            "  ".join(
-                cell.rjust(width) if j else cell.ljust(width)
-                for j, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in rows
-        ]
-        return "\n\n".join("\n".join(part) for part in (heading, table, remarks) if part)
-
-    def _repr_html_(self) -> str:
-        heading, rows, remarks = self._summary()
-
-        def each(tag: str, texts: list[str]) -> str:
-            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
-
-        table = "".join(f"<tr>{each('td' if i else 'th', row)}</tr>" for i, row in enumerate(rows))
-        return (
-            f"<div>{each('b', heading[:1])}{each('div', heading[1:])}"
-            f"<table>{table}</table>{each('p', remarks)}</div>"
-        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -124,7 +93,7 @@ class FitResult(Summarised):
             intervals[name] = low, high
         return intervals
 
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         heading = [
             f"{self.model} fitted to {self.n:,} rows: {self.status.replace('_', ' ')}",
             f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",

@@ -10,11 +10,12 @@ from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
 from .._errors import InputError, warn
+from .._printing import Summarised, Summary
 from .._runtime.threads import thread_map, with_progress
-from .data import Uniform, vetted
 from .fitting import Model, failed_fit, fit_checked
 from .problem import Bounds, Problem, as_bounds, make_problem
-from .results import FitResult, Summarised
+from .results import FitResult
+from .uniform import Uniform, vetted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +82,7 @@ class Ranking(Summarised):
                 return fit
         raise KeyError(f"{key!r} is not in this ranking. Its table lists the models.")
 
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         label, lowest = self.criterion.upper(), getattr(self.best, self.criterion)
         rows = [["model", "log-likelihood", label, f"delta {label}", "status"]]
         for fit in self.fits:

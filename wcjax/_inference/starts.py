@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Float
 
 from .._copulas.parameters import Parameter
-from .data import Uniform
-from .layout import Layout
+from .links import Layout
 from .optimiser import Box
+from .uniform import Uniform
 
 BLEND_STARTS = 6
 SINGLE_STARTS = 2

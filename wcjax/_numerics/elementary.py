@@ -100,3 +100,9 @@ def log_weighted_sum(logs: Real, weights: Real) -> Real:
     """log Σ weights · exp(logs) over the last axis. Zero weights keep their derivatives."""
     top = jax.lax.stop_gradient(jnp.max(logs, axis=-1, keepdims=True))
     return top[..., 0] + safe_log(jnp.sum(weights * jnp.exp(logs - top), axis=-1))
+
+
+def inside_unit(u: Real) -> Real:
+    """Keep a probability that has rounded to 0 or 1 just inside."""
+    top = 1 - 2.0**-53
+    return jnp.where(u < TINY, TINY, jnp.where(u > top, top, u))

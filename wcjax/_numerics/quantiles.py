@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._runtime.lanes import joined, stored, take
+from .lookups import QUANTILE_HALF_WIDTH, stencil_at
 from .quadrature import STRETCH, Grid
-from .tables import QUANTILE_HALF_WIDTH, stencil_at
 
 MOST_NODES = KNOTS = 384
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from .devices import chosen_device, usable_devices
+from .devices import usable_devices
 from .lanes import device_width
 from .threads import thread_map
 
@@ -49,10 +49,11 @@ def across_devices(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R
 
     def on_device(numbered: tuple[int, T]) -> R:
         number, item = numbered
-        own = devices[number % len(devices)] if len(devices) > 1 else chosen_device()
-        with jax.default_device(own):
+        with jax.default_device(devices[number % len(devices)]):
             return function(item)
 
+    if len(devices) == 1:
+        return thread_map(function, items)
     return thread_map(on_device, enumerate(items), len(devices))
 
 

@@ -13,9 +13,9 @@ import jax
 import numpy as np
 
 from .._errors import InputError
-from .._inference.data import Uniform, pseudo_observations
-from .._inference.results import Summarised
+from .._inference.uniform import Uniform, pseudo_observations
 from .._limits import MAX_REPLICATES, checked_count
+from .._printing import Summarised, Summary
 from .specification import (
     Plain,
     build_copula,
@@ -128,7 +128,7 @@ class Study(Summarised):
             raise InputError("The true copula gave draws that are NaN. Run wc.check on it.")
         return pseudo_observations(uv) if self._full["margins"] == "ranks" else uv
 
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         full = self._full
         heading = (
             f"A study of {count_fits(full):,} fits: {full['replicates']:,} replicates, "
@@ -143,6 +143,10 @@ class Study(Summarised):
             [["scenario", "n", "models"], *rows],
             [f"Records {', '.join(full['summaries'])}."],
         )
+
+
+def fits_in(study: Study) -> int:
+    return count_fits(study._full)
 
 
 def _read_toml(path: str | os.PathLike[str]) -> Plain:

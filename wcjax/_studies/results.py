@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from .._errors import InputError, warn
-from .._inference.results import Summarised
+from .._printing import Summarised, Summary
 from . import summaries
 from .specification import require_known
 from .store import Store
@@ -108,7 +108,7 @@ class StudyResults(Summarised):
                 )
         return table
 
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         table, study = self._table, self._store.study
         counts = table["status"].value_counts().items()
         heading = [

@@ -11,10 +11,11 @@ import numpy as np
 
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
-from .._inference.data import Uniform
+from .._copulas.masses import on_diagonal
 from .._inference.fitting import failed_fit, fit_checked
 from .._inference.problem import Problem
 from .._inference.results import FitResult
+from .._inference.uniform import Uniform
 from .._runtime.batches import batches
 from .design import Study
 from .specification import Plain
@@ -118,7 +119,7 @@ def _measures(study: Study, copula: Copula) -> list[tuple[str, Any, str, Any]]:
     if "tau" in wanted:
         measures.append(("kendall_tau", None, "kendall_tau", float(copula.kendall_tau())))
     if levels:
-        _, chi, eta = np.asarray(copula._on_diagonal(np.array(levels))).T.tolist()
+        _, chi, eta = np.asarray(on_diagonal(copula, np.array(levels))).T.tolist()
         for name, values in (("chi", chi), ("eta", eta)):
             if name in wanted:
                 pairs = zip(levels, values, strict=True)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._errors import InputError
+
 DATA_COLOUR = "0.35"
 
 
@@ -36,3 +38,8 @@ def scatter(ax: Axes, points: np.ndarray, **style: Any) -> None:
 def unit_square(ax: Axes, x: str = "u", y: str = "v") -> Axes:
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
     return label_axes(ax, x, y)
+
+
+def require(value: Any, kind: type, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"This plot takes the result of wc.{maker}; got {type(value).__name__}.")

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._analysis.joint import JointModel
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
 from .._copulas.weights import Weight
 from .._errors import InputError
 from .._inference.results import FitResult
+from .._joint.model import JointModel
 from ._axes import axes_or_new, scatter, unit_square
 
 # Closer together near the edges, where a density changes fastest.

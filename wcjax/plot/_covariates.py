@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 
 from .._copulas.inputs import as_probabilities
 from .._errors import InputError
-from .._inference.covariates import CovariateFit
+from .._inference.covariates.results import CovariateFit, link_estimates
+from .._inference.covariates.tail_dependence import logit_chi
 from .._inference.results import normal_multiplier
 from ._axes import axes_or_new, label_axes
 
 _POINTS = 13
-_STEP = 1e-4
 
 
 def chi_by_covariate(
@@ -36,7 +36,7 @@ def chi_by_covariate(
     levels = np.ravel(as_probabilities(r, "r"))
     table = _path(fit, name, {} if at is None else dict(at))
     x = np.atleast_1d(table[name])
-    chi, error = _logit_chi(fit, fit._predictors(table), levels, level is not None)
+    chi, error = logit_chi(fit, table, levels, level is not None)
     if len(chi) != len(x):
         raise InputError(f"at= must give one value of {name!r} for each of its {len(chi)} rows.")
     reach = 0.0 if level is None else normal_multiplier(level) * error
@@ -62,7 +62,7 @@ def chi_by_covariate(
 
 
 def _path(fit: CovariateFit, name: str, given: dict[str, Any]) -> dict[str, Any]:
-    known = {covariate.name: covariate for covariate in fit._covariates}
+    known = {covariate.name: covariate for covariate in link_estimates(fit).covariates}
     is_path = name in given and (name in known or bool(known.keys() & given))
     if not is_path and name not in known:
         raise InputError(f"This fit has no covariate {name!r}. It has: {', '.join(known)}.")
@@ -73,25 +73,3 @@ def _path(fit: CovariateFit, name: str, given: dict[str, Any]) -> dict[str, Any]
         own = known[name]
         table[name] = list(own.levels) or np.linspace(own.low, own.high, _POINTS)
     return table
-
-
-def _logit_chi(
-    fit: CovariateFit, predictors: np.ndarray, r: np.ndarray, with_errors: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """logit χ(r) for each row, and its standard error. What is on a bound counts as known."""
-
-    def at(links: np.ndarray) -> np.ndarray:
-        chi = np.clip(fit._copula(links).chi(r), 1e-300, 1 - 1e-16)
-        return np.log(chi) - np.log1p(-chi)
-
-    values, errors = [], []
-    for predictor in predictors:
-        links = predictor @ fit._links
-        values.append(at(links))
-        steps = _STEP * np.eye(len(links))
-        slopes = np.array(
-            [at(links + step) - values[-1] if with_errors else 0 * r for step in steps]
-        )
-        spread = predictor.T @ slopes / _STEP
-        errors.append(np.sqrt(np.abs(np.sum(spread * (fit._free_covariance @ spread), axis=0))))
-    return np.array(values), np.array(errors)

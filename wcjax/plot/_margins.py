@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from .._analysis.margin_base import Margin
-from .._analysis.margins import GPDMargin
 from .._errors import InputError
 from .._inference.results import normal_multiplier
+from .._margins.base import Margin
+from .._margins.tail_checks import qq_points, threshold_fits
+from .._margins.tailed import GPDMargin
 from ._axes import DATA_COLOUR, axes_or_new, label_axes, scatter
 
 
@@ -18,14 +19,8 @@ def qq(margin: Margin, *, ax: Axes | None = None) -> Axes:
 
     The band holds each of them 95% of the time if the rows are independent and the fit is exact.
     """
-    from scipy.special import betaincinv
-
-    tailed = _with_tail(margin)
-    model, observed = tailed._qq_points()
-    rank = np.arange(len(model), 0, -1)
-    shares = betaincinv(rank, len(model) + 1 - rank, [[0.025], [0.975]])
+    model, observed, band = qq_points(_with_tail(margin))
     ax = axes_or_new(ax)
-    band = tailed._tail_quantile(tailed._tail_share * shares)
     ax.fill_between(model, *band, color="0.88", linewidth=0, rasterized=True)
     ax.plot(model[[0, -1]], model[[0, -1]], color="C0", linewidth=1)
     scatter(ax, np.column_stack([model, observed]), alpha=1)
@@ -46,7 +41,7 @@ def threshold_stability(
     if parameter not in ("shape", "modified_scale"):
         raise InputError(f'parameter must be "shape" or "modified_scale"; got {parameter!r}.')
     tailed = _with_tail(margin)
-    fits, ax = tailed._threshold_stability(quantiles), axes_or_new(ax)
+    fits, ax = threshold_fits(tailed, quantiles), axes_or_new(ax)
     reach = normal_multiplier(0.95) * fits[f"{parameter}_error"]
     ax.errorbar(
         fits["threshold"], fits[parameter], reach, fmt=".", color=DATA_COLOUR, linewidth=0.7

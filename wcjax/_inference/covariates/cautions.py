@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data import Uniform
 from ..problem import Problem
-from .columns import Columns
+from ..uniform import Uniform
+from .terms import Columns
 
 # The chance that a margin which is free of a covariate is said to depend on it is about 1e-5.
 _DRIFT = 4.5

@@ -8,18 +8,18 @@ import numpy as np
 
 from ..._errors import InputError, warn
 from ..collapse import Case, collapsed_parts
-from ..data import vetted
 from ..engine import terms_within
 from ..fitting import Model, fit_checked, with_warnings
 from ..problem import Bounds, Fixed, Problem, links_of, make_problem
 from ..results import FitResult
 from ..search import Peak, search
+from ..uniform import vetted
 from ..verdict import judge, notes_on
 from .cautions import drifting_margins, excursions
-from .columns import Columns, Covariate, describe, encode, require_aligned
-from .design import Design, Effects, checked_effects, coefficient_names, make_design
 from .likelihood import CovariateLikelihood
-from .results import CovariateFit
+from .predictors import Design, Effects, checked_effects, coefficient_names, make_design
+from .results import CovariateFit, LinkEstimates
+from .terms import Columns, Covariate, describe, encode, require_aligned
 
 
 def fit_covariates(
@@ -144,8 +144,6 @@ def _result(
         unidentified=unidentified,
         notes=tuple(notes),
         warnings=(*drifting_margins(likelihood.uv, columns), *verdict.warnings, *inherited),
-        _covariates=covariates,
-        _links=transform @ anchors,
-        _free_covariance=covariance,
+        _estimates=LinkEstimates(covariates, transform @ anchors, covariance),
         _columns=columns,
     )

@@ -8,18 +8,18 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from ..._numerics.lookups import QUANTILE_HALF_WIDTH, place, stencil_at
 from ..._numerics.quantiles import knot_count
-from ..._numerics.tables import QUANTILE_HALF_WIDTH, place, stencil_at
 from ..._runtime.lanes import device_width, read
 from ..._runtime.programs import compiled
 from .. import kernels
-from ..data import Uniform
 from ..kernels import Jet, Sums, Trial
-from ..layout import Layout, Structure
 from ..likelihood import GRIDS, Evaluate, Resolution, Step, grid_tolerance, margins_on
+from ..links import Layout, Structure
 from ..pages import as_rows
-from .design import Design, Vector
+from ..uniform import Uniform
 from .nodes import MOST_NODES, NODE_COUNTS, Nodes, is_exact, place_nodes
+from .predictors import Design, Vector
 
 _ROWS = 1024
 _RIVAL = 1.0
@@ -132,10 +132,7 @@ class CovariateLikelihood:
                 margins = _at_rows(nodes, tables, groups[: len(rows)], positions, knots)
                 points = points + margins[:, 0, 0]
             jets = [
-                _part_jet(
-                    part, "_log_weight" if i == 2 else "_log_density", own[layout.span(i)], points
-                )
-                for i, part in enumerate(layout.parts)
+                _part_jet(part, own[layout.span(i)], points) for i, part in enumerate(layout.parts)
             ]
             if layout.is_blend:
                 jet = read(_blend_jet(*jets, *margins))
@@ -173,8 +170,8 @@ def _at_rows(
 
 
 @compiled
-def _part_jet(structure: Structure, formula: str, links: list[Any], points: Any) -> Jet:
+def _part_jet(structure: Structure, links: list[Any], points: Any) -> Jet:
     """`links` holds a number for each constant parameter, and a column for each varying one."""
-    jet = functools.partial(kernels.point_jet, structure, formula)
+    jet = functools.partial(kernels.point_jet, structure)
     axes = [0 if link.ndim else None for link in links]
     return (jax.vmap(jet, (axes, 0, 0), 1) if 0 in axes else jet)(links, *points)

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
-from .design import Design
+from .predictors import Design
 
 NODE_COUNTS = (5, 9, 17, 33, None)  # Along each side. None means no interpolation.
 MOST_NODES = 729  # Whose tables are all kept in memory.

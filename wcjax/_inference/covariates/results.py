@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,12 +12,13 @@ from ..._copulas.base import Copula
 from ..._copulas.inputs import as_points
 from ..._copulas.parameters import declared_parameters, with_values
 from ..._errors import InputError, warn
-from ..layout import layout_of
-from ..results import FitResult, Status, Summarised, normal_multiplier
+from ..._printing import Summarised, Summary
+from ..links import layout_of
+from ..results import FitResult, Status, normal_multiplier
 from ..verdict import too_strong
-from .columns import Columns, Covariate, encode, require_aligned
-from .design import Effects, coefficient_names, design_of_links, predictor
 from .likelihood import CovariateLikelihood
+from .predictors import Effects, coefficient_names, design_of_links, predictor
+from .terms import Columns, Covariate, encode, require_aligned
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +28,14 @@ class LikelihoodRatioTest:
     statistic: float
     degrees_of_freedom: int
     p_value: float
+
+
+class LinkEstimates(NamedTuple):
+    """A fit's coefficients, all on the link scale."""
+
+    covariates: tuple[Covariate, ...]
+    values: Float[np.ndarray, " coefficients"]
+    covariance: Float[np.ndarray, "coefficients coefficients"]  # What is on a bound is known.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -46,10 +55,7 @@ class CovariateFit(Summarised):
     unidentified: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    _covariates: tuple[Covariate, ...]
-    _links: Float[np.ndarray, " coefficients"]  # All on the link scale.
-    # Their covariance, taking whatever is on a bound as known.
-    _free_covariance: Float[np.ndarray, "coefficients coefficients"]
+    _estimates: LinkEstimates
     _columns: Columns | None = None  # The fitted rows' covariates, which are not saved.
 
     @property
@@ -68,7 +74,7 @@ class CovariateFit(Summarised):
     @property
     def n_parameters(self) -> int:
         """The number of coefficients that were estimated, not held fixed."""
-        return len(self._links) - len(self.constant.fixed)
+        return len(self._estimates.values) - len(self.constant.fixed)
 
     @property
     def aic(self) -> float:
@@ -80,7 +86,10 @@ class CovariateFit(Summarised):
 
     @property
     def coefficients(self) -> dict[str, float]:
-        return {n: self._shown(n, link) for n, link in zip(self._names, self._links, strict=True)}
+        return {
+            n: self._shown(n, link)
+            for n, link in zip(self._names, self._estimates.values, strict=True)
+        }
 
     @property
     def covariance(self) -> Float[np.ndarray, "coefficients coefficients"]:
@@ -101,7 +110,7 @@ class CovariateFit(Summarised):
         reaches = normal_multiplier(level) * np.sqrt(np.diag(self._link_covariance))
         return {
             name: (self._shown(name, link - reach), self._shown(name, link + reach))
-            for name, link, reach in zip(self._names, self._links, reaches, strict=True)
+            for name, link, reach in zip(self._names, self._estimates.values, reaches, strict=True)
         }
 
     def likelihood_ratio_test(self, against: "CovariateFit | None" = None) -> LikelihoodRatioTest:
@@ -120,11 +129,11 @@ class CovariateFit(Summarised):
 
     def parameters_at(self, covariates: Any) -> dict[str, Float[np.ndarray, " rows"]]:
         """The copula's parameters for each row of a table of covariates."""
-        return self._parameters(self._predictors(covariates) @ self._links)
+        return self._parameters(self._predictors(covariates) @ self._estimates.values)
 
     def copula_at(self, covariates: Any) -> Copula:
         """The copula at one value of each covariate, as in `copula_at({"year": 2020})`."""
-        links = self._predictors(covariates) @ self._links
+        links = self._predictors(covariates) @ self._estimates.values
         if len(links) != 1:
             raise InputError(
                 f"copula_at takes one value of each covariate; got {len(links):,}. "
@@ -136,7 +145,7 @@ class CovariateFit(Summarised):
         """The log-density of each row under the copula at that row's covariates."""
         require_aligned(uv, covariates)
         points = np.asarray(as_points(uv)).reshape(-1, 2)
-        links = self._predictors(covariates, len(points)) @ self._links
+        links = self._predictors(covariates, len(points)) @ self._estimates.values
         self._parameters(links)
         design, anchors = design_of_links(links, [bool(own) for own in self._all_effects.values()])
         likelihood = CovariateLikelihood(layout_of(self.constant.copula), design, points)
@@ -149,14 +158,14 @@ class CovariateFit(Summarised):
     def _names(self) -> list[str]:
         return [
             n
-            for own in coefficient_names(self._all_effects, self._covariates).values()
+            for own in coefficient_names(self._all_effects, self._estimates.covariates).values()
             for n in own
         ]
 
     @property
     def _link_covariance(self) -> Float[np.ndarray, "coefficients coefficients"]:
         held = np.isin(self._names, self.on_bound)
-        return np.where(held[:, None] | held, np.nan, self._free_covariance)
+        return np.where(held[:, None] | held, np.nan, self._estimates.covariance)
 
     @property
     def _all_effects(self) -> Effects:
@@ -178,8 +187,8 @@ class CovariateFit(Summarised):
         self, table: Any, rows: int | None = None
     ) -> Float[np.ndarray, "rows parameters coefficients"]:
         """For each row, the map from coefficients to links."""
-        columns = encode(self._covariates, table, rows)
-        for c in self._covariates:
+        columns = encode(self._estimates.covariates, table, rows)
+        for c in self._estimates.covariates:
             slack = 0.01 * (c.high - c.low)
             outside = (columns[c.name] < c.low - slack) | (columns[c.name] > c.high + slack)
             if not c.levels and outside.any():
@@ -219,7 +228,9 @@ class CovariateFit(Summarised):
             # Fits to the same data share their constant model's peak.
             and abs(base.log_likelihood - own.log_likelihood) < 0.1
             and all(set(c) <= set(self.effects.get(name, ())) for name, c in effects.items())
-            and set(getattr(other, "_covariates", ())) <= set(self._covariates)
+            and (
+                base is other or set(other._estimates.covariates) <= set(self._estimates.covariates)
+            )
             and other.n_parameters < self.n_parameters
         ):
             raise InputError(
@@ -228,7 +239,7 @@ class CovariateFit(Summarised):
             )
         return other
 
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         test = self.likelihood_ratio_test()
         heading = [
             f"{self.model} with covariates, fitted to {self.n:,} rows: "
@@ -251,6 +262,15 @@ class CovariateFit(Summarised):
         declared = declared_parameters(self.constant.copula)
         scales = ", ".join(_link_formula(name, declared[name]) for name in self.effects)
         return heading, rows, [f"The effects act on {scales}.", *self.notes, *self.warnings]
+
+
+def link_estimates(fit: CovariateFit) -> LinkEstimates:
+    return fit._estimates
+
+
+def covariate_fit(estimates: LinkEstimates, **verdict: Any) -> CovariateFit:
+    """A fit without its rows, from `link_estimates` and its public fields."""
+    return CovariateFit(_estimates=estimates, **verdict)
 
 
 def _link_formula(name: str, parameter: Any) -> str:

@@ -1,1 +1,0 @@
-"""Users' units in: margins, the joint model, diagnostics and the bootstrap."""

@@ -1,0 +1,108 @@
+"""What the commands share: help pages, checks on output paths, and output."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._joint.model import JointModel
+
+
+def add_command(
+    subparsers: Any, name: str, run: Callable[[argparse.Namespace], None], examples: list[str]
+) -> argparse.ArgumentParser:
+    """A command that `run`'s docstring describes."""
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        name,
+        help=run.__doc__,
+        description=run.__doc__,
+        epilog="examples:" + "".join(f"\n  wcjax {name} {example}" for example in examples),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_seed(parser: Any) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="of the random draws (default: 0)")
+
+
+def add_resampling_options(parser: Any, default: str) -> None:
+    parser.add_argument(
+        "--bootstrap", type=int, metavar="N", help=f"refits for intervals (default: {default})"
+    )
+    parser.add_argument(
+        "--method",
+        choices=("block", "parametric"),
+        default="block",
+        help="resample runs of rows (the default), or simulate independent rows from the fit",
+    )
+    parser.add_argument(
+        "--block-length",
+        type=int,
+        metavar="ROWS",
+        help="rows in a run (default: chosen from the autocorrelation; the paper uses 14)",
+    )
+    add_seed(parser)
+
+
+def tell(message: object) -> None:
+    """Everything but the result goes to standard error."""
+    print(message, file=sys.stderr)
+
+
+def print_json(document: dict[str, Any]) -> None:
+    from .._storage.fields import finite_or_none
+
+    print(json.dumps(finite_or_none(document), indent=2, allow_nan=False))
+
+
+def check_outputs(source: str | None, *outputs: str | None) -> None:
+    """Refuse, before any long work, a path that cannot be written or would replace the input."""
+    taken = [] if source in (None, "-") else [Path(os.path.realpath(str(source)))]
+    for output in (output for output in outputs if output is not None):
+        path = Path(os.path.realpath(output))
+        if any(path == other or _same_file(path, other) for other in taken):
+            raise InputError(f"Writing {output} would replace the input or another output.")
+        if output == "-" or output.endswith(os.sep) or (path.exists() and not path.is_file()):
+            raise OSError(f"Cannot write {output!r}: give the name of an ordinary file.")
+        if not path.parent.is_dir():
+            raise OSError(f"Cannot write {output}: there is no folder {path.parent}.")
+        if not all(os.access(each, os.W_OK) for each in (path.parent, path) if each.exists()):
+            raise OSError(f"Cannot write {output}: permission denied.")
+        taken.append(path)
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def write_table(frame: "pd.DataFrame", path: str | None) -> None:
+    from .._tables.writing import write_csv
+
+    write_csv(frame, sys.stdout if path is None else path)
+    if path is not None:
+        tell(f"Wrote {len(frame):,} rows to {path}")
+
+
+def load_joint(path: str) -> "JointModel":
+    """The joint model saved at `path`."""
+    from .._joint.model import JointModel
+    from .._storage.saving import load
+
+    model = load(path)
+    if not isinstance(model, JointModel):
+        raise InputError(
+            f"{path} holds a {type(model).__name__}, which has no margins. This command needs a "
+            "joint model, such as wcjax fit --save writes."
+        )
+    return model

@@ -1,0 +1,230 @@
+"""`wcjax fit`."""
+
+import argparse
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError, warn
+from .._limits import MAX_REPLICATES, MAX_ROWS, checked_count
+from .common import add_command, add_resampling_options, check_outputs, print_json, tell
+from .table_options import add_table_options, table_options
+
+if TYPE_CHECKING:
+    from .._joint.model import JointModel
+    from .._tables.reader import Table
+
+_EXAMPLES = [
+    "ozone.csv --report report.html --save model.json",
+    "ozone.csv --x temperature --y ozone --margins ranks --model joe+frank:exponential --json",
+    "ozone.csv --quantile ozone=0.85 --block-length 14 --group-by year \\\n"
+    '      --event "ozone>=100 given 22<=temperature<=23" --report report.html',
+]
+_REPORT_REPLICATES = 200
+_CALENDAR = {"year": "Y", "month": "M"}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = add_command(subparsers, "fit", run, _EXAMPLES)
+    parser.add_argument("file", metavar="FILE", help="CSV, text, xlsx or Parquet; - for stdin")
+
+    group = parser.add_argument_group("the copula (default: rank 10 single copulas and 22 blends)")
+    choice = group.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--model",
+        action="append",
+        metavar="SPEC",
+        help="a family such as gumbel, or TAIL+BODY:WEIGHT; repeat it to compare models",
+    )
+    choice.add_argument("--all", action="store_true", help="rank the 10 and all 200 blends")
+    group.add_argument(
+        "--criterion", choices=("aic", "bic"), default="aic", help="ranks them (default: aic)"
+    )
+
+    group = parser.add_argument_group("the margins")
+    group.add_argument(
+        "--margins",
+        choices=("gpd", "ranks"),
+        default="gpd",
+        help="empirical with a GPD tail (the default), or ranks, which cannot extrapolate",
+    )
+    for flag, metavar, text in (
+        ("--quantile", "[COLUMN=]Q", "where a GPD tail starts (default: 0.9)"),
+        ("--threshold", "COLUMN=VALUE", "the same, in the column's units"),
+        ("--lower", "COLUMN", "low values of this column are the extreme ones"),
+    ):
+        group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print the result as JSON")
+    group.add_argument("--save", metavar="MODEL.json", help="save the joint model, with its data")
+    group.add_argument("--report", metavar="REPORT.html", help="write a self-contained page")
+
+    group = parser.add_argument_group("diagnostics and uncertainty")
+    group.add_argument(
+        "--event",
+        action="append",
+        metavar="EVENT",
+        help='for the diagnostics table, such as "y>=100" or "y>=100 given 22<=x<=23"; repeatable',
+    )
+    usual = f"{_REPORT_REPLICATES} with --report, else 0"
+    add_resampling_options(group, usual)
+    group.add_argument(
+        "--group-by", metavar="COLUMN", help="keep runs within a column's groups, or year or month"
+    )
+    group.add_argument(
+        "--goodness", type=int, metavar="N", help=f"refits to test the fit (default: {usual})"
+    )
+    add_table_options(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Fit margins and copulas to two columns of a table, and rank the copulas."""
+    check_outputs(options.file, options.save, options.report)
+    _check_options(options)
+    from .._joint.fitting import fit_joint
+
+    table, groups = _read(options)
+    names = list(table.frame.columns)
+    if options.event or options.bootstrap or options.report:
+        from .._assessment.resampling import make_blocks
+        from .._joint.events import parse_query
+        from .._joint.records import Record
+
+        # A slip in these options must not wait for the end of a long search.
+        for event in options.event or ():
+            parse_query(event, names)
+        make_blocks(Record(table.frame.to_numpy()), options.block_length, groups)
+
+    models = "all" if options.all else options.model
+    joint = fit_joint(
+        table,
+        models[0] if isinstance(models, list) and len(models) == 1 else models,
+        margins=options.margins,
+        quantile=_by_column(options.quantile, names, "--quantile"),
+        threshold=_by_column(options.threshold, names, "--threshold"),
+        tail=dict.fromkeys(options.lower, "lower"),
+        criterion=options.criterion,
+    )
+    if options.save:
+        from .._storage.saving import save
+
+        save(joint, options.save)
+    checks, failures = _assess(joint, groups, options)
+    joint = dataclasses.replace(joint, warnings=(*joint.warnings, *failures))
+    if options.json:
+        from .json_output import describe_analysis
+
+        print_json(describe_analysis(joint, table, **checks))
+    else:
+        parts = (joint.ranking, joint, *checks.values())
+        print("\n\n".join(repr(part) for part in parts if part is not None))
+    if options.save:
+        tell(f"Saved the model to {options.save}")
+    if options.report:
+        from .._report.sections import write_report
+
+        write_report(joint, options.report, notes=str(table).splitlines()[0], **checks)
+        tell(f"Wrote the report to {options.report}")
+
+
+def _check_options(options: argparse.Namespace) -> None:
+    from .._assessment.intervals import FEWEST_REPLICATES
+
+    for name in ("bootstrap", "goodness"):
+        if getattr(options, name) is None:
+            setattr(options, name, _REPORT_REPLICATES if options.report else 0)
+        if count := getattr(options, name):
+            checked_count(count, f"--{name}, unless 0,", MAX_REPLICATES, FEWEST_REPLICATES)
+    checked_count(options.seed, "--seed", 2**63 - 1, minimum=0)
+    if options.block_length is not None:
+        checked_count(options.block_length, "--block-length", MAX_ROWS)
+    resamples = options.report or options.event or (options.bootstrap and options.method == "block")
+    if (options.block_length or options.group_by) and not resamples:
+        raise InputError("--block-length and --group-by need --report, --event or --bootstrap N.")
+    if options.margins == "ranks" and (options.quantile or options.threshold):
+        raise InputError("--quantile and --threshold set a GPD tail, which --margins ranks lacks.")
+
+
+def _read(options: argparse.Namespace) -> tuple["Table", Any]:
+    """The table, and each row's group label."""
+    from .._tables.reader import read_table
+
+    period = _CALENDAR.get((options.group_by or "").strip().lower())
+    extra = [options.group_by] if options.group_by and not period else []
+    table = read_table(options.file, extra=extra, **table_options(options))
+    if period and table.dates is None and options.file != "-":
+        try:
+            table = read_table(options.file, extra=options.group_by, **table_options(options))
+        except InputError as error:
+            raise InputError(f"--group-by found no dates and no such column. {error}") from None
+    dates = table.dates
+    groups = table.extra.iloc[:, 0].to_numpy() if len(table.extra.columns) else None
+    if period and groups is None:
+        if dates is None:
+            raise InputError(f"--group-by {options.group_by} needs a column of dates.")
+        groups = dates.dt.to_period(period).array.asi8
+    tell(table)
+    return table, groups
+
+
+def _by_column(settings: list[str], names: list[str], flag: str) -> dict[str, float]:
+    """From "0.95", for both columns, and "ozone=0.85", which takes precedence."""
+    from .._joint.events import variable_index
+
+    values: dict[str, float] = {}
+    for setting in sorted(settings, key=lambda setting: "=" in setting):
+        name, named, number = setting.rpartition("=")
+        try:
+            value = float(number)
+        except ValueError:
+            value = None
+        if value is None or (flag == "--threshold" and not named):
+            raise InputError(f"Write {flag} {names[1]}=NUMBER; got {setting!r}.")
+        values |= dict.fromkeys([names[variable_index(name, names)]] if named else names, value)
+    return values
+
+
+def _assess(
+    joint: "JointModel", groups: Any, options: argparse.Namespace
+) -> tuple[dict[str, Any], list[str]]:
+    """The diagnostics, the bootstrap and the test that were asked for, and why any is missing."""
+    checks: dict[str, Any] = {}
+    failures: list[str] = []
+
+    @contextlib.contextmanager
+    def optional(name: str) -> Iterator[None]:
+        """A report is still worth having without this part."""
+        try:
+            yield
+        except InputError as error:
+            if not options.report:
+                raise
+            failures.append(f"The {name} failed and is left out. {error}")
+            warn(failures[-1])
+
+    blocks = {"block_length": options.block_length, "groups": groups}
+    if options.report or options.event:
+        from .._assessment.diagnostics import diagnose
+
+        checks["diagnostics"] = diagnose(joint, events=options.event, seed=options.seed, **blocks)
+    if options.bootstrap:
+        from .._assessment.bootstrap import bootstrap
+
+        with optional("bootstrap"):
+            checks["bootstrap"] = bootstrap(
+                joint,
+                replicates=options.bootstrap,
+                method=options.method,
+                seed=options.seed,
+                **(blocks if options.method == "block" else {}),
+            )
+    if options.goodness:
+        from .._assessment.goodness import goodness_of_fit
+
+        with optional("goodness-of-fit test"):
+            checks["goodness"] = goodness_of_fit(
+                joint, replicates=options.goodness, seed=options.seed
+            )
+    return checks, failures

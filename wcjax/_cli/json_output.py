@@ -1,0 +1,70 @@
+"""The content of `wcjax fit --json`."""
+
+from typing import Any
+
+from .._assessment.diagnostics import questions_of
+from .._joint.model import JointModel
+from .._margins.tailed import GPDMargin
+from .._storage.fields import Description, picked
+from .._storage.parts import describe_margin
+from .._tables.reader import Table
+
+_FIT_KEYS = (
+    *("model", "parameters", "log_likelihood", "aic", "bic", "n_parameters", "standard_errors"),
+    *("status", "converged", "on_bound", "collapsed", "notes", "warnings"),
+)
+_TAIL_KEYS = ("exceedances", "standard_errors", "log_likelihood")
+
+
+def describe_analysis(
+    joint: JointModel,
+    table: Table,
+    diagnostics: Any = None,
+    bootstrap: Any = None,
+    goodness: Any = None,
+) -> Description:
+    fits: Any = [joint.fit] if joint.ranking is None else joint.ranking
+    checks = [check for check in (diagnostics, bootstrap, goodness) if check is not None]
+    document = {
+        "n": joint.fit.n,
+        "fits": [picked(fit, _FIT_KEYS) for fit in fits],
+        "variables": joint.names,
+        "margins": [
+            describe_margin(margin) | picked(margin, _TAIL_KEYS * isinstance(margin, GPDMargin))
+            for margin in joint.margins.values()
+        ],
+        "rows_read": table.rows_read,
+        "dropped": table.dropped,
+        "notes": joint.notes,
+        "warnings": [text for part in (joint, *checks) for text in part.warnings],
+    }
+    if diagnostics is not None:
+        document["diagnostics"] = _diagnostics_rows(diagnostics)
+    if bootstrap is not None:
+        keys = ("method", "replicates", "failed", "block_length")
+        document["bootstrap"] = picked(bootstrap, keys) | {
+            "intervals": bootstrap.confidence_intervals()
+        }
+    if goodness is not None:
+        document["goodness_of_fit"] = picked(
+            goodness, ("statistic", "p_value", "replicates", "failed")
+        )
+    return document
+
+
+def _diagnostics_rows(diagnostics: Any) -> list[Description]:
+    questions = questions_of(diagnostics)
+    measures = [
+        ("kendall_tau", None, None, None),
+        *((name, r, None, None) for name in ("chi", "eta") for r in questions.r),
+        *(
+            ("probability", None, event.label, given and given.label)
+            for event, given in questions.queries
+        ),
+    ]
+    return [
+        dict(zip(("measure", "r", "event", "given"), measure, strict=True))
+        | {key: row[key] for key in ("empirical", "lower", "upper", "rows", "note")}
+        | {"models": {name: row[name] for name in diagnostics.models}}
+        for measure, row in zip(measures, diagnostics.table.to_dict("records"), strict=True)
+    ]

@@ -1,0 +1,101 @@
+"""What a built-in family implements: pure formulas in the logits x and y of u and v.
+
+Only `_log_density` is needed. The rest follow from it numerically, and a family overrides those
+that it has in closed form. All of them broadcast.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from .._errors import InputError
+from .._numerics.elementary import Real, inside_unit, logit
+from .._numerics.roots import increasing_root
+from . import integrals
+from .parameters import Component
+
+Limits = tuple[Any, Any]
+
+
+class UnknownLimitError(InputError):
+    """The limit of χ(r) or η(r) has not been derived for this copula."""
+
+
+class Scale(NamedTuple):
+    """A copula's density on the scale where its ridges lie on the diagonals, and the way there."""
+
+    density: Callable[[Real, Real], Real]
+    shifts: Float[Array, "2 knots"]  # What to add to each logit, as a table.
+
+
+class Formulas(Component):
+    # Block sizes for methods that cost one and two integrals a point.
+    _conditional_blocks: ClassVar[tuple[int, ...]] = (16, 256)
+    _orthant_blocks: ClassVar[tuple[int, ...]] = (4,)
+    _is_tabulated: ClassVar[bool] = True  # Whether a table of the density beats those integrals.
+
+    @abc.abstractmethod
+    def _log_density(self, x: Real, y: Real) -> Real: ...
+
+    def _conditional(self, x: Real, y: Real) -> Real:
+        """The logit of P(Y ≤ y | X = x)."""
+        return integrals.conditional_from_density(self._log_density, x, y)
+
+    def _conditional_inverse(self, x: Real, p: Real) -> Real:
+        """The y at which `_conditional` is p."""
+        start = jax.lax.stop_gradient(p + 0 * x)
+        return increasing_root(lambda y: self._conditional(x, y) - p, start, -700.0, 700.0)
+
+    def _log_orthant(self, x: Real, y: Real, sides: Real) -> Real:
+        """The log of the mass above (side 1) or below (side −1) each of x and y."""
+        return integrals.orthant_from_density(self._log_density, x, y, sides)
+
+    def _own_scale(self, rough: bool) -> Scale:
+        """What to tabulate. It may be good to four digits only if `rough`."""
+        return Scale(lambda x, y: jnp.exp(self._log_density(x, y)), jnp.zeros((2, 4)))
+
+    def _correlations(self) -> Float[Array, "2"]:
+        """Kendall's τ and Spearman's ρ."""
+        return integrals.correlations_from_density(self._for_grid()._log_density)
+
+    def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
+        """The logits of n draws."""
+        x, p = logit(inside_unit(jax.random.uniform(key, (2, n))))
+        size = min(n, self._conditional_blocks[-1])
+        blocks = x.reshape(-1, size), p.reshape(-1, size)
+        return jnp.stack([x, jax.lax.map(lambda b: self._conditional_inverse(*b), blocks).ravel()])
+
+    def _draw_labelled(self, key: PRNGKeyArray, n: int) -> tuple[Float[Array, "2 n"], Array]:
+        """`_draw`, and which draws came from a blend's tail."""
+        return self._draw(key, n), jnp.zeros(n, bool)
+
+    def _unrotated(self) -> tuple["Formulas", int, int]:
+        """The copula before any rotation, and the signs of x and y."""
+        return self, 1, 1
+
+    def _for_grid(self) -> Any:
+        """What to evaluate on a square quadrature grid. Only a density with a cusp differs."""
+        return self
+
+    def _corner_limits(self, u_side: int, v_side: int) -> Limits:
+        """χ and η in the corner on these sides: (1, 1) is the upper one."""
+        raise self._unknown_limit()
+
+    def _edge_moment(self, power: Real) -> Any:
+        """The limit of E[V^power | U = u] as u → 1, which a blend's χ depends on."""
+        raise self._unknown_limit()
+
+    def _unknown_limit(self) -> UnknownLimitError:
+        return UnknownLimitError(
+            f"The limits of χ and η are not known for {self!r}. Look at chi(r) and eta(r) for r "
+            "near 1 instead."
+        )
+
+
+def log_density_on_grid(copula: Formulas, x: Real, y: Real) -> Real:
+    """log c at the pairs of a square quadrature grid's logits."""
+    return copula._for_grid()._log_density(x, y)

@@ -1,0 +1,59 @@
+"""Draws from a copula, and their derivatives."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from .._limits import MAX_DRAWS, checked_count
+from .._numerics.elementary import inside_unit, sigmoid
+from .._numerics.roots import with_slope
+from .._runtime.programs import compiled, is_traced
+from .._runtime.rowwise import block_size
+from .formulas import Formulas
+from .inputs import as_key
+
+_DRAW_BLOCKS = (1024, 8192, 65536)
+
+
+def draw(
+    copula: Formulas, seed_or_key: Any, n: int
+) -> tuple[Float[Array, "n 2"], Bool[Array, " n"]]:
+    """Draws and their labels, made in blocks so that a new n seldom compiles."""
+    n = checked_count(n, "n", MAX_DRAWS, minimum=0)
+    key, size = as_key(seed_or_key), block_size(4 * n, _DRAW_BLOCKS)
+    indices = np.arange(max(1, -(-n // size)))
+    if is_traced((copula, key)):
+        stacked = jax.lax.map(lambda index: _draw_block(copula, key, index, size), indices)
+        points, labels = map(jnp.concatenate, stacked)
+    else:
+        blocks = [_draw_block(copula, key, index, size) for index in indices]
+        points, labels = map(np.concatenate, zip(*blocks, strict=True))  # type: ignore[assignment]
+    return points[:n], labels[:n]
+
+
+@compiled
+def _draw_block(copula: Formulas, key: PRNGKeyArray, index: Any, size: int) -> tuple[Array, Array]:
+    logits, labels = _reparameterised_draw(copula, jax.random.fold_in(key, index), size)
+    return inside_unit(sigmoid(logits)).T, labels
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
+def _reparameterised_draw(copula: Formulas, key: PRNGKeyArray, n: int) -> tuple[Array, Array]:
+    return copula._draw_labelled(key, n)
+
+
+@_reparameterised_draw.defjvp
+def _(n: int, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    # Rejection sampling has no derivative. Moving v so that its conditional probability stays
+    # the same gives unbiased derivatives of expectations, however the draw was made.
+    copula = primals[0]
+    logits, labels = _reparameterised_draw(*primals, n)
+    x, y = logits
+    _, drift = jax.jvp(lambda moved: moved._conditional(x, y), (copula,), tangents[:1])
+    _, slope = with_slope(lambda moved: copula._conditional(x, moved), y)
+    tangent = jnp.stack([jnp.zeros_like(x), -drift / slope])
+    return (logits, labels), (tangent, np.zeros(n, jax.dtypes.float0))

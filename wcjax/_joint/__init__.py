@@ -1,0 +1,1 @@
+"""Two variables in their own units: events, probabilities, periods and curves."""

@@ -1,0 +1,79 @@
+"""The margin that is the data themselves."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
+from .._errors import InputError
+from .base import Margin, Tail
+
+_HEAVY_TIE_SHARE = 0.1
+
+
+class EmpiricalMargin(Margin):
+    """Probability 1/n on each of the n observations, and none outside their range.
+
+    Data go to the copula's scale as average ranks / (n + 1).
+    """
+
+    def __init__(self, values: ArrayLike, *, tail: Tail = "upper", name: str = "x") -> None:
+        super().__init__(tail, name)
+        data = self._checked_points(values)
+        if data.ndim != 1:
+            raise InputError(f"The {name} values must be one column; got shape {data.shape}.")
+        if np.isinf(data).any():
+            raise InputError(f"Some {name} values are infinite. Correct or drop them.")
+        # Adding zero turns −0.0 into 0.0, which would otherwise sort by row order.
+        self._values = np.sort(data) + 0.0
+        if data.size == 0 or self._values[0] == self._values[-1]:
+            raise InputError(f"A margin needs at least two different {name} values.")
+
+    def __repr__(self) -> str:
+        return f"<Empirical margin of {self.name}: {self._values.size:,} values>"
+
+    @property
+    def warnings(self) -> list[str]:
+        return tie_warnings(self._values, self.name)
+
+    def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
+        n = self._values.size
+        count = np.searchsorted(self._values, x, side="right" if inclusive else "left")
+        return np.asarray(count / n), np.asarray((n - count) / n)
+
+    # Searching the very fractions that `_split` returns makes ppf(cdf(x)) exact, as ceil(n·p)
+    # would not.
+    def _ppf(self, probability: Floats) -> Floats:
+        n = self._values.size
+        return self._values[np.searchsorted(np.arange(1, n) / n, probability, side="left"), ...]
+
+    def _isf(self, probability: Floats) -> Floats:
+        n = self._values.size
+        above = np.searchsorted(np.arange(1, n) / n, probability, side="right")
+        return self._values[n - 1 - above, ...]
+
+    def _mid_probability(self, x: Floats) -> Floats:
+        n, order = self._values.size, np.argsort(x, axis=None)
+        ordered, rank = np.ravel(x)[order], np.empty(np.shape(x))  # In order, a search is quick.
+        below, through = (
+            np.searchsorted(self._values, ordered, side) for side in ("left", "right")
+        )
+        rank.flat[order] = (below + through + 1) / 2
+        return (rank if self.tail == "upper" else n + 1 - rank) / (n + 1)
+
+    def _refit(self, values: ArrayLike) -> "EmpiricalMargin":
+        return EmpiricalMargin(values, tail=self.tail, name=self.name)
+
+    def _in_words(self) -> str:
+        return "ranks" + ", with low values as the extreme ones" * (self.tail == "lower")
+
+
+def tie_warnings(values: Floats, name: str) -> list[str]:
+    """A warning if a tenth or more of the data share one value, else an empty list."""
+    distinct, counts = np.unique(values, return_counts=True)
+    share = counts.max() / values.size
+    if counts.max() == 1 or share < _HEAVY_TIE_SHARE:
+        return []
+    return [
+        f"{share:.0%} of the {name} values are tied at {distinct[counts.argmax()]:g}. The copula "
+        "treats the data as continuous, so its fit is approximate near that value."
+    ]

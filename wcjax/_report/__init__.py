@@ -1,0 +1,1 @@
+"""A joint model's analysis as one HTML page."""

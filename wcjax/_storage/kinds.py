@@ -1,0 +1,182 @@
+"""Each kind of saved model as plain JSON values, and back."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from .._arrays import Floats
+from .._copulas.base import Copula
+from .._copulas.parameters import declared_parameters
+from .._errors import InputError
+from .._inference.covariates.predictors import coefficient_names
+from .._inference.covariates.results import (
+    CovariateFit,
+    LinkEstimates,
+    covariate_fit,
+    link_estimates,
+)
+from .._inference.covariates.terms import Covariate
+from .._inference.results import FitResult, Status
+from .._inference.selection import Ranking
+from .._joint.events import variable_index
+from .._joint.model import JointModel, joint_model, record_of
+from .._joint.records import Record
+from .fields import Description, field, finite_or_none, number, numbers, picked, texts
+from .parts import describe_component, describe_margin, rebuild_copula, rebuild_margin
+
+_REMARKS = ("on_bound", "unidentified", "notes", "warnings")
+_FIT_KEYS = (
+    *("n", "log_likelihood", "status", "covariance", "bounds", "fixed", "on_bound"),
+    *("unidentified", "collapsed", "evaluations", "notes", "warnings"),
+)
+_COVARIATE_KEYS = ("name", "levels", "low", "high", "mean")
+
+
+def _describe_fit(fit: FitResult) -> Description:
+    return {"copula": describe_component(fit.copula), **picked(fit, _FIT_KEYS)}
+
+
+def _rebuild_fit(description: Description) -> FitResult:
+    failed = field(description, "status", str) == "failed"
+    copula = rebuild_copula(field(description, "copula", dict), without_values=failed)
+    names = list(declared_parameters(copula))
+    verdict = _verdict(description, names)
+    limits, fixed = field(description, "bounds", dict), texts(description, "fixed")
+    if set(limits) != set(names) or set(fixed) - set(names):
+        raise InputError(f"Its parameters' names are not those of {copula.name}.")
+    bounds = {name: tuple(numbers(limits, name, (2,)).tolist()) for name in names}
+    if any(low > high for low, high in bounds.values()):
+        raise InputError("It has a lower bound above an upper one.")
+    if field(description, "n", int) < 1 - failed:
+        raise InputError("It has no rows.")
+    return FitResult(
+        copula=copula,
+        n=description["n"],
+        covariance=_covariance(description, "covariance", len(names)),
+        bounds=bounds,
+        fixed=fixed,
+        collapsed=field(description, "collapsed", bool),
+        evaluations=field(description, "evaluations", int),
+        **verdict,
+    )
+
+
+def _verdict(description: Description, names: list[str]) -> Description:
+    """What every fit records of its outcome. `names` are those of its estimates."""
+    if (status := field(description, "status", str)) not in get_args(Status):
+        raise InputError(f"No fit has the status {status!r}.")
+    remarks = {key: texts(description, key) for key in _REMARKS}
+    if {*remarks["on_bound"], *remarks["unidentified"]} - set(names):
+        raise InputError("It marks names that are not those of its estimates.")
+    if status == "failed" and not remarks["warnings"]:
+        raise InputError("A failed fit lacks its reason.")
+    height = float(numbers(description, "log_likelihood", (), gaps=status == "failed"))
+    return {"status": status, "log_likelihood": height, **remarks}
+
+
+def _covariance(description: Description, key: str, size: int) -> Floats:
+    covariance = numbers(description, key, (size, size), gaps=True)
+    if (np.diag(covariance) < 0).any():
+        raise InputError("It has a negative variance.")
+    return covariance
+
+
+def _describe_covariate_fit(fit: CovariateFit) -> Description:
+    covariates, values, covariance = link_estimates(fit)
+    return {
+        "constant": _describe_fit(fit.constant),
+        **picked(fit, ["effects"]),
+        "covariates": [picked(covariate, _COVARIATE_KEYS) for covariate in covariates],
+        "link_coefficients": dict(zip(fit.coefficients, values.tolist(), strict=True)),
+        "link_covariance": finite_or_none(covariance),
+        **picked(fit, ("log_likelihood", "status", *_REMARKS)),
+    }
+
+
+def _rebuild_covariate_fit(description: Description) -> CovariateFit:
+    constant = _rebuild_fit(field(description, "constant", dict))
+    covariates = tuple(map(_rebuild_covariate, field(description, "covariates", list)))
+    stored = field(description, "effects", dict)
+    effects = {name: texts(stored, name) for name in constant.parameters if name in stored}
+    used = sorted({column for own in effects.values() for column in own})
+    if len(effects) != len(stored) or not used or used != sorted(c.name for c in covariates):
+        raise InputError("Its effects do not match its parameters and covariates.")
+    every_effect = {name: effects.get(name, ()) for name in constant.parameters}
+    names = [name for own in coefficient_names(every_effect, covariates).values() for name in own]
+    links, verdict = field(description, "link_coefficients", dict), _verdict(description, names)
+    if sorted(links) != sorted(names):
+        raise InputError("Its coefficients' names are not those of its effects.")
+    if "failed" in (verdict["status"], constant.status):
+        raise InputError("No fit with covariates has the status 'failed'.")
+    values = np.array([number(links, name) for name in names])
+    covariance = _covariance(description, "link_covariance", len(names))
+    estimates = LinkEstimates(covariates, values, covariance)
+    return covariate_fit(estimates, constant=constant, effects=effects, **verdict)
+
+
+def _rebuild_covariate(description: Description) -> Covariate:
+    name, levels = field(description, "name", str), texts(description, "levels")
+    low, high, mean = (number(description, key) for key in ("low", "high", "mean"))
+    if len(levels) == 1 or len(set(levels)) < len(levels) or low > high:
+        raise InputError(f"Its covariate {name!r} has neither distinct levels nor a range.")
+    return Covariate(name, levels, low, high, mean)
+
+
+def _describe_ranking(ranking: Ranking) -> Description:
+    return {"criterion": ranking.criterion, "fits": list(map(_describe_fit, ranking))}
+
+
+def _rebuild_ranking(description: Description) -> Ranking:
+    fits = tuple(map(_rebuild_fit, field(description, "fits", list)))
+    if (criterion := field(description, "criterion", str)) not in ("aic", "bic") or not fits:
+        raise InputError("A ranking needs fits, and the criterion 'aic' or 'bic'.")
+    return Ranking(fits=fits, criterion=criterion)
+
+
+def _describe_joint(joint: JointModel) -> Description:
+    record = record_of(joint)
+    return {
+        "fit": _describe_fit(joint.fit),
+        "margins": list(map(describe_margin, joint.margins.values())),
+        **picked(joint, ("warnings", "notes")),
+        "ranking": None if joint.ranking is None else _describe_ranking(joint.ranking),
+        "dropped_rows": record.dropped,
+        "columns": record.rows.T.tolist(),
+    }
+
+
+def _rebuild_joint(description: Description) -> JointModel:
+    fit = _rebuild_fit(field(description, "fit", dict))
+    columns, settings = numbers(description, "columns", (2, fit.n)), description.get("margins")
+    if fit.status == "failed" or not isinstance(settings, list) or len(settings) != 2:
+        raise InputError("A joint model needs a fit and two margins.")
+    margins = list(map(rebuild_margin, settings, columns))
+    variable_index(margins[0].name, [margin.name for margin in margins])
+    dropped = field(description, "dropped_rows", list)
+    if len({i for i in dropped if type(i) is int and 0 <= i < fit.n + len(dropped)}) < len(dropped):
+        raise InputError("Its 'dropped_rows' are not distinct positions of rows.")
+    ranking = field(description, "ranking", dict | None)
+    return joint_model(
+        margins,
+        fit,
+        Record(columns.T, tuple(dropped)),
+        None if ranking is None else _rebuild_ranking(ranking),
+        texts(description, "warnings"),
+        texts(description, "notes"),
+    )
+
+
+class Kind(NamedTuple):
+    cls: type
+    describe: Callable[[Any], Description]
+    rebuild: Callable[[Description], Any]
+
+
+KINDS = {
+    "copula": Kind(Copula, describe_component, rebuild_copula),
+    "fit": Kind(FitResult, _describe_fit, _rebuild_fit),
+    "covariate_fit": Kind(CovariateFit, _describe_covariate_fit, _rebuild_covariate_fit),
+    "ranking": Kind(Ranking, _describe_ranking, _rebuild_ranking),
+    "joint": Kind(JointModel, _describe_joint, _rebuild_joint),
+}

@@ -1,0 +1,165 @@
+"""A model's parts, its copula and its margins, as plain JSON values and back."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._copulas.base import Copula
+from .._copulas.blend import WeightedCopula
+from .._copulas.catalogue import find_class
+from .._copulas.parameters import Component, class_name, with_values
+from .._copulas.registry import FAMILIES, WEIGHTS
+from .._copulas.rotations import Rotated
+from .._errors import InputError
+from .._margins.base import Margin
+from .._margins.empirical import EmpiricalMargin
+from .._margins.known import ScipyMargin, frozen_distribution
+from .._margins.tailed import FittedTail, fitted_tail, with_tail
+from .fields import Description, field, finite_or_none, number
+
+_COMPOSITES: dict[str, type] = {"rotated": Rotated, "weighted": WeightedCopula}
+_DEEPEST = 20
+
+
+def describe_component(component: Component) -> Description:
+    """Such as {"family": "gumbel", "fields": {"alpha": 2.0}}; a weight has the key "weight"."""
+    cls, fields = type(component), {}
+    role = "family" if isinstance(component, Copula) else "weight"
+    known = _classes(role).get(class_name(cls))
+    # A notebook that runs a cell again replaces the class, and leaves instances of the old one.
+    if known is None or (known.__module__, known.__name__) != (cls.__module__, cls.__name__):
+        raise InputError(
+            f"{cls.__name__} cannot be saved, as loading could not find it by name. Give the class "
+            "a name of its own that does not start with an underscore."
+        )
+    for each in dataclasses.fields(component):
+        value = getattr(component, each.name)
+        if isinstance(value, Component):
+            value = describe_component(value)
+        elif "parameter" in each.metadata and np.ndim(value) == 0:
+            value = float(value)
+        elif not isinstance(value, str | int | float | None):
+            raise InputError(
+                f"{cls.__name__}.{each.name} cannot be saved: it must be one number or text."
+            )
+        fields[each.name] = value
+    return {role: class_name(cls), "fields": finite_or_none(fields)}
+
+
+def rebuild_copula(description: Description, *, without_values: bool = False) -> Copula:
+    """The copula described. `without_values` is for a failed fit, whose parameters are NaN."""
+    copula = _rebuild(description, without_values, 0)
+    if not isinstance(copula, Copula):
+        raise InputError("It has a weight in place of a copula.")
+    if without_values:
+        return with_values(copula, [np.float64(np.nan)] * len(copula.parameters))
+    return copula
+
+
+def _classes(role: str) -> dict[str, type]:
+    return FAMILIES | _COMPOSITES if role == "family" else WEIGHTS
+
+
+def _rebuild(description: Description, without_values: bool, depth: int) -> Component:
+    if depth > _DEEPEST:
+        raise InputError(f"Its copulas are nested more than {_DEEPEST} deep.")
+    role = "weight" if "weight" in description else "family"
+    try:
+        cls = find_class(_classes(role), field(description, role, str), role)
+    except InputError as error:
+        raise InputError(f"{error} Define a class of your own before loading it.") from None
+    stored, arguments = field(description, "fields", dict), {}
+    if set(stored) != (names := {each.name for each in dataclasses.fields(cls)}):
+        raise InputError(f"{cls.__name__} has the fields {sorted(names)}; got {sorted(stored)}.")
+    for each in dataclasses.fields(cls):
+        value, declared = stored[each.name], each.metadata.get("parameter")
+        if declared is not None:
+            value = declared.bounds[0] if without_values else number(stored, each.name)
+        elif isinstance(value, dict):
+            value = _rebuild(value, without_values, depth + 1)
+        arguments[each.name] = value
+    return cls(**arguments)
+
+
+def describe_margin(margin: Margin) -> Description:
+    """All that `rebuild_margin` needs besides the data."""
+    common = {"name": margin.name, "tail": margin.tail}
+    if isinstance(margin, EmpiricalMargin):
+        return {"kind": "ranks", **common}
+    if tail := fitted_tail(margin):
+        return {"kind": "gpd", **common, **tail._asdict()}
+    if isinstance(margin, ScipyMargin):
+        frozen = frozen_distribution(margin)
+        if type(_scipy_family(frozen.dist.name)) is type(frozen.dist):
+            return {
+                "kind": "scipy",
+                **common,
+                "distribution": frozen.dist.name,
+                "arguments": [_describe_parameter(value) for value in frozen.args],
+                "keywords": {key: _describe_parameter(value) for key, value in frozen.kwds.items()},
+            }
+    raise InputError(
+        f"The margin of {margin.name} is a custom distribution, so it cannot be saved. "
+        "Use a fitted margin, or a distribution that scipy.stats has by name."
+    )
+
+
+def rebuild_margin(description: Any, values: Floats) -> Margin:
+    """The margin that `describe_margin` described. Nothing is refitted; everything is checked."""
+    try:
+        kind, name, tail = (field(description, key, str) for key in ("kind", "name", "tail"))
+        if kind == "scipy":
+            return ScipyMargin(_rebuild_distribution(description), tail=tail, name=name)
+        if kind not in ("ranks", "gpd"):
+            raise InputError(f"Its kind must be 'gpd', 'ranks' or 'scipy'; got {kind!r}.")
+        body = EmpiricalMargin(values, tail=tail, name=name)
+        return body if kind == "ranks" else _rebuild_tail(body, description)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"A saved margin is damaged; fit and save it again. {error}") from error
+
+
+def _rebuild_tail(body: EmpiricalMargin, description: Description) -> Margin:
+    quantile, threshold, shape, scale = (
+        number(description, key) for key in ("quantile", "threshold", "shape", "scale")
+    )
+    if shape < -1 or scale <= 0:
+        raise InputError(f"No fit has shape {shape:g} and scale {scale:g}.")
+    is_fixed = field(description, "threshold_is_fixed", bool)
+    margin = with_tail(body, FittedTail(quantile, threshold, is_fixed, shape, scale))
+    if not math.isfinite(margin.log_likelihood):
+        raise InputError("Its data lie beyond the end of its tail.")
+    return margin
+
+
+def _rebuild_distribution(description: Any) -> Any:
+    name = field(description, "distribution", str)
+    family = _scipy_family(name)
+    if family is None:
+        raise InputError(f"scipy.stats has no distribution called {name!r}.")
+    arguments = [_rebuild_parameter(value) for value in field(description, "arguments", list)]
+    keywords = field(description, "keywords", dict)
+    return family(*arguments, **{key: _rebuild_parameter(value) for key, value in keywords.items()})
+
+
+def _scipy_family(name: str) -> Any:
+    """The distribution of this name, or None: a file must not name anything else to call."""
+    from scipy import stats
+
+    family = vars(stats).get(name)
+    return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
+
+
+# JSON has no infinity, which is a common bound of a truncated distribution.
+def _describe_parameter(value: Any) -> float | str:
+    number = np.asarray(value).item()
+    return str(number) if math.isinf(number) else number
+
+
+def _rebuild_parameter(value: Any) -> float:
+    if value in ("inf", "-inf"):
+        return float(value)
+    number({"parameter": value}, "parameter")
+    return value  # A whole number stays one.

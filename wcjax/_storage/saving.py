@@ -1,0 +1,72 @@
+"""Saved models: versioned, strict JSON. Loading builds only registered classes, and checks them."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from .. import __version__, _limits
+from .._errors import InputError
+from .._files import write_atomically
+from .fields import field
+from .kinds import KINDS
+
+FORMAT, VERSION = "wcjax", 1
+
+
+def save(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write a copula, a fit result, a ranking or a joint model as JSON, replacing `path` at once.
+
+    A joint model's file holds its data, as the empirical margins and the bootstrap need them.
+    """
+    name = next((name for name, kind in KINDS.items() if isinstance(model, kind.cls)), None)
+    if name is None:
+        classes = ", ".join(kind.cls.__name__ for kind in KINDS.values())
+        raise InputError(f"Only these can be saved: {classes}; got {type(model).__name__}.")
+    document = {"format": FORMAT, "version": VERSION, "written_by": __version__, "kind": name}
+    document["content"] = KINDS[name].describe(model)
+    write_atomically(path, _layout(document) + "\n")
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` wrote. Define a family or a weight of your own before loading it."""
+    file = Path(path)
+    if file.stat().st_size > _limits.MAX_FILE_BYTES:
+        raise InputError(f"{file} is too large to be a saved model.")
+    try:
+        document = json.loads(file.read_bytes(), parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{file} is not a saved model, or is damaged: it is not valid JSON ({error})."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{file} is not a saved model. Make one with wc.save or wcjax fit --save.")
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise InputError(
+            f"{file} is in format version {version}, and wcjax {__version__} reads up to "
+            f"version {VERSION}. Upgrade wcjax."
+        )
+    try:
+        if field(document, "version", int) < 1:
+            raise InputError(f"There is no format version {version}.")
+        if (name := field(document, "kind", str)) not in KINDS:
+            raise InputError(f"Its kind must be one of {', '.join(KINDS)}; got {name!r}.")
+        return KINDS[name].rebuild(field(document, "content", dict))
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise InputError(f"{file} is damaged or cannot be used here. {error}") from error
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """Indented JSON, but with each list of numbers on one line."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
+
+
+def _refuse_constant(name: str) -> float:
+    raise ValueError(f"{name} is not a JSON value")
