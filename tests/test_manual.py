@@ -1,6 +1,7 @@
 """The code in the README, the docs and the notebooks runs."""
 
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,12 +9,27 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from wcjax._cli import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def code_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """Each block's language and text. Blocks of `text` are output."""
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [(language, text) for language, text in blocks if language != "text"]
+
+
+def run_commands(script):
+    """Each line, in this process. Studies are cut short, and `make` is what runs these tests."""
+    script = script.replace("\\\n", "").replace("$SLURM_ARRAY_TASK_ID", "1")
+    for program, *words in filter(None, (shlex.split(line, True) for line in script.splitlines())):
+        if program == "make":
+            assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(), re.M)
+        else:
+            assert program == "wcjax"
+            assert main([*words, *["--replicates", "2"] * (words[0] == "study")]) == 0
 
 
 @pytest.mark.parametrize("page", list(filter(code_blocks, PAGES)), ids=lambda page: page.name)
@@ -21,9 +37,22 @@ def code_blocks(page):
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    for block in code_blocks(page):
-        exec(compile(block, str(page), "exec"), namespace)
+    runners = {
+        "python": lambda text: exec(compile(text, str(page), "exec"), namespace),
+        "sh": run_commands,
+        "toml": Path("study.toml").write_text,
+    }
+    for language, text in code_blocks(page):
+        runners[language](text)
     plt.close("all")
+
+
+def test_the_architecture_names_files_that_exist():
+    named = re.findall(r"`([\w/]+\.pyi?)`", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    assert len(named) > 30
+    assert [
+        name for name in named if not any(ROOT.glob(f"wcjax/**/{name.removeprefix('wcjax/')}"))
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -240,9 +240,9 @@ def test_the_cdf_of_many_rows_is_right_in_absolute_terms():
 def test_large_replicates_stop_at_merged_rows_only_where_those_suffice(monkeypatch):
     uv = wc.pseudo_observations(wc.ColesTawn(0.5, 4.0).sample(0, 20_000))
     fit = wc.fit("coles_tawn", uv)
-    quick = wc.bootstrap(fit, uv, replicates=39, block_length=1).parameters
+    quick = wc.bootstrap(fit, uv, replicates=40, block_length=1).parameters
     assert replicate_problem(fit, uv).merged
     monkeypatch.setattr("wcjax._inference.likelihood._MANY_CELLS", 16)
     assert not replicate_problem(fit, uv).merged
-    exact = wc.bootstrap(fit, uv, replicates=39, block_length=1).parameters
+    exact = wc.bootstrap(fit, uv, replicates=40, block_length=1).parameters
     assert ((quick - exact).abs().max() < 0.05 * exact.std()).all()

@@ -38,7 +38,7 @@ def test_a_table_agrees_with_an_integral_for_each_point(alpha, beta, theta, firs
 def test_a_ridge_that_no_table_resolves_is_left_to_the_integrals():
     family = wc.Gaussian(0.99999)
     blend = wc.WeightedCopula(family, family, wc.PowerWeight(1.0))
-    assert np.isnan(bulk.log_masses(blend, np.zeros((20, 2)), np.ones(2), bulk.EXACT)).all()
+    assert np.isnan(bulk.looked_up(blend, np.zeros((20, 2)), np.ones(2), bulk.EXACT)).all()
 
 
 def test_a_model_is_integrated_once_and_never_mistaken_for_another():

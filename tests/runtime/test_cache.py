@@ -56,12 +56,12 @@ def test_a_cache_that_cannot_be_written_changes_nothing(tmp_path):
 
 
 def test_a_users_class_is_never_stored(tmp_path, monkeypatch):
-    class Tilted(wc.Copula):
+    class Leaning(wc.Copula):
         def log_density(self, u, v):
             return jnp.log1p(0.5 * (1 - 2 * u) * (1 - 2 * v))
 
     monkeypatch.setattr(cache, "_choice", tmp_path)
-    assert wc.Rotated(Tilted(), 90).logpdf([0.25, 0.25]) == pytest.approx(np.log(0.875))
+    assert wc.Rotated(Leaning(), 90).logpdf([0.25, 0.25]) == pytest.approx(np.log(0.875))
     assert not list(tmp_path.iterdir())
 
 

@@ -1,6 +1,6 @@
 """The quantile table of a density known at a few nodes, and its first derivatives.
 
-This is the fit's counterpart of `tables`, which serves every order of derivative on one fixed
+This is the fit's counterpart of `lookups`, which serves every order of derivative on one fixed
 grid. Here the grid is data, so that one compiled program serves all grids.
 
 The nodes are equally spaced in t, where the logit is z = 3 sinh t. The trapezium rule converges
