@@ -20,10 +20,11 @@ SPEED = (
     "scaling",
     "sampling",
     "extensions",
+    "splines",
     "studies",
     "reading",
 )
-STATISTICS = ("calibration", "coverage", "recovery", "blackpool")
+STATISTICS = ("calibration", "coverage", "recovery", "blackpool", "held_out", "misfit")
 
 
 def main() -> None:
@@ -36,7 +37,7 @@ def main() -> None:
     parser.add_argument(
         "--data",
         help="a CSV whose last two columns replace the simulated 640-row case study; "
-        "for blackpool, the paper's data",
+        "for blackpool, the paper's data; for held_out, a folder of records",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*SPEED, *STATISTICS}:

@@ -23,6 +23,8 @@ from ._copulas.families.inverted_gumbel import InvertedGumbel as InvertedGumbel
 from ._copulas.formulas import UnknownLimitError as UnknownLimitError
 from ._copulas.parameters import parameter as parameter
 from ._copulas.rotations import Rotated as Rotated
+from ._copulas.training import constrain as constrain
+from ._copulas.training import unconstrain as unconstrain
 from ._copulas.weights import ExponentialWeight as ExponentialWeight
 from ._copulas.weights import PowerWeight as PowerWeight
 from ._copulas.weights import Weight as Weight
@@ -34,8 +36,8 @@ from ._inference.fitting import fit as fit
 from ._inference.fitting import fit_many as fit_many
 from ._inference.profile import ProfileInterval as ProfileInterval
 from ._inference.profile import profile_interval as profile_interval
+from ._inference.ranking import Ranking as Ranking
 from ._inference.results import FitResult as FitResult
-from ._inference.selection import Ranking as Ranking
 from ._inference.selection import select as select
 from ._inference.uniform import pseudo_observations as pseudo_observations
 from ._joint.fitting import fit_joint as fit_joint

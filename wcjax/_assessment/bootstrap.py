@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, as_floats
 from .._copulas.base import Copula
 from .._copulas.masses import UPPER, on_diagonal
+from .._copulas.parameters import named_parameters
 from .._errors import InputError, warn
 from .._inference.fitting import fit_batch, replicate_problem
 from .._inference.problem import Problem
@@ -176,7 +177,7 @@ class Bootstrap(Assessment):
         return np.array([list(self._named(refit).values()) for refit in self._refits.values()])
 
     def _named(self, refit: _Refit) -> dict[str, float]:
-        values = refit.copula.parameters
+        values = named_parameters(refit.copula)
         for name, tail in zip(self._subject.joint.names, refit.tails, strict=True):
             if tail is not None:
                 values |= {f"{name}: shape": tail.shape, f"{name}: scale": tail.scale}
@@ -208,7 +209,7 @@ class Bootstrap(Assessment):
         remarks = [
             f"The interval of {name} is cut short by a bound of the fit."
             for name, bounds in fit.bounds.items()
-            if name not in fit.fixed and set(bounds) & set(intervals[name])
+            if name not in fit.fixed and set(bounds) & set(intervals.get(name, ()))
         ]
         return [self._description], [header, *rows], [*remarks, *self.warnings]
 

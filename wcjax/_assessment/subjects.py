@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Floats
 from .._copulas.base import Copula
 from .._errors import InputError
+from .._inference.ranking import Ranking
 from .._inference.results import FitResult
-from .._inference.selection import Ranking
 from .._inference.uniform import pseudo_observations, vetted
 from .._joint.model import JointModel, joint_model
 from .._joint.probabilities import Distribution

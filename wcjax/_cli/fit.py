@@ -29,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "fit", run, _EXAMPLES)
     parser.add_argument("file", metavar="FILE", help="CSV, text, xlsx or Parquet; - for stdin")
 
-    group = parser.add_argument_group("the copula (default: rank 10 single copulas and 22 blends)")
+    group = parser.add_argument_group("the copula (default: rank 10 single copulas and 24 blends)")
     choice = group.add_mutually_exclusive_group()
     choice.add_argument(
         "--model",
@@ -37,9 +37,12 @@ def add_parser(subparsers: Any) -> None:
         metavar="SPEC",
         help="a family such as gumbel, or TAIL+BODY:WEIGHT; repeat it to compare models",
     )
-    choice.add_argument("--all", action="store_true", help="rank the 10 and all 200 blends")
+    choice.add_argument("--all", action="store_true", help="add all 200 blends of the 10")
     group.add_argument(
-        "--criterion", choices=("aic", "bic"), default="aic", help="ranks them (default: aic)"
+        "--criterion",
+        choices=("cv", "aic", "bic"),
+        default="cv",
+        help="ranks them: cv (the default) on held-out blocks; aic and bic leave out the splines",
     )
 
     group = parser.add_argument_group("the margins")

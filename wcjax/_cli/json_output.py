@@ -11,7 +11,7 @@ from .._tables.reader import Table
 
 _FIT_KEYS = (
     *("model", "parameters", "log_likelihood", "aic", "bic", "n_parameters", "standard_errors"),
-    *("status", "converged", "on_bound", "collapsed", "notes", "warnings"),
+    *("status", "converged", "on_bound", "collapsed", "notes", "warnings", "penalty", "held_out"),
 )
 _TAIL_KEYS = ("exceedances", "standard_errors", "log_likelihood")
 

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics.elementary import Real, inside_unit, logit, sigmoid
-from .._runtime.devices import on_own_device
 from .._runtime.programs import is_traced
 from .._runtime.rowwise import map_rows
 from . import evaluation
 from .formulas import Formulas
 from .inputs import as_points, as_probabilities
 from .masses import LOWER, UPPER, on_diagonal, orthant
+from .methods import public
 from .parameters import require_own_formula
 from .registry import FAMILIES, register
 from .sampling import draw
@@ -40,27 +40,27 @@ class Copula(Formulas):
         """The formula for log c(u, v), elementwise and unchecked. `logpdf` is the checked call."""
         return self._log_density(logit(u), logit(v))
 
-    @on_own_device
+    @public
     def logpdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """log c(u, v)."""
         return map_rows(evaluation.density, self, as_points(uv), evaluation.CHEAP_BLOCKS, True)
 
-    @on_own_device
+    @public
     def pdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """c(u, v)."""
         return map_rows(evaluation.density, self, as_points(uv), evaluation.CHEAP_BLOCKS, False)
 
-    @on_own_device
+    @public
     def cdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """P(U ≤ u, V ≤ v)."""
         return orthant(self, as_points(uv, closed=True), LOWER)[..., 0]
 
-    @on_own_device
+    @public
     def sf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """P(U > u, V > v), with its relative precision kept however small it is."""
         return orthant(self, as_points(uv, closed=True), UPPER)[..., 0]
 
-    @on_own_device
+    @public
     def conditional_cdf(self, uv: ArrayLike, given: Given = "u") -> Float[Array, "*batch"]:
         """P(V ≤ v | U = u), or P(U ≤ u | V = v) if `given` is "v"."""
         copula, points = self._given(given), as_points(uv, closed=True)
@@ -68,7 +68,7 @@ class Copula(Formulas):
         as_probabilities(points[..., 0], f"The given value, {given},")
         return map_rows(evaluation.conditional, copula, points, self._conditional_blocks, False)
 
-    @on_own_device
+    @public
     def conditional_ppf(
         self, probability: ArrayLike, value: ArrayLike, given: Given = "u"
     ) -> Float[Array, "*batch"]:
@@ -82,33 +82,37 @@ class Copula(Formulas):
         copula = self._given(given)
         return map_rows(evaluation.conditional, copula, rows, self._conditional_blocks, True)
 
-    @on_own_device
+    @public
     def sample(self, seed_or_key: int | PRNGKeyArray, n: int) -> Float[Array, "n 2"]:
         """n independent draws, with uniform margins."""
         return draw(self, seed_or_key, n)[0]
 
-    @on_own_device
+    @public
     def chi(self, r: ArrayLike) -> Float[Array, "*batch"]:
         """χ(r) = P(U > r, V > r) / (1 − r)."""
         return on_diagonal(self, r)[..., 1]
 
-    @on_own_device
+    @public
     def eta(self, r: ArrayLike) -> Float[Array, "*batch"]:
         """η(r) = log(1 − r) / log P(U > r, V > r)."""
         return on_diagonal(self, r)[..., 2]
 
+    @public
     def chi_limit(self) -> Float[Array, ""]:
         """The limit of χ(r) as r → 1. Raises `UnknownLimitError` where none has been derived."""
         return evaluation.limits(self)[0]
 
+    @public
     def eta_limit(self) -> Float[Array, ""]:
         """The limit of η(r) as r → 1. Raises `UnknownLimitError` where none has been derived."""
         return evaluation.limits(self)[1]
 
+    @public
     def kendall_tau(self) -> Float[Array, ""]:
         """Kendall's τ."""
         return evaluation.correlations(self)[0]
 
+    @public
     def spearman_rho(self) -> Float[Array, ""]:
         """Spearman's ρ."""
         return evaluation.correlations(self)[1]

@@ -17,9 +17,10 @@ from .._numerics.quadrature import grid_rule
 from .._numerics.taylor import expand
 from .._runtime.programs import compiled
 from .base import Copula
-from .blend import GRID, WeightedCopula
+from .blend import WeightedCopula
 from .catalogue import as_copula
 from .components import log_value
+from .normalised import GRID
 from .parameters import declared_parameters, typical, with_values
 from .weights import Weight
 
@@ -168,7 +169,7 @@ def _values(component: Copula | Weight, logits: Float[Any, "2 points"]) -> Real:
 @compiled
 def _jet(component: Any, logits: Float[Any, "2 points"]) -> Real:
     """The log of the density or the weight, to second order in the parameters and the logits."""
-    values = jax.tree.leaves(component)
+    values = list(component.parameters.values())
 
     def formula(step: Real) -> Real:
         moved = with_values(component, [value + step[i] for i, value in enumerate(values)])

@@ -1,11 +1,14 @@
 """The compiled programs behind a copula's public methods: uniform scale in and out."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from .._arrays import Floats
 from .._numerics.elementary import logit, sigmoid
+from .._numerics.quadrature import Grid, grid_rule, integrator
 from .._runtime.lanes import stored
 from .._runtime.programs import compiled, is_traced
 from .._runtime.rowwise import map_rows
@@ -15,6 +18,7 @@ from .formulas import Formulas
 Rows = Float[Array, "rows 2"]
 
 CHEAP_BLOCKS = (256, 4096, 65536)
+_CELL_GRID = Grid(256, 20)
 
 
 @compiled
@@ -30,6 +34,33 @@ def conditional(copula: Formulas, rows: Rows, inverse: bool) -> Float[Array, " r
     formula = copula._conditional_inverse if inverse else copula._conditional
     value = sigmoid(formula(logit(given), logit(jnp.where(on_edge, 0.5, free))))
     return jnp.where(on_edge, free, value)
+
+
+def rough_cells(copula: Formulas, x: Floats, y: Floats) -> Floats:
+    """The mass of each cell between these ascending logits, to about three digits.
+
+    Its one program is small, so it adds little to the time of a first fit.
+    """
+    weights = grid_rule(_CELL_GRID)[1]
+    masses = np.asarray(_star_on_grid(copula)) * np.outer(weights, weights)
+    masses /= masses.sum()
+    places, readers = np.linspace(-1, 1, 4 * _CELL_GRID.size), []
+    for margin, cuts in zip((masses.sum(axis=1), masses.sum(axis=0)), (x, y), strict=True):
+        below = np.clip(_fine_integrator() @ margin, 1e-15, 1 - 1e-15)
+        found = np.interp(cuts, np.maximum.accumulate(np.log(below / (1 - below))), places)
+        readers.append(np.diff(integrator(_CELL_GRID, np.concatenate([[-1], found, [1]])), axis=0))
+    return np.maximum(readers[0] @ masses @ readers[1].T, 0.0)
+
+
+@functools.cache
+def _fine_integrator() -> Floats:
+    return integrator(_CELL_GRID, np.linspace(-1, 1, 4 * _CELL_GRID.size))
+
+
+@compiled
+def _star_on_grid(copula: Formulas) -> Float[Array, "nodes nodes"]:
+    z = jnp.asarray(grid_rule(_CELL_GRID)[0])
+    return jnp.exp(copula._for_grid()._log_star(z[:, None], z[None, :]))
 
 
 def grid_cdf(copula: Formulas, uv: Floats) -> Floats:

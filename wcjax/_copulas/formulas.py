@@ -19,6 +19,8 @@ from . import integrals
 from .parameters import Component
 
 Limits = tuple[Any, Any]
+# From a key and a count to the logits of so many points, and which of them to keep.
+Proposer = Callable[[PRNGKeyArray, int], tuple[Float[Array, "2 n"], Array]]
 
 
 class UnknownLimitError(InputError):
@@ -54,6 +56,10 @@ class Formulas(Component):
         """The log of the mass above (side 1) or below (side −1) each of x and y."""
         return integrals.orthant_from_density(self._log_density, x, y, sides)
 
+    def _log_star(self, x: Real, y: Real) -> Real:
+        """The log of a density, normalised or not, whose copula this is. It may be cheaper."""
+        return self._log_density(x, y)
+
     def _own_scale(self, rough: bool) -> Scale:
         """What to tabulate. It may be good to four digits only if `rough`."""
         return Scale(lambda x, y: jnp.exp(self._log_density(x, y)), jnp.zeros((2, 4)))
@@ -73,6 +79,14 @@ class Formulas(Component):
         """`_draw`, and which draws came from a blend's tail."""
         return self._draw(key, n), jnp.zeros(n, bool)
 
+    def _proposer(self) -> Proposer:
+        """A way to propose draws by rejection. A copula's own are all kept."""
+        return lambda key, n: (self._draw(key, n), jnp.ones(n, bool))
+
+    def _as_body(self) -> "Formulas":
+        """The density that a blend mixes with its tail."""
+        return self
+
     def _unrotated(self) -> tuple["Formulas", int, int]:
         """The copula before any rotation, and the signs of x and y."""
         return self, 1, 1
@@ -88,6 +102,10 @@ class Formulas(Component):
     def _edge_moment(self, power: Real) -> Any:
         """The limit of E[V^power | U = u] as u → 1, which a blend's χ depends on."""
         raise self._unknown_limit()
+
+    def _edge_remainder(self, power: Real) -> Any:
+        """The limit of ∫ (1 − v^power) c(u, v) dv as u → 1."""
+        return 1 - self._edge_moment(power)
 
     def _unknown_limit(self) -> UnknownLimitError:
         return UnknownLimitError(

@@ -13,10 +13,11 @@ from .._numerics.elementary import inside_unit, sigmoid
 from .._numerics.roots import with_slope
 from .._runtime.programs import compiled, is_traced
 from .._runtime.rowwise import block_size
-from .formulas import Formulas
+from .formulas import Formulas, Proposer
 from .inputs import as_key
 
 _DRAW_BLOCKS = (1024, 8192, 65536)
+_MAX_ROUNDS = 10_000  # Ends the loop if a faulty component is never accepted.
 
 
 def draw(
@@ -33,6 +34,21 @@ def draw(
         blocks = [_draw_block(copula, key, index, size) for index in indices]
         points, labels = map(np.concatenate, zip(*blocks, strict=True))  # type: ignore[assignment]
     return points[:n], labels[:n]
+
+
+def by_rejection(propose: Proposer, key: PRNGKeyArray, wanted: Any, n: int) -> Float[Array, "2 n"]:
+    """n slots, of which the first `wanted` hold proposals that were kept."""
+
+    def add_round(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        kept, count, round_ = state
+        points, keep = propose(jax.random.fold_in(key, round_), min(n, 8192))
+        slots = jnp.where(keep, count + jnp.cumsum(keep) - 1, n)
+        return kept.at[:, slots].set(points, mode="drop"), count + keep.sum(), round_ + 1
+
+    state = jnp.full((2, n), jnp.nan), jnp.asarray(0), jnp.asarray(0)
+    return jax.lax.while_loop(
+        lambda state: (state[1] < wanted) & (state[2] < _MAX_ROUNDS), add_round, state
+    )[0]
 
 
 @compiled

@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from .._numerics.elementary import Real, inside_unit, log_sigmoid, logit, sigmoid
+from .methods import guarded
 from .parameters import Component, Scalar, parameter, require_own_formula
 from .registry import WEIGHTS, register
 
@@ -22,6 +23,7 @@ class Weight(Component):
     def __check_init__(self) -> None:
         require_own_formula(type(self), Weight, "__call__", "_log_weight")
 
+    @guarded
     def __call__(self, u: Real, v: Real) -> Real:
         """π(u, v), elementwise."""
         return jnp.exp(self._log_weight(*(logit(jnp.asarray(p, float)) for p in (u, v))))

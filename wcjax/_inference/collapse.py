@@ -32,6 +32,11 @@ def collapsed_parts(problem: Problem, cases: Sequence[Case]) -> list[list[str]]:
     found: list[list[str]] = [[] for _ in cases]
     if not layout.is_blend:
         return found
+    box = problem.box
+    if layout.spline:  # It cannot narrow past its knots, so only the tail is looked at.
+        few = np.delete(np.arange(sum(layout.sizes)), layout.spline)
+        layout, box = layout._replace(parts=layout.parts[::2]), box.of(few)
+        cases = [Case(case.links[few], case.held[few], case.n) for case in cases]
     *components, weight = parts_of(layout)
     (page, rule), unmoved = _constants(width), no_shifts(width.lanes)
     for first in range(0, len(cases), width.lanes):
@@ -52,7 +57,7 @@ def collapsed_parts(problem: Problem, cases: Sequence[Case]) -> list[list[str]]:
         for lane, part, jet in ridges:
             (links, held, n), span = own[lane], layout.span(part)
             # Only a bound that stops the ridge from narrowing counts: ν = 50 does not.
-            outward = np.where(np.isclose(links, problem.box.upper), 1, -1)[span] * jet[3:, 0] > 0
+            outward = np.where(np.isclose(links, box.upper), 1, -1)[span] * jet[3:, 0] > 0
             share = tail_shares[lane, int(jet[0, 1] <= jet[0, 2])]
             if (outward & held[span]).any() or n * (1 - share if part else share) < _FEW_ROWS:
                 found[first + lane].append(("tail", "body")[part])

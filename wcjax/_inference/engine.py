@@ -7,8 +7,8 @@ host looks in every few steps to see whether any lane is still climbing.
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +27,9 @@ _MET, _NEAR = 0.3, 0.5
 _HOPE = 3.0  # How many times its predicted gain a trailing ascent is credited with.
 
 
+Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]  # A height and its gradient.
+
+
 class Penalty(NamedTuple):
     """(x − centre)ᵀ matrix (x − centre) / 2, which is taken off the log-likelihood."""
 
@@ -34,11 +37,23 @@ class Penalty(NamedTuple):
     centre: Any
 
 
+class Pilot(Protocol):
+    """Another optimiser, which chooses the steps. The engine still judges where they lead."""
+
+    @property
+    def steps(self) -> int: ...
+
+    def path(self, objective: Objective, start: np.ndarray, box: Box) -> Iterator[np.ndarray]:
+        """The points that it visits after `start`."""
+
+
 class Terms(NamedTuple):
     """What all the ascents of a search keep to."""
 
     box: Box
     penalty: Penalty
+    slack: float = 0.0  # Log-likelihood that may be left to gain, however exact the goal.
+    pilot: Pilot | None = None
 
 
 def terms_within(box: Box) -> Terms:
@@ -71,7 +86,10 @@ def climb(
     likelihood: Likelihood, jobs: Sequence[Job], resolution: Resolution, terms: Terms, goal: Goal
 ) -> list[Ascent]:
     """The end of each ascent. The jobs of a data set are consecutive."""
+    if terms.pilot:
+        return [_piloted(likelihood, job, resolution, terms, goal, terms.pilot) for job in jobs]
     lanes, size, ends = likelihood.width.lanes, len(terms.box.lower), []
+    spline = _span(likelihood)
     for launch in _launches(jobs, lanes):
         evaluate = likelihood.bind([job.dataset for job in launch], resolution)
         trial = trial_at([job.state.links for job in launch], lanes)
@@ -79,12 +97,42 @@ def climb(
         with waiting():
             for steps in itertools.chain(goal.looks, itertools.repeat(goal.looks[-1])):
                 for _ in range(steps):
-                    trial, packed = _step(packed, trial, evaluate(trial))
+                    trial, packed = _step(packed, trial, evaluate(trial), spline)
                 active, found = read((trial.active, packed))
                 if not active.any():
                     break
         ends += [_ascent(row, size) for row in found[: len(launch)]]
     return ends
+
+
+def _piloted(
+    likelihood: Likelihood, job: Job, resolution: Resolution, terms: Terms, goal: Goal, pilot: Pilot
+) -> Ascent:
+    """The best point on the pilot's path, which is followed until it reaches a peak."""
+    evaluate, lanes = likelihood.bind([job.dataset], resolution), likelihood.width.lanes
+    packed, (matrix, centre) = _pack([job], terms, goal, lanes), terms.penalty
+
+    @functools.lru_cache(maxsize=1)
+    def sums_at(links: bytes) -> Any:
+        return evaluate(trial_at([np.frombuffer(links)], lanes))
+
+    def objective(links: np.ndarray) -> tuple[float, np.ndarray]:
+        first, pull = read(sums_at(links.tobytes()))[0, :, 0], matrix @ (links - centre)
+        return first[0] - pull @ (links - centre) / 2, first[1:] - pull
+
+    path = itertools.islice(pilot.path(objective, job.state.links, terms.box), pilot.steps)
+    for links in itertools.chain([job.state.links], path):
+        trial, sums = trial_at([links], lanes), sums_at(links.tobytes())
+        packed = _step(packed, trial, sums, _span(likelihood))[1]
+        best = _ascent(read(packed)[0], len(links))
+        if best.remaining <= goal.tolerance or not np.isfinite(best.height):
+            break
+    return best
+
+
+def _span(likelihood: Likelihood) -> tuple[int, int] | None:
+    spline = likelihood.layout.spline
+    return None if spline is None else (spline.start, spline.stop)
 
 
 def _launches(jobs: Sequence[Job], lanes: int) -> Iterator[list[Job]]:
@@ -111,6 +159,8 @@ def curvatures(
 
     That needs no second-order program. Its rows are NaN for the parameters that are at a bound.
     """
+    if likelihood.layout.spline:  # It has too many links, and its expected information is to hand.
+        return [peak.information for _, peak in peaks]
     size, lanes = len(box.lower), likelihood.width.lanes
     probes = []  # The peak, the parameter and its step.
     for number, (_, peak) in enumerate(peaks):
@@ -147,10 +197,11 @@ def prepare(likelihood: Likelihood, size: int) -> None:
     evaluations = [likelihood.bind([0], resolution) for resolution in likelihood.shapes()]
     with rehearsal():
         # A long compilation that began last would leave the other cores idle.
-        _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)))
+        _step(packed, idle, np.zeros((lanes, 1 + size, 1 + size)), _span(likelihood))
         for evaluate in evaluations:
             evaluate(idle)
-        as_scalars(zeros)
+        if not likelihood.layout.spline:
+            as_scalars(zeros)
 
 
 # A lane's state and rules travel as one row, since a launch pays for each array that it is given:
@@ -182,7 +233,9 @@ def _ascent(row: Any, size: int) -> Ascent:
 
 
 @compiled
-def _step(packed: Any, trial: Trial, sums: Any) -> tuple[Trial, Array]:
+def _step(
+    packed: Any, trial: Trial, sums: Any, spline: tuple[int, int] | None
+) -> tuple[Trial, Array]:
     """Take in the evaluations at `trial`, and give the next."""
     size = sums.shape[-1] - 1
     old, rules = jnp.split(packed, [_fields(size)[-1][0].stop], axis=1)
@@ -193,7 +246,7 @@ def _step(packed: Any, trial: Trial, sums: Any) -> tuple[Trial, Array]:
         pull = (matrix * (links - centre)).sum(axis=1)
         value = sums[0, 0] - (pull * (links - centre)).sum() / 2
         found = value, sums[1:, 0] - pull, sums[1:, 1:] + matrix
-        return advance(_ascent(row, size), links, *found, Box(lower, upper))
+        return advance(_ascent(row, size), links, *found, Box(lower, upper), spline)
 
     links, fields = jax.vmap(on_lane)(old, trial.links[:, :size], sums, rules[:, 4:])
     moved = jnp.concatenate(stored([field.reshape(len(links), -1) for field in fields]), axis=1)

@@ -8,16 +8,18 @@ from typing import Any, Literal
 import numpy as np
 
 from .._copulas.base import Copula
-from .._copulas.parameters import with_values
+from .._copulas.parameters import with_numbers, with_values
 from .._errors import InputError, warn
 from .._runtime.batches import in_batches, row_count
-from .._runtime.programs import as_scalars
 from .._runtime.threads import with_progress
 from .collapse import Case, collapsed_parts
-from .likelihood import MANY_ROWS, ConstantLikelihood
+from .likelihood import GRIDS, MANY_ROWS, grid_tolerance
+from .piloting import OptaxPilot
 from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .results import FitResult
 from .search import Peak, height_at, search
+from .spline.smoothness import effective_parameters
+from .tuning import tuned
 from .uniform import Uniform, vetted
 from .verdict import judge, notes_on
 
@@ -33,6 +35,8 @@ def fit(
     fixed: Fixed | None = None,
     starts: int | None = None,
     standard_errors: bool = True,
+    optimizer: Any = None,
+    steps: int = 2000,
 ) -> FitResult:
     """Fit a copula to data on uniform margins, of shape (n, 2), by maximum likelihood.
 
@@ -45,8 +49,12 @@ def fit(
         starts: How many starts to try. A copula passed as `model` is the first, and by default
             the only one; the rest are chosen from the data.
         standard_errors: False skips the Hessian, and with it the check on identification.
+        optimizer: An optax transformation to take the steps, in place of the built-in method.
+        steps: The most that it may take in one climb. It is stopped on reaching a peak.
     """
     problem, (data, doubts) = make_problem(model, bounds, fixed, starts), vetted(uv)
+    if optimizer is not None:
+        problem = dataclasses.replace(problem, pilot=OptaxPilot(optimizer, steps, len(data)))
     return fit_or_raise(problem, data, standard_errors, doubts)
 
 
@@ -125,11 +133,11 @@ def replicate_problem(fit: FitResult, uv: Uniform) -> Problem:
     problem = problem_of(fit)
     if len(uv) <= MANY_ROWS or not problem.declared:
         return problem
-    likelihood, (start,) = ConstantLikelihood(problem.layout, [uv], True), problem.starts(uv)
-    gain = search(likelihood, problem.terms, [[start]])[0].ascent.height - height_at(
-        likelihood, start
-    )
-    return dataclasses.replace(problem, merged=bool(gain < 0.1**2 / 2))
+    merged = dataclasses.replace(problem, merged=True)
+    likelihood, (start,) = merged.likelihood([uv]), problem.starts(uv)
+    (peak,) = search(likelihood, problem.terms, [[start]])
+    gain = peak.ascent.height - height_at(likelihood, start, problem.terms)
+    return merged if gain < 0.1**2 / 2 * max(fit.effective_parameters or 1, 1) else problem
 
 
 def fit_checked(
@@ -138,7 +146,9 @@ def fit_checked(
     """Fit data that have been `vetted`, without issuing warnings."""
     if not problem.declared:
         return [_without_parameters(problem, uv) for uv in datasets]
-    likelihood = ConstantLikelihood(problem.layout, datasets, problem.merged)
+    if problem.layout.spline and problem.penalty is None:
+        return [fit_checked(tuned(problem, uv), [uv], standard_errors)[0] for uv in datasets]
+    likelihood = problem.likelihood(datasets)
     peaks = search(likelihood, problem.terms, list(map(problem.starts, datasets)), standard_errors)
     varies = problem.box.lower < problem.box.upper
     cases = [
@@ -146,7 +156,36 @@ def fit_checked(
         for peak, uv in zip(peaks, datasets, strict=True)
     ]
     parts = zip(datasets, peaks, collapsed_parts(problem, cases), strict=True)
-    return [_result(problem, len(uv), peak, collapsed) for uv, peak, collapsed in parts]
+    results = [_result(problem, len(uv), peak, collapsed) for uv, peak, collapsed in parts]
+    if not problem.layout.spline:
+        return results
+    return [_as_copula_fit(problem, *own) for own in zip(results, datasets, peaks, strict=True)]
+
+
+def _as_copula_fit(problem: Problem, result: FitResult, uv: Uniform, peak: Peak) -> FitResult:
+    """A spline's peak is penalised, and is that of c*. Its result has the copula's likelihood."""
+    if result.status == "failed":
+        return result
+    likelihood, links = problem.likelihood([uv]), peak.ascent.links
+    grids = (0, peak.grid) if peak.grid == len(GRIDS) - 1 else (0,)
+    values = [likelihood.log_likelihoods([links], grid)[0] for grid in grids]
+    if peak.doubt or not abs(values[0] - values[-1]) <= grid_tolerance(len(uv)):
+        return failed_fit(
+            problem,
+            len(uv),
+            f"The dependence is too strong for {result.model}: its log-likelihood changes with the "
+            "grid that it is computed on. Fit a parametric family.",
+        )
+    at_end, span = problem.box.holds(links), problem.layout.span(problem.layout.is_blend)
+    count = effective_parameters(
+        peak.ascent.information, problem.terms.penalty.matrix, ~at_end, span
+    )
+    return dataclasses.replace(
+        result,
+        log_likelihood=float(values[0]),
+        penalty=problem.penalty,
+        effective_parameters=count + len(result.on_bound),
+    )
 
 
 def _result(problem: Problem, n: int, peak: Peak, collapsed: list[str]) -> FitResult:
@@ -167,7 +206,7 @@ def _result(problem: Problem, n: int, peak: Peak, collapsed: list[str]) -> FitRe
         covariance[is_fixed, :] = covariance[:, is_fixed] = 0.0
     unidentified = tuple(itertools.compress(values, verdict.vague))
     return FitResult(
-        copula=with_values(problem.copula, as_scalars(np.array(list(values.values())))),
+        copula=with_numbers(problem.copula, values.values()),
         n=n,
         log_likelihood=float(peak.ascent.height),
         status=verdict.status,

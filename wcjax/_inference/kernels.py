@@ -19,7 +19,7 @@ from .._numerics.lookups import stencil_at
 from .._numerics.quantiles import KNOTS, MOST_NODES, Operator, quantile_jet
 from .._runtime.lanes import joined, map_lanes, pick, stored, take
 from .._runtime.programs import compiled
-from .links import Links, Structure, from_links
+from .links import Links, Structure, from_links, link_count
 
 TILE = 24  # A grid is worked through in squares of this many nodes a side.
 
@@ -51,7 +51,7 @@ class Part(NamedTuple):
     offset: Int[Array, ""]
 
     def links(self, trial: Trial, lane: Any) -> Links:
-        corner, shape = (lane, self.offset), (1, self.structure.num_leaves)
+        corner, shape = (lane, self.offset), (1, link_count(self.structure))
         return jax.lax.dynamic_slice(trial.links, corner, shape, allow_negative_indices=False)[0]
 
 
@@ -93,7 +93,7 @@ class Page(NamedTuple):
         return totals + jnp.where(is_used[..., None, None], aligned, 0.0).sum(axis=1)
 
 
-def _differentiate(function: Callable[[Array], Array], at: Any) -> tuple[Array, Array]:
+def differentiate(function: Callable[[Array], Array], at: Any) -> tuple[Array, Array]:
     """A value, and its derivatives on a new first axis."""
     basis = np.eye(len(at))
     return jax.vmap(lambda step: jax.jvp(function, (at,), (step,)), out_axes=(None, 0))(basis)
@@ -118,8 +118,8 @@ def margin_share(
     The weight is one of several with equally many links, so that they share this program.
     """
     weight = weights[0]
-    size = 1 + copula.structure.num_leaves
-    rows = 2 * size + weight.structure.num_leaves
+    size = 1 + link_count(copula.structure)
+    rows = 2 * size + link_count(weight.structure)
 
     def on_lane(lane: Array) -> Array:
         own, of_weight = copula.links(trial, lane), weight.links(trial, lane)
@@ -128,10 +128,10 @@ def margin_share(
             i, j, along_v, along_u = carry
             (u, du), (v, dv) = pick(tiling.rule, i), pick(tiling.rule, j)
             x, y = u[:, None], v[None, :]
-            log_c, c_slopes = _differentiate(
+            log_c, c_slopes = differentiate(
                 lambda at: log_density_on_grid(from_links(copula.structure, at), x, y), own
             )
-            log_pi, pi_slopes = _differentiate(
+            log_pi, pi_slopes = differentiate(
                 lambda at: jax.lax.select_n(
                     choice, *(log_value(from_links(own.structure, at), x, y) for own in weights)
                 ),
@@ -213,7 +213,7 @@ def point_jet(structure: Structure, links: Any, x: Array, y: Array) -> Jet:
         component = from_links(structure, [link + step[2 + i] for i, link in enumerate(links)])
         return log_value(component, x + step[0], y + step[1])
 
-    value, slopes = _differentiate(moved, np.zeros(2 + len(links)))
+    value, slopes = differentiate(moved, np.zeros(2 + len(links)))
     return joined(value[None], slopes)
 
 

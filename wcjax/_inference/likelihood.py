@@ -12,12 +12,12 @@ from .._copulas.weights import ExponentialWeight, PowerWeight
 from .._numerics.quadrature import Grid
 from .._numerics.quantiles import KNOTS, Operator, even_rule, knot_count, operator_for
 from .._runtime.devices import resident
-from .._runtime.lanes import Width, device_width
+from .._runtime.lanes import Width, device_width, read
 from . import kernels
 from .kernels import TILE, Part, Sums, Tiling, Trial
 from .links import Layout
 from .merging import merge
-from .pages import Book, as_rows
+from .pages import Book, Rows, as_rows
 from .uniform import Uniform
 
 # A search uses the first. A fit then moves along the others until two in a row agree.
@@ -73,24 +73,32 @@ def grid_tolerance(n: int) -> float:
     return max(0.05, 1e-5 * n)
 
 
+def condensed(rows: Rows) -> Rows:
+    """The rows or, if they are many, the points that stand for them in a search."""
+    return merge(rows, _MANY_CELLS) if len(rows.weights) > MANY_ROWS else rows
+
+
 class ConstantLikelihood:
     """The `Likelihood` of rows that share their parameters.
 
     If `merged`, a large data set is replaced by the points that stand for it in a search.
     """
 
-    def __init__(self, layout: Layout, datasets: Sequence[Uniform], merged: bool = False) -> None:
-        self.layout, self.width, self._sizes = layout, device_width(), list(map(len, datasets))
+    def __init__(
+        self, layout: Layout, datasets: Sequence[Uniform | Rows], merged: bool = False
+    ) -> None:
+        self.layout, self.width = layout, device_width()
         self._rows = [
-            merge(rows, _MANY_CELLS) if merged and len(rows.weights) > MANY_ROWS else rows
+            condensed(rows) if merged else rows
             for rows in (as_rows(uv, layout.signs) for uv in datasets)
         ]
+        self._sizes = [round(rows.weights.sum()) for rows in self._rows]
         self._books: dict[int, Book] = {}
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
         layout, abreast, parts = self.layout, self.width.abreast, parts_of(self.layout)
         pages = self._book(resolution.cells).deal(lanes)
-        nothing = _no_sums(self.width.lanes, sum(layout.sizes))
+        nothing = no_sums(self.width.lanes, sum(layout.sizes))
 
         def single(trial: Trial) -> Sums:
             totals, unmoved = nothing, no_shifts(self.width.lanes)
@@ -120,7 +128,7 @@ class ConstantLikelihood:
         # The roughest peak of a large sample is no nearer than a lone start is likely to be.
         if self.layout.is_blend and (starts > 1 or self._sizes[dataset] <= MANY_ROWS):
             return self._step(dataset, 0, _FEW_CELLS)
-        return self._step(dataset, 1, _MANY_CELLS * self._is_large(dataset))
+        return self._step(dataset, 1, self._cells(dataset))
 
     def shapes(self) -> list[Resolution]:
         return [Resolution(0, _FEW_CELLS)] * self.layout.is_blend + [Resolution(1)]
@@ -134,15 +142,27 @@ class ConstantLikelihood:
         """A large sample settles its grid on merged rows, so that only the last climb takes all."""
         grid, cells, _ = resolution
         if grid == 0:
-            return self._step(dataset, 1, _MANY_CELLS * self._is_large(dataset))
+            return self._step(dataset, 1, self._cells(dataset))
         if last.cells and self.is_costly(dataset, resolution):
             return Step(None)
         agrees = grid > 1 and abs(gain) <= grid_tolerance(self._sizes[dataset])
-        is_settled = agrees or not self.layout.is_blend
+        is_settled = agrees or not (self.layout.is_blend or self.layout.spline)
         if not is_settled and grid + 1 < len(GRIDS):
             return self._step(dataset, grid + 1, cells)
         following = self._step(dataset, grid, 0) if cells else Step(None)
         return following._replace(doubt=0.0 if is_settled else abs(gain))
+
+    def log_likelihoods(self, points: Sequence[np.ndarray], grid: int) -> np.ndarray:
+        """The log-likelihood of each data set at its own point."""
+        lanes, found = self.width.lanes, []
+        for first in range(0, len(points), lanes):
+            own = points[first : first + lanes]
+            evaluate = self.bind(range(first, first + len(own)), Resolution(grid))
+            found.append(read(evaluate(kernels.trial_at(own, lanes)))[: len(own), 0, 0])
+        return np.concatenate(found)
+
+    def _cells(self, dataset: int) -> int:
+        return _MANY_CELLS * self._is_large(dataset)
 
     def _is_large(self, dataset: int) -> bool:
         return len(self._rows[dataset].weights) > MANY_ROWS
@@ -180,7 +200,7 @@ def margins_on(layout: Layout, grid: Grid, abreast: bool) -> Callable[[Trial], t
 
     def margins(trial: Trial) -> tuple[Array, ...]:
         tail, body = (share[i](trial, tiling, symmetric[i], abreast) for i in (0, 1))
-        size = weight.structure.num_leaves
+        size = layout.sizes[2]
         return *kernels.margin_tables(tail, body, trial.active, operator, size, abreast), intervals
 
     return margins
@@ -210,5 +230,5 @@ def _scalar(value: int, dtype: str) -> Any:
 
 
 @resident
-def _no_sums(lanes: int, size: int) -> Any:
+def no_sums(lanes: int, size: int) -> Any:
     return np.zeros((lanes, 1 + size, 1 + size))

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._numerics.linear import solve, solve_free
 from .links import Links
 
 Matrix = Float[Array, "parameters parameters"]
@@ -36,7 +37,7 @@ class Box(NamedTuple):
     def nearest(self, links: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(links, self.lower), self.upper)
 
-    def of(self, index: np.ndarray) -> "Box":
+    def of(self, index: np.ndarray | slice) -> "Box":
         return Box(self.lower[index], self.upper[index])
 
 
@@ -66,9 +67,18 @@ def begin(links: Any, secants: Any = None, known: Any = None) -> Ascent:
 
 
 def advance(
-    state: Ascent, trial: Links, value: Array, gradient: Links, information: Matrix, box: Box
+    state: Ascent,
+    trial: Links,
+    value: Array,
+    gradient: Links,
+    information: Matrix,
+    box: Box,
+    spline: tuple[int, int] | None = None,
 ) -> tuple[Links, Ascent]:
-    """Take in the evaluation at `trial`, and give the next point to try."""
+    """Take in the evaluation at `trial`, and give the next point to try.
+
+    `spline` spans links that are too many, and too unequal in scale, for the trust region.
+    """
     is_first = state.evaluations == 0
     sound = jnp.isfinite(value + gradient.sum() + information.sum())
     gain = jnp.where(sound, value - state.height, -jnp.inf)
@@ -76,30 +86,62 @@ def advance(
     fall = jnp.where(box.lower < box.upper, fall, 0.0)
 
     latest = jnp.concatenate([state.secants[1:], jnp.stack([step, fall])[None]])
-    secants = jnp.where(sound & ~is_first, latest, state.secants)
+    # A spline that overshoots does so exponentially, which says nothing of its curvature here.
+    is_telling = gain > -1 if spline else sound
+    secants = jnp.where(is_telling & ~is_first, latest, state.secants)
     links, height, gradient, information = (
         jnp.where(gain > 0, new, old)
         for new, old in zip((trial, value, gradient, information), state, strict=False)
     )
-    length, quality = jnp.abs(step).max(), gain / state.promised
+    length = jnp.minimum(state.radius, 1.0) if spline else jnp.abs(step).max()
+    quality = gain / state.promised
     grown = jnp.clip(3 * length, state.radius, _LARGEST_RADIUS)
     radius = jnp.where(quality > 0.1, jnp.where(quality > 0.6, grown, state.radius), length / 3)
     radius = jnp.where(is_first, state.radius, radius)
 
     base = jnp.where(state.known.any() & (state.evaluations < _KNOWN_FOR), state.known, information)
     curvature = jax.lax.fori_loop(0, MEMORY, lambda i, c: _bfgs(c, *secants[i]), base)
-    moves, gains = jax.vmap(
-        lambda reach: _best_move(
-            gradient,
-            curvature,
-            jnp.maximum(box.lower - links, -reach),
-            jnp.minimum(box.upper - links, reach),
-            reach,
-        )
-    )(jnp.stack([radius, jnp.maximum(radius, 1.0)]))
+    reaches = jnp.stack([radius, jnp.maximum(radius, 1.0)])
+    room = Box(box.lower - links, box.upper - links)
+    if spline:
+        moves, gains = _profiled_moves(gradient, curvature, room, reaches, slice(*spline))
+    else:
+        moves, gains = _moves(gradient, curvature, room, reaches)
     pending = jnp.clip(links + moves[0], *box)
     learnt = secants, state.known, pending, radius, gains[0], gains[1], state.evaluations + 1
     return pending, Ascent(links, height, gradient, information, *learnt)
+
+
+def _moves(gradient: Links, curvature: Matrix, room: Box, reaches: Array) -> tuple[Array, Array]:
+    """The best move within each reach, and the gain that it promises."""
+
+    def within(reach: Array) -> tuple[Links, Array]:
+        lower, upper = jnp.maximum(room.lower, -reach), jnp.minimum(room.upper, reach)
+        return _best_move(gradient, curvature, lower, upper, reach)
+
+    return jax.vmap(within)(reaches)
+
+
+def _profiled_moves(
+    gradient: Links, curvature: Matrix, room: Box, reaches: Array, many: slice
+) -> tuple[Array, Array]:
+    """`_moves` for the few links, with the many following by one Newton step, or a share of it."""
+    few = np.delete(np.arange(len(gradient)), many)
+    coupling = curvature[few, many]
+    columns = jnp.vstack([gradient[many], coupling]).T
+    solved = solve_free(curvature[many, many], columns, (room.lower < room.upper)[many])
+    newton, response = solved[:, 0], solved[:, 1:]
+    shares = jnp.minimum(reaches, 1.0)
+    moves, gains = (
+        shares[:, None] * newton,
+        shares * (1 - shares / 2) * jnp.abs(gradient[many] @ newton),
+    )
+    if not len(few):
+        return moves, gains
+    reduced = gradient[few] - coupling @ newton, curvature[few][:, few] - coupling @ response
+    own, more = _moves(*reduced, room.of(few), reaches)
+    parts = own[:, : many.start], moves - own @ response.T, own[:, many.start :]
+    return jnp.hstack(parts), gains + more
 
 
 def _bfgs(curvature: Matrix, step: Links, fall: Links) -> Matrix:
@@ -126,9 +168,8 @@ def _best_move(
         def solve_rest(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             # A parameter that reaches a limit stays there while the others are solved for again.
             held, move = carry
-            free = _solve(
-                jnp.where(held[:, None], identity, matrix), jnp.where(held, move, gradient)
-            )
+            wanted = jnp.where(held, move, gradient)[:, None]
+            free = solve(jnp.where(held[:, None], identity, matrix), wanted)[:, 0]
             return held | (free < lower) | (free > upper), jnp.clip(free, lower, upper)
 
         move = jax.lax.fori_loop(0, 3, solve_rest, (blocked, jnp.zeros_like(gradient)))[1]
@@ -141,14 +182,3 @@ def _best_move(
 
 def _times(matrix: Matrix, vector: Links) -> Links:
     return jnp.sum(matrix * vector[None], axis=1)
-
-
-def _solve(matrix: Matrix, vector: Links) -> Links:
-    """Gauss–Jordan elimination. A call to LAPACK could not be loaded from the disk cache."""
-
-    def eliminate(i: Array, rows: Array) -> Array:
-        pivot = rows[i] / rows[i, i]
-        is_pivot = (jnp.arange(len(vector)) == i)[:, None]
-        return jnp.where(is_pivot, pivot[None], rows - rows[:, i, None] * pivot[None])
-
-    return jax.lax.fori_loop(0, len(vector), eliminate, jnp.column_stack([matrix, vector]))[:, -1]

@@ -21,10 +21,11 @@ class Rows(NamedTuple):
     weights: Float[np.ndarray, " n"]
 
 
-def as_rows(uv: Float[np.ndarray, "n 2"], signs: tuple[int, int] = (1, 1)) -> Rows:
-    columns = np.ascontiguousarray(uv.T)
-    logits = np.log(columns / (1 - columns))
-    return Rows(logits if signs == (1, 1) else logits * np.array(signs)[:, None], np.ones(len(uv)))
+def as_rows(data: Float[np.ndarray, "n 2"] | Rows, signs: tuple[int, int] = (1, 1)) -> Rows:
+    if not isinstance(data, Rows):
+        columns = np.ascontiguousarray(data.T)
+        data = Rows(np.log(columns / (1 - columns)), np.ones(len(data)))
+    return data if signs == (1, 1) else data._replace(logits=data.logits * np.array(signs)[:, None])
 
 
 class Book:

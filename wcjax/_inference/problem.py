@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,21 @@ from jaxtyping import Float
 
 from .._copulas.base import Copula
 from .._copulas.catalogue import as_copula
-from .._copulas.parameters import Parameter, declared_parameters
+from .._copulas.families.spline import splines_in, with_spline
+from .._copulas.methods import validity
+from .._copulas.parameters import Parameter, declared_parameters, entries_named
 from .._copulas.registry import FAMILIES, WEIGHTS
 from .._errors import InputError
 from .._limits import checked_count
-from .engine import Terms, terms_within
+from .engine import Pilot, Terms, terms_within
+from .likelihood import ConstantLikelihood
 from .links import Layout, layout_of
 from .optimiser import Box
+from .pages import Rows
 from .results import FitResult
-from .starts import BLEND_STARTS, SINGLE_STARTS, default_starts
+from .spline.likelihood import SplineLikelihood
+from .spline.smoothness import penalty_on
+from .starts import default_starts, usual_starts
 from .uniform import Uniform
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -27,6 +32,7 @@ Fixed = Mapping[str, float] | Iterable[str]
 
 _MAX_STARTS = 1000
 _CLOSEST = 1e-6
+_SLACK = 2e-5  # For ascents that converge slowly. It is well inside what counts as converged.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +45,8 @@ class Problem:
     given_start: Float[np.ndarray, " parameters"] | None
     chosen_starts: int
     merged: bool = False  # Whether a large sample's merged rows are exact enough to finish on.
+    penalty: float | None = None  # A spline's, once it has been chosen.
+    pilot: Pilot | None = None
 
     @property
     def fixed(self) -> tuple[str, ...]:
@@ -46,7 +54,18 @@ class Problem:
 
     @functools.cached_property
     def terms(self) -> Terms:
-        return terms_within(self.box)
+        terms = terms_within(self.box)
+        if self.penalty is not None:
+            terms = terms._replace(penalty=penalty_on(self.layout, self.penalty), slack=_SLACK)
+        return terms._replace(pilot=self.pilot, slack=_SLACK) if self.pilot else terms
+
+    def likelihood(
+        self, datasets: Sequence[Uniform | Rows], *, rough: bool = False
+    ) -> ConstantLikelihood:
+        """`rough` is for a fit that held-out rows will judge."""
+        if self.layout.spline:
+            return SplineLikelihood(self.layout, datasets, self.merged, rough)
+        return ConstantLikelihood(self.layout, datasets, self.merged)
 
     def starts(self, uv: Uniform) -> list[Float[np.ndarray, " parameters"]]:
         """Distinct starts within the bounds, on the link scale."""
@@ -83,19 +102,23 @@ def make_problem(
     is_given = copula is model and not is_placeholder
     if any(np.ndim(value) for value in copula.parameters.values()):
         raise InputError("The model must be one copula, not a batch of them.")
+    validity(copula)
+    if len(splines_in(copula)) > bool(layout.spline):
+        raise InputError(
+            f"{copula.name} cannot be fitted. A spline is fitted alone or as the body of a blend, "
+            'as in "gumbel+spline:power", and needs no rotation.'
+        )
     limits = {name: parameter.bounds for name, parameter in declared.items()}
     for name, pair in as_bounds(bounds).items():
-        limits[name] = _checked_bounds(name, find_parameter(copula, name), pair)
-    if fixed is not None and not isinstance(fixed, Mapping):
-        if not is_given:
-            raise InputError('Give the values to hold fixed, as in fixed={"weight.theta": 2.0}.')
-        names = [fixed] if isinstance(fixed, str) else fixed
-        fixed = {name: copula.parameters.get(name, math.nan) for name in names}
-    for name, value in (fixed or {}).items():
-        limits[name] = (_checked_value(name, find_parameter(copula, name), value),) * 2
+        for entry, parameter in entries_named(copula, name).items():
+            if parameter.is_penalised:
+                raise InputError(f"{name} takes no bounds: the spline's penalty holds it.")
+            limits[entry] = _checked_bounds(name, parameter, pair)
+    for name, value in _fixed_entries(copula, fixed, is_given).items():
+        limits[name] = (_checked_value(name, declared[name], value),) * 2
 
     if starts is None:
-        starts = 1 if is_given else BLEND_STARTS if layout.is_blend else SINGLE_STARTS
+        starts = 1 if is_given else usual_starts(layout)
     return Problem(
         copula,
         layout,
@@ -113,6 +136,25 @@ def _by_name(name: str, classes: tuple[type, ...]) -> Problem:
     return make_problem(as_copula(name), is_placeholder=True)
 
 
+def _fixed_entries(copula: Copula, fixed: Fixed | None, is_given: bool) -> dict[str, Any]:
+    """The value of each fixed parameter, with arrays spelt out."""
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        if not is_given:
+            raise InputError('Give the values to hold fixed, as in fixed={"weight.theta": 2.0}.')
+        names, values = [fixed] if isinstance(fixed, str) else fixed, copula.parameters
+        return {entry: values[entry] for name in names for entry in entries_named(copula, name)}
+    found: dict[str, Any] = {}
+    for name, value in fixed.items():
+        entries = entries_named(copula, name)
+        is_each = name not in entries and np.size(value) == len(entries)
+        found.update(
+            zip(entries, np.ravel(value) if is_each else [value] * len(entries), strict=True)
+        )
+    return found
+
+
 def as_bounds(bounds: Any) -> Bounds:
     if bounds is not None and not isinstance(bounds, Mapping):
         raise InputError(f'bounds is a mapping, such as {{"alpha": (1.5, 20)}}; got {bounds!r}.')
@@ -120,10 +162,27 @@ def as_bounds(bounds: Any) -> Bounds:
 
 
 def problem_of(fit: FitResult, *, afresh: bool = False) -> Problem:
-    """A fit's bounds and fixed parameters again, by default with one start at its estimate."""
-    bounds = {name: pair for name, pair in fit.bounds.items() if name not in fit.fixed}
-    fixed = {name: fit.bounds[name][0] for name in fit.fixed}
-    return make_problem(fit.copula, bounds, fixed, is_placeholder=afresh)
+    """A fit's bounds, fixed parameters and penalty again, by default with its estimate as start."""
+    problem = make_problem(fit.copula, *_options(fit.copula, fit.bounds), is_placeholder=afresh)
+    return dataclasses.replace(problem, penalty=fit.penalty)
+
+
+def resized(problem: Problem, size: int) -> Problem:
+    """The same options for a spline with so many knots a side."""
+    if any(problem.declared[name].is_penalised for name in problem.fixed):
+        return problem
+    copula = with_spline(problem.copula, np.zeros((size, size)))
+    options = _options(problem.copula, problem.bounds)
+    larger = make_problem(copula, *options, problem.chosen_starts, is_placeholder=True)
+    return dataclasses.replace(larger, pilot=problem.pilot)
+
+
+def _options(copula: Copula, limits: dict[str, tuple[float, float]]) -> tuple[Bounds, Fixed]:
+    """The bounds and the fixed values that give these limits."""
+    declared = declared_parameters(copula)
+    own = {name: pair for name, pair in limits.items() if pair != declared[name].bounds}
+    fixed = {name: low for name, (low, high) in own.items() if low == high}
+    return {name: pair for name, pair in own.items() if name not in fixed}, fixed
 
 
 def links_of(copula: Copula) -> Float[np.ndarray, " parameters"]:
@@ -140,13 +199,11 @@ def _link_bounds(parameter: Parameter, low: float, high: float) -> tuple[float, 
 
 
 def find_parameter(copula: Copula, name: str) -> Parameter:
-    declared = declared_parameters(copula)
-    if name not in declared:
-        raise InputError(
-            f"{copula.name} has no parameter {name!r}. "
-            f"Its parameters are: {', '.join(declared) or 'none'}."
-        )
-    return declared[name]
+    """The declaration of one number."""
+    entries = entries_named(copula, name)
+    if name not in entries:
+        raise InputError(f"{name} is an array. Name one entry, such as {next(iter(entries))!r}.")
+    return entries[name]
 
 
 def _checked_value(name: str, parameter: Parameter, value: Any) -> float:

@@ -51,6 +51,11 @@ def path_of(result: Any, uv: Uniform, name: str, covariates: Any) -> Path:
     base = result if isinstance(result, FitResult) else result.constant
     if base.status == "failed":
         raise InputError("This fit failed, so it has no profile.")
+    if base.penalty is not None:
+        raise InputError(
+            f"{base.model} has a penalised likelihood, whose profile gives no interval. "
+            "Use wc.bootstrap."
+        )
     if name in base.fixed:
         raise InputError(f"{name} was held fixed, so it has no interval. Fit it freely first.")
     if len(uv) != base.n:

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Float
 
 from .._copulas.base import Copula
-from .._copulas.parameters import declared_parameters
+from .._copulas.families.spline import splines_in
+from .._copulas.parameters import declared_parameters, named_parameters
 from .._errors import InputError
 from .._printing import Summarised, Summary
 
@@ -30,6 +31,9 @@ class FitResult(Summarised):
     `covariance` is in the order of `parameters`. It is 0 for a fixed parameter, and NaN for one
     on a bound or along which the likelihood is flat. `notes` explain the status; `warnings` are
     reasons to doubt the numbers.
+
+    For a model with a spline, `penalty` is the one that cross-validation chose. `held_out` has each
+    fold's score after a search with `criterion="cv"`.
     """
 
     copula: Copula
@@ -45,6 +49,9 @@ class FitResult(Summarised):
     evaluations: int = 0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    penalty: float | None = None
+    effective_parameters: float | None = None
+    held_out: tuple[float, ...] = ()
 
     @property
     def model(self) -> str:
@@ -66,8 +73,10 @@ class FitResult(Summarised):
         return self.status not in ("not_converged", "failed")
 
     @property
-    def n_parameters(self) -> int:
-        """The number of parameters that were estimated, not held fixed."""
+    def n_parameters(self) -> float:
+        """The number of parameters that were estimated. With a spline, their effective number."""
+        if self.effective_parameters is not None:
+            return self.effective_parameters
         return len(self.bounds) - len(self.fixed)
 
     @property
@@ -98,6 +107,12 @@ class FitResult(Summarised):
             f"{self.model} fitted to {self.n:,} rows: {self.status.replace('_', ' ')}",
             f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
         ]
+        if self.penalty is not None:
+            size = splines_in(self.copula)[0].size
+            heading.append(
+                f"{size} × {size} knots with the penalty {self.penalty:.2g}: "
+                f"{self.n_parameters:.1f} effective parameters in all"
+            )
         rows = [["parameter", "estimate", "std. error", "95% interval", ""]]
         errors, intervals = self.standard_errors, self.confidence_intervals()
         marks = {
@@ -105,7 +120,7 @@ class FitResult(Summarised):
             **dict.fromkeys(self.on_bound, "on a bound"),
             **dict.fromkeys(self.fixed, "fixed"),
         }
-        for name, value in self.parameters.items():
+        for name, value in named_parameters(self.copula).items():
             spread = [f"{errors[name]:.3g}", "{:.4g} to {:.4g}".format(*intervals[name])]
             rows.append(
                 [

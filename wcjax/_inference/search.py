@@ -22,6 +22,7 @@ class Peak(NamedTuple):
     evaluations: int
     doubt: float  # How far out the height may be, if the finest grid was not enough.
     curvature: np.ndarray | None
+    grid: int  # The finest that it took, as a place in `GRIDS`.
 
 
 @dataclasses.dataclass
@@ -67,14 +68,22 @@ def search(
         found = engine.curvatures(likelihood, peaks, resolution, terms.box)
         curvatures.update(zip((i for i, _ in peaks), found, strict=True))
     return [
-        Peak(own.rivals[0], own.evaluations, own.doubt, curvatures.get(own.dataset))
+        Peak(
+            own.rivals[0],
+            own.evaluations,
+            own.doubt,
+            curvatures.get(own.dataset),
+            (own.reached or Resolution()).grid,
+        )
         for own in searches
     ]
 
 
-def height_at(likelihood: Likelihood, links: np.ndarray) -> float:
-    """The first data set's log-likelihood at a point, as exact as a peak's."""
-    return float(search(likelihood, terms_within(Box(links, links)), [[links]])[0].ascent.height)
+def height_at(likelihood: Likelihood, links: np.ndarray, terms: Terms | None = None) -> float:
+    """The first data set's log-likelihood at a point, as exact as a peak's, less any penalty."""
+    box = Box(links, links)
+    held = terms_within(box) if terms is None else terms._replace(box=box)
+    return float(search(likelihood, held, [[links]])[0].ascent.height)
 
 
 def _climb(
@@ -87,7 +96,8 @@ def _climb(
         for state in _restarts(likelihood, terms.box, resolution, own)
     ]
     goal = _goal(resolution, due[0].reached, likelihood.layout.is_blend)
-    if likelihood.is_costly(due[0].dataset, resolution):
+    goal = goal._replace(tolerance=max(goal.tolerance, terms.slack))
+    if likelihood.is_costly(due[0].dataset, resolution) or likelihood.layout.spline:
         goal = goal._replace(looks=(1,))
     remaining = iter(engine.climb(likelihood, jobs, resolution, terms, goal))
     for own in due:
@@ -102,7 +112,7 @@ def _climb(
         elif own.spare:
             # Where a density vanishes, merged rows can fall on the other side from the real ones.
             own.rivals, own.spare, own.reached = own.spare, [], None
-            own.step = Step(Resolution(1), 1.0)
+            own.step = Step(Resolution(max(resolution.grid, 1)), 1.0)
 
 
 def _goal(resolution: Resolution, last: Resolution | None, is_blend: bool) -> Goal:

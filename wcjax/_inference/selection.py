@@ -2,25 +2,22 @@
 
 import dataclasses
 import itertools
-import math
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterable
+from typing import Any, Literal, get_args
+
+import numpy as np
 
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
 from .._errors import InputError, warn
-from .._printing import Summarised, Summary
 from .._runtime.threads import thread_map, with_progress
-from .fitting import Model, failed_fit, fit_checked
-from .problem import Bounds, Problem, as_bounds, make_problem
+from .fitting import Model, failed_fit, fit_checked, with_warnings
+from .problem import Bounds, Problem, as_bounds, links_of, make_problem, problem_of
+from .ranking import Criterion, Ranking, in_order
 from .results import FitResult
 from .uniform import Uniform, vetted
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-Criterion = Literal["aic", "bic"]
+from .validation import Folds, held_out_scores, make_folds
 
 DEFAULT_MODELS = (
     *PAPER_FAMILIES,
@@ -33,67 +30,9 @@ ALL_MODELS = (
         for w, t, b in itertools.product(PAPER_WEIGHTS, PAPER_FAMILIES, PAPER_FAMILIES)
     ),
 )
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Ranking(Summarised):
-    """Fits to one data set, best first and failures last. Index it by place or by model name."""
-
-    fits: tuple[FitResult, ...]
-    criterion: Criterion
-
-    @property
-    def best(self) -> FitResult:
-        return self.fits[0]
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Reasons to doubt the winner, and the models that failed."""
-        messages = [f"The best model, {self.best.model}: {text}" for text in self.best.warnings]
-        sound = next((fit for fit in self.fits if not fit.warnings), None)
-        if messages and sound is not None:
-            messages.append(f"The best model without a warning is {sound.model}.")
-        failed = (fit for fit in self.fits if fit.status == "failed")
-        return (*messages, *(f"{fit.model} failed: {fit.warnings[0]}" for fit in failed))
-
-    @property
-    def table(self) -> "pd.DataFrame":
-        """One row a model. `delta_aic` and `delta_bic` are measured from each column's lowest."""
-        import pandas as pd
-
-        columns = ("model", "log_likelihood", "n_parameters", "aic", "bic", "status", "collapsed")
-        table = pd.DataFrame({name: [getattr(fit, name) for fit in self.fits] for name in columns})
-        for place, name in ((4, "aic"), (6, "bic")):
-            table.insert(place, f"delta_{name}", table[name] - table[name].min())
-        table["message"] = [" ".join((*fit.warnings, *fit.notes)) for fit in self.fits]
-        return table
-
-    def __len__(self) -> int:
-        return len(self.fits)
-
-    def __iter__(self) -> Iterator[FitResult]:
-        return iter(self.fits)
-
-    def __getitem__(self, key: int | slice | str) -> Any:
-        if not isinstance(key, str):
-            return self.fits[key]
-        for fit in self.fits:
-            if fit.model == key:
-                return fit
-        raise KeyError(f"{key!r} is not in this ranking. Its table lists the models.")
-
-    def _summary(self) -> Summary:
-        label, lowest = self.criterion.upper(), getattr(self.best, self.criterion)
-        rows = [["model", "log-likelihood", label, f"delta {label}", "status"]]
-        for fit in self.fits:
-            score = getattr(fit, self.criterion)
-            numbers = (fit.log_likelihood, score, score - lowest)
-            status = fit.status.replace("_", " ") + ", collapsed" * fit.collapsed
-            rows.append(
-                [fit.model, *("-" if math.isnan(x) else f"{x:.2f}" for x in numbers), status]
-            )
-        heading = f"{len(self)} models fitted to {self.best.n:,} rows, ranked by {label}"
-        return [heading], rows, list(self.warnings)
+# One tail of each class of dependence.
+SPLINE_MODELS = ("gumbel+spline:power", "gaussian+spline:power")
+_FEWEST_FOR_A_SPLINE = 100
 
 
 def select(
@@ -108,12 +47,13 @@ def select(
     starts: int | None = None,
     progress: bool = True,
 ) -> Ranking:
-    """Fit several models to data on uniform margins, and rank them by AIC or BIC.
+    """Fit several models to data on uniform margins, and rank them.
 
     By default these are the paper's ten single copulas and its 11 pairs under both weights.
     `models="all"` takes all 200 blends of the ten as well; a list takes just those. `tails`,
     `bodies` and `weights` give every combination, with the paper's choices for any left out.
     Each entry of `bounds` applies to the models that have a parameter of that name.
+    `criterion` is "aic", "bic", or "cv" for cross-validation on blocks of consecutive rows.
     """
     problems = make_problems(models, bounds, starts, (tails, bodies, weights))
     data, doubts = vetted(uv)
@@ -124,23 +64,44 @@ def select(
 
 def rank(problems: list[Problem], data: Uniform, criterion: Criterion, progress: bool) -> Ranking:
     """Fit checked problems to checked data, and issue the ranking's warnings."""
-    if criterion not in ("aic", "bic"):
-        raise InputError(f'criterion must be "aic" or "bic"; got {criterion!r}.')
+    if criterion not in get_args(Criterion):
+        raise InputError(f'criterion must be "cv", "aic" or "bic"; got {criterion!r}.')
+    folds = make_folds(data) if criterion == "cv" else None
 
     def attempt(problem: Problem) -> FitResult:
         try:
-            return fit_checked(problem, [data], standard_errors=True)[0]
+            (fit,) = fit_checked(problem, [data], standard_errors=True)
+            return _validated(fit, folds) if folds and fit.status != "failed" else fit
         except Exception as error:  # A user's family may raise anything.
             return failed_fit(problem, len(data), f"{type(error).__name__}: {error}")
 
-    fits = list(with_progress(thread_map(attempt, problems), len(problems), "Fitting", progress))
-    fits.sort(key=lambda fit: math.inf if fit.status == "failed" else getattr(fit, criterion))
-    if fits[0].status == "failed":
-        raise InputError(f"No model could be fitted. {fits[0].model}: {fits[0].warnings[0]}")
-    ranking = Ranking(fits=tuple(fits), criterion=criterion)
+    # Splines take longest, and must not be left to run alone at the end.
+    problems = sorted(problems, key=lambda problem: not problem.layout.spline)
+    attempts = with_progress(thread_map(attempt, problems), len(problems), "Fitting", progress)
+    ranking = in_order(attempts, criterion)
+    if (best := ranking.best).status == "failed":
+        raise InputError(f"No model could be fitted. {best.model}: {best.warnings[0]}")
     for message in ranking.warnings:
         warn(message)
     return ranking
+
+
+def _validated(fit: FitResult, folds: Folds) -> FitResult:
+    problem = problem_of(fit)
+    scores = held_out_scores(problem, folds, problem.box.nearest(links_of(fit.copula)))
+    if np.isfinite(scores).all():
+        return dataclasses.replace(fit, held_out=tuple(scores.tolist()))
+    return with_warnings(
+        fit, ("Its likelihood is not finite on some held-out rows, so it has no score.",)
+    )
+
+
+def record_models(models: Any, criterion: Criterion, n: int) -> Any:
+    """What a search of a raw record fits. Only held-out scores can weigh a spline fairly."""
+    is_default = models is None or (isinstance(models, str) and models == "all")
+    if not is_default or criterion != "cv" or n < _FEWEST_FOR_A_SPLINE:
+        return models
+    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *SPLINE_MODELS)
 
 
 def _listed(choice: Any, default: Iterable[Any] = ()) -> list[Any]:
@@ -175,15 +136,17 @@ def make_problems(
 ) -> list[Problem]:
     """Check a search's options. `crossed` holds its tails, bodies and weights."""
     problems, bounds = {}, as_bounds(bounds)
+    unused = set(bounds)
     for model, is_placeholder in _candidates(models, *crossed):
         copula = as_copula(model)
-        own = {name: pair for name, pair in bounds.items() if name in copula.parameters}
+        names = {own for entry in copula.parameters for own in (entry, entry.partition("[")[0])}
+        own, unused = {name: pair for name, pair in bounds.items() if name in names}, unused - names
         try:
             problem = make_problem(copula, own, None, starts, is_placeholder=is_placeholder)
         except InputError as error:
             raise InputError(f"{copula.name}: {error}") from None
         problems[repr(copula)] = problem
-    if unused := set(bounds).difference(*(problem.declared for problem in problems.values())):
+    if unused:
         raise InputError(
             f"No model has a parameter named {sorted(unused)[0]!r}, which bounds= sets."
         )

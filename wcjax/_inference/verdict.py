@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from .._copulas.parameters import Parameter
+from .._numerics.linear import inverse
 from .problem import Problem
 from .results import Status
 from .search import Peak
@@ -39,8 +40,13 @@ def judge(
     covariance = np.full((len(links),) * 2, np.nan)
     if peak.curvature is not None:
         free = np.flatnonzero(~at_end).tolist()
-        covariance = _invert(peak.curvature, free)
-        for i in free:
+        if problem.layout.spline:
+            covariance = np.where(
+                at_end | at_end[:, None], np.nan, inverse(peak.curvature, ~at_end)
+            )
+        else:
+            covariance = _invert(peak.curvature, free)
+        for i in (i for i in free if not declared[owner[i]].is_penalised):
             vague[i] = _spans_bounds(declared[owner[i]], links[i], covariance[i, i])
 
     where = " for some rows" * (len(links) > len(declared))

@@ -7,12 +7,15 @@ from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.fitting import Model, fit_or_raise
 from .._inference.problem import Bounds, Fixed, make_problem
-from .._inference.selection import Criterion, make_problems, rank
+from .._inference.ranking import Criterion
+from .._inference.selection import make_problems, rank, record_models
 from .._inference.uniform import vetted
 from .._margins.base import Tail
 from .._margins.fitting import make_margin, margin_warnings
 from .events import variable_index
+from .misfit import misfit_warnings
 from .model import JointModel, joint_model, uniform_rows
+from .probabilities import Distribution
 from .records import read_frame
 
 
@@ -24,7 +27,7 @@ def fit_joint(
     quantile: float | Mapping[str, float] = 0.9,
     threshold: Mapping[str, float] | None = None,
     tail: Tail | Mapping[str, Tail] = "upper",
-    criterion: Criterion = "aic",
+    criterion: Criterion = "cv",
     bounds: Bounds | None = None,
     fixed: Fixed | None = None,
     starts: int | None = None,
@@ -44,7 +47,8 @@ def fit_joint(
         quantile: The share of the data that each threshold leaves out of the tail.
         threshold: Thresholds in the data's units, in place of `quantile`.
         tail: "lower" if low values are the extreme ones.
-        criterion: How a search ranks its models.
+        criterion: How a search ranks its models. "cv" scores them on held-out blocks of rows, and
+            adds spline bodies to the default search. "aic" gives the paper's analysis.
         bounds, fixed, starts: As for `fit`. `fixed` needs a single model.
         progress: Whether a search shows a progress bar.
     """
@@ -72,9 +76,13 @@ def fit_joint(
     else:
         for message in doubts:
             warn(message)
-        ranking = rank(make_problems(model, bounds, starts), uv, criterion, progress)
+        problems = make_problems(record_models(model, criterion, len(uv)), bounds, starts)
+        ranking = rank(problems, uv, criterion, progress)
         result = ranking.best
         messages += [*doubts, *ranking.warnings]
+    for message in misfit_warnings(Distribution(result.copula, fitted), rows):
+        messages.append(f"{result.model}: {message}")
+        warn(messages[-1])
     return joint_model(fitted, result, record, ranking, tuple(messages), notes)
 
 

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, as_floats
 from .._copulas.base import Copula
 from .._errors import InputError, warn
+from .._inference.ranking import Ranking
 from .._inference.results import FitResult
-from .._inference.selection import Ranking
 from .._limits import checked_count
 from .._margins.base import Margin, in_words
 from .._margins.empirical import EmpiricalMargin
@@ -149,6 +149,10 @@ def joint_model(
     return JointModel(
         margins=by_name, fit=fit, ranking=ranking, warnings=warnings, notes=notes, _record=record
     )
+
+
+def distribution_of(joint: JointModel) -> Distribution:
+    return joint._distribution
 
 
 def record_of(joint: JointModel) -> Record:

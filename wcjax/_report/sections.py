@@ -54,7 +54,7 @@ def write_report(
             diagnostics = diagnose(joint)
         body = [
             *_model(joint),
-            *_checks(diagnostics, goodness),
+            *_checks(joint, diagnostics, goodness),
             *(() if bootstrap is None else _uncertainty(bootstrap, diagnostics)),
             *_margins(joint),
             *_ranking(joint),
@@ -91,9 +91,9 @@ def _verdict(joint: JointModel) -> str:
     fit, ranking = joint.fit, joint.ranking
     if ranking is None or len(ranking) == 1:
         return f"The model is {fit.model}, fitted to {fit.n:,} rows."
+    method = "cross-validation" if ranking.criterion == "cv" else ranking.criterion.upper()
     return (
-        f"Of {len(ranking)} models fitted to {fit.n:,} rows, the best by "
-        f"{ranking.criterion.upper()} is {fit.model}."
+        f"Of {len(ranking)} models fitted to {fit.n:,} rows, the best by {method} is {fit.model}."
     )
 
 
@@ -132,10 +132,17 @@ def _model(joint: JointModel) -> Iterator[str]:
     yield figures(*((partial(draw, joint), caption) for draw, caption in items))
 
 
-def _checks(diagnostics: Diagnostics, goodness: GoodnessOfFit | None) -> Iterator[str]:
+def _checks(
+    joint: JointModel, diagnostics: Diagnostics, goodness: GoodnessOfFit | None
+) -> Iterator[str]:
     yield element("h2", "Does it fit?")
     yield _summary(diagnostics)
     yield figures(
+        (
+            partial(plot.misfit, joint),
+            "Red cells hold more rows than the model expects, and blue ones fewer. Only an "
+            "outlined region is beyond chance.",
+        ),
         (
             partial(plot.chi, diagnostics),
             "χ(r): the chance that one variable passes its r quantile, given that the other does.",

@@ -71,6 +71,11 @@ def is_traced(tree: Any) -> bool:
     return any(_kind(type(leaf)) == "traced" for leaf in jax.tree.leaves(tree))
 
 
+def require_float64() -> None:
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise RuntimeError("wcjax needs float64: call jax.config.update('jax_enable_x64', True).")
+
+
 def compiled(function: Callable[P, T]) -> Callable[P, T]:
     """Like `equinox.filter_jit`, but quicker to call, and served from the disk cache.
 
@@ -82,6 +87,10 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            # These programs are primitives to their callers, and far too slow step by step.
+            with jax.disable_jit(False):
+                return call(*args, **kwargs)
         leaves, structure = jax.tree_util.tree_flatten((args, kwargs))
         arrays: list[Any] = []
         signature: list[Any] = []
@@ -92,6 +101,7 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
                 signature.append(leaf)
                 continue
             if kind == "traced":
+                require_float64()
                 return plain(*args, **kwargs)
             if kind == "float":
                 leaf = np.float64(leaf)
@@ -159,10 +169,7 @@ class Program:
     def __call__(self, arrays: list[Any]) -> Any:
         if self._ready:
             return self._ready(*arrays)
-        if not jax.config.read("jax_enable_x64"):
-            raise RuntimeError(
-                "wcjax needs float64: call jax.config.update('jax_enable_x64', True)."
-            )
+        require_float64()
         if self._traced is None:
             with self._lock:
                 if self._ready is None and self._traced is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._copulas.base import Copula
+from .._copulas.families.spline import splines_in
 from .._copulas.parameters import declared_parameters
 from .._errors import InputError
 from .._inference.covariates.predictors import coefficient_names
@@ -17,8 +18,9 @@ from .._inference.covariates.results import (
     link_estimates,
 )
 from .._inference.covariates.terms import Covariate
+from .._inference.ranking import Criterion, Ranking
 from .._inference.results import FitResult, Status
-from .._inference.selection import Ranking
+from .._inference.validation import FOLDS
 from .._joint.events import variable_index
 from .._joint.model import JointModel, joint_model, record_of
 from .._joint.records import Record
@@ -29,6 +31,7 @@ _REMARKS = ("on_bound", "unidentified", "notes", "warnings")
 _FIT_KEYS = (
     *("n", "log_likelihood", "status", "covariance", "bounds", "fixed", "on_bound"),
     *("unidentified", "collapsed", "evaluations", "notes", "warnings"),
+    *("penalty", "effective_parameters", "held_out"),
 )
 _COVARIATE_KEYS = ("name", "levels", "low", "high", "mean")
 
@@ -59,7 +62,20 @@ def _rebuild_fit(description: Description) -> FitResult:
         collapsed=field(description, "collapsed", bool),
         evaluations=field(description, "evaluations", int),
         **verdict,
+        **_validation(description, copula, failed),
     )
+
+
+def _validation(description: Description, copula: Copula, failed: bool) -> Description:
+    """What cross-validation found. Version 1 has none of it."""
+    found: Description = {}
+    if description.get("held_out"):
+        found["held_out"] = tuple(numbers(description, "held_out", (FOLDS,)).tolist())
+    if splines_in(copula) and not failed:
+        found |= {key: number(description, key) for key in ("penalty", "effective_parameters")}
+        if found["penalty"] <= 0 or found["effective_parameters"] < 0:
+            raise InputError("Its spline's penalty and effective parameters must be positive.")
+    return found
 
 
 def _verdict(description: Description, names: list[str]) -> Description:
@@ -129,8 +145,8 @@ def _describe_ranking(ranking: Ranking) -> Description:
 
 def _rebuild_ranking(description: Description) -> Ranking:
     fits = tuple(map(_rebuild_fit, field(description, "fits", list)))
-    if (criterion := field(description, "criterion", str)) not in ("aic", "bic") or not fits:
-        raise InputError("A ranking needs fits, and the criterion 'aic' or 'bic'.")
+    if (criterion := field(description, "criterion", str)) not in get_args(Criterion) or not fits:
+        raise InputError("A ranking needs fits, and the criterion 'cv', 'aic' or 'bic'.")
     return Ranking(fits=fits, criterion=criterion)
 
 

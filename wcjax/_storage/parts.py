@@ -10,6 +10,7 @@ from .._arrays import Floats
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import find_class
+from .._copulas.methods import validity
 from .._copulas.parameters import Component, class_name, with_values
 from .._copulas.registry import FAMILIES, WEIGHTS
 from .._copulas.rotations import Rotated
@@ -18,7 +19,7 @@ from .._margins.base import Margin
 from .._margins.empirical import EmpiricalMargin
 from .._margins.known import ScipyMargin, frozen_distribution
 from .._margins.tailed import FittedTail, fitted_tail, with_tail
-from .fields import Description, field, finite_or_none, number
+from .fields import Description, field, finite_or_none, number, numbers
 
 _COMPOSITES: dict[str, type] = {"rotated": Rotated, "weighted": WeightedCopula}
 _DEEPEST = 20
@@ -27,6 +28,7 @@ _DEEPEST = 20
 def describe_component(component: Component) -> Description:
     """Such as {"family": "gumbel", "fields": {"alpha": 2.0}}; a weight has the key "weight"."""
     cls, fields = type(component), {}
+    validity(component)
     role = "family" if isinstance(component, Copula) else "weight"
     known = _classes(role).get(class_name(cls))
     # A notebook that runs a cell again replaces the class, and leaves instances of the old one.
@@ -39,8 +41,8 @@ def describe_component(component: Component) -> Description:
         value = getattr(component, each.name)
         if isinstance(value, Component):
             value = describe_component(value)
-        elif "parameter" in each.metadata and np.ndim(value) == 0:
-            value = float(value)
+        elif "parameter" in each.metadata:
+            value = np.asarray(value).tolist()
         elif not isinstance(value, str | int | float | None):
             raise InputError(
                 f"{cls.__name__}.{each.name} cannot be saved: it must be one number or text."
@@ -77,7 +79,11 @@ def _rebuild(description: Description, without_values: bool, depth: int) -> Comp
     for each in dataclasses.fields(cls):
         value, declared = stored[each.name], each.metadata.get("parameter")
         if declared is not None:
-            value = declared.bounds[0] if without_values else number(stored, each.name)
+            shape = tuple(
+                field(stored, n, int) if isinstance(n, str) else n for n in declared.shape
+            )
+            value = numbers(stored, each.name, shape, gaps=without_values)
+            value = np.full(shape, declared.bounds[0]) if without_values else value
         elif isinstance(value, dict):
             value = _rebuild(value, without_values, depth + 1)
         arguments[each.name] = value

@@ -11,7 +11,7 @@ from .._files import write_atomically
 from .fields import field
 from .kinds import KINDS
 
-FORMAT, VERSION = "wcjax", 1
+FORMAT, VERSION = "wcjax", 2
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:

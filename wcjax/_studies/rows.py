@@ -12,6 +12,7 @@ import numpy as np
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
 from .._copulas.masses import on_diagonal
+from .._copulas.parameters import named_parameters
 from .._inference.fitting import failed_fit, fit_checked
 from .._inference.problem import Problem
 from .._inference.results import FitResult
@@ -36,8 +37,9 @@ def describe_table(study: Study) -> Plain:
         measures = _measures(study, truth)
         for fit, problem in zip(scenario["fit"], problems, strict=True):
             known = _true_parameters(truth, problem.copula)
-            estimated = [(p, None, f"estimate.{p}", known.get(p)) for p in problem.declared]
-            columns += [f"{prefix}.{p}" for p in problem.declared for prefix in prefixes]
+            names = named_parameters(problem.copula)
+            estimated = [(p, None, f"estimate.{p}", known.get(p)) for p in names]
+            columns += [f"{prefix}.{p}" for p in names for prefix in prefixes]
             quantities += [
                 {
                     "scenario": scenario["name"],
@@ -109,7 +111,8 @@ def _estimates(result: FitResult) -> Plain:
         "lower": {name: ends[0] for name, ends in intervals.items()},
         "upper": {name: ends[1] for name, ends in intervals.items()},
     }
-    return {f"{prefix}.{name}": x for prefix, own in groups.items() for name, x in own.items()}
+    names = named_parameters(result.copula)
+    return {f"{prefix}.{name}": own[name] for prefix, own in groups.items() for name in names}
 
 
 def _measures(study: Study, copula: Copula) -> list[tuple[str, Any, str, Any]]:

@@ -6,6 +6,7 @@ added in a later release must be left out of it while it has its default value.
 
 import contextlib
 import difflib
+import math
 import numbers
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -16,7 +17,8 @@ import numpy as np
 
 from .._copulas.base import Copula
 from .._copulas.catalogue import as_copula
-from .._copulas.parameters import with_values
+from .._copulas.families.spline import splines_in, with_spline
+from .._copulas.parameters import with_numbers
 from .._errors import InputError
 from .._inference.problem import Problem, find_parameter, make_problem
 from .._inference.uniform import MIN_ROWS
@@ -66,13 +68,20 @@ def count_fits(full: Plain) -> int:
 
 def build_copula(name: str, values: Plain) -> Copula:
     """The named model at these values, which must be all of its parameters and in range."""
-    copula = as_copula(name)
+    copula = _shaped(name, values)
     for key, value in values.items():
         if not (parameter := find_parameter(copula, key)).allows(value):
             raise InputError(f"{key} must be in {parameter.describe_range()}; got {value:g}.")
     if missing := [key for key in copula.parameters if key not in values]:
         raise InputError(f"{copula.name} needs a value for {', '.join(missing)}.")
-    return with_values(copula, jax.device_put([np.float64(values[k]) for k in copula.parameters]))
+    return with_numbers(copula, (values[name] for name in copula.parameters))
+
+
+def _shaped(name: str, parameters: Iterable[str]) -> Copula:
+    """The named model. A spline gets as many knots as its parameters call for."""
+    copula = as_copula(name)
+    size = math.isqrt(sum("coefficients[" in key for key in parameters))
+    return with_spline(copula, np.zeros((size, size))) if size and splines_in(copula) else copula
 
 
 def build_problem(fit: Plain) -> Problem:
@@ -160,7 +169,9 @@ def _model(model: Any) -> tuple[str, Plain | None]:
     copula = as_copula(_name(model) if isinstance(model, str) else model)
     # Workers and later runs rebuild a model from its name, so the name must say everything.
     structure: Any = jax.tree.structure
-    if "(" in copula.name or structure(as_copula(copula.name)) != structure(copula):
+    if "(" in copula.name or structure(_shaped(copula.name, copula.parameters)) != structure(
+        copula
+    ):
         raise InputError(
             f"{copula!r} is not the model that its name, {copula.name!r}, stands for. A study "
             "needs a family or a blend of two, built from the latest definition of each class."

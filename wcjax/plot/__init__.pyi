@@ -5,6 +5,7 @@ from ._covariates import chi_by_covariate as chi_by_covariate
 from ._diagnostics import chi as chi
 from ._diagnostics import eta as eta
 from ._joint import data as data
+from ._joint import misfit as misfit
 from ._joint import return_curves as return_curves
 from ._joint import uniform_data as uniform_data
 from ._margins import qq as qq

@@ -1,4 +1,4 @@
-"""Plots of a joint model's data and its return curves."""
+"""Plots of a joint model's data, its return curves and its fit."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._copulas.inputs import as_points
-from .._joint.model import JointModel, record_of
+from .._joint.misfit import compare
+from .._joint.model import JointModel, distribution_of, record_of
 from .._margins.tailed import GPDMargin
 from ._axes import axes_or_new, label_axes, require, scatter, unit_square
 from ._copulas import scale_labels
@@ -57,4 +58,32 @@ def return_curves(
         ncols=4,
         frameon=False,
     )
+    return label_axes(ax, *joint.names)
+
+
+def misfit(joint: JointModel, *, ax: Axes | None = None) -> Axes:
+    """The record's count over the model's in each cell: red where the model expects too few.
+
+    The cells narrow towards the ends, and are drawn equal. A region that `fit_joint` warned of is
+    outlined. Colour elsewhere may be chance, above all if the rows are serially dependent.
+    """
+    from matplotlib.colors import LogNorm
+    from matplotlib.patches import Rectangle
+
+    require(joint, JointModel, "fit_joint")
+    cuts, expected, observed, misfits = compare(distribution_of(joint), record_of(joint).rows)
+    ax = axes_or_new(ax)
+    mesh = ax.pcolormesh(((observed + 1) / (expected + 1)).T, norm=LogNorm(1 / 4, 4), cmap="RdBu_r")
+    label = "(observed + 1) / (expected + 1)"
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label, ticks=2.0 ** np.arange(-2, 3), format="%g")
+    bar.minorticks_off()
+    for event, _, _ in misfits:
+        (left, right), (bottom, top) = (
+            np.searchsorted([-np.inf, *own, np.inf], [side.lower, side.upper])
+            for own, side in zip(cuts, event.intervals, strict=True)
+        )
+        ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, fill=False, linewidth=2))
+    for axis, own in zip((ax.xaxis, ax.yaxis), cuts, strict=True):
+        axis.set_ticks(np.arange(1, len(own) + 1), [f"{cut:.10g}" for cut in own], size="small")
+    ax.tick_params("x", labelrotation=90)
     return label_axes(ax, *joint.names)

@@ -46,6 +46,8 @@ def fit_covariates(
         starts: As for `fit`. The constant model's optimum is always tried as well.
     """
     problem, (data, doubts) = make_problem(model, bounds, fixed, starts), vetted(uv)
+    if problem.layout.spline:
+        raise InputError(f"{problem.copula.name} takes no covariates. Use a parametric body.")
     every_effect = checked_effects(problem, effects)
     require_aligned(uv, covariates)
     used = dict.fromkeys(name for own in every_effect.values() for name in own)

@@ -1,0 +1,73 @@
+"""Held-out log scores of the default analysis, beside pyvinecopulib's.
+
+Each record is ranked, and cut into blocks of 50 rows. Alternate blocks are fitted, and the others
+scored. `--data` names a folder that may hold the files of `RECORDS`.
+"""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyvinecopulib as pv
+
+import wcjax as wc
+
+from .support import DATA_VARIABLE, print_table
+
+RECORDS: dict[str, tuple[str, Callable[[pd.DataFrame], pd.DataFrame]]] = {
+    "Blackpool": ("ozone_blackpool.csv", lambda days: days[["temperature", "ozone"]]),
+    "Mace Head": ("ozone_mace_head.csv", lambda days: days),
+    "Buoy, every 24th hour": ("buoy_height_period.csv", lambda hours: hours.iloc[::24]),
+    "Shannon, the last 4000 wet days": (
+        "shannon_wind_rain.csv",
+        lambda days: days[days.iloc[:, -1] > 0].tail(4000),
+    ),
+}
+
+
+def records() -> Iterator[tuple[str, pd.DataFrame]]:
+    yield "Wave and surge", wc.load_example("wave_surge")
+    folder = Path(os.environ.get(DATA_VARIABLE, ""))
+    for name, (file, choose) in RECORDS.items():
+        if (folder / file).exists():
+            yield name, choose(pd.read_csv(folder / file).dropna()).iloc[:, -2:]
+
+
+def scores(frame: pd.DataFrame) -> tuple[str, list[float]]:
+    uv = wc.pseudo_observations(frame)
+    is_fitted = np.arange(len(uv)) // 50 % 2 == 0
+    fitted, held_out = np.asfortranarray(uv[is_fitted]), np.asfortranarray(uv[~is_fitted])
+    ours = [
+        wc.fit_joint(fitted, margins="ranks", criterion=criterion, progress=False).copula
+        for criterion in ("cv", "aic")
+    ]
+    theirs = [
+        pv.Bicop.from_data(fitted, controls=pv.FitControlsBicop(family_set=families))
+        for families in (pv.parametric, [pv.BicopFamily.tll])
+    ]
+    found = [float(own.logpdf(held_out).sum()) for own in ours]
+    return ours[0].name, found + [own.loglik(held_out) for own in theirs]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", wc.WcjaxWarning)
+    rows: list[list[Any]] = []
+    for name, frame in records():
+        winner, (default, by_aic, *theirs) = scores(frame)
+        rows.append([name, winner, default, by_aic, *theirs, default - max(theirs)])
+    leads = [row[-1] for row in rows]
+    rows.append(["Total", "", *np.sum([row[2:] for row in rows], axis=0)])
+    print_table(
+        ["Record", "Winner", "Default", "By AIC", "Parametric", "TLL", "Lead over their better"],
+        ([*row[:2], *(f"{value:.0f}" for value in row[2:])] for row in rows),
+    )
+    if sum(leads) <= 0 or min(leads) < -20:
+        raise SystemExit("The default must be ahead in total, and nowhere behind by more than 20.")
+
+
+if __name__ == "__main__":
+    main()

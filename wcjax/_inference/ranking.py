@@ -1,0 +1,150 @@
+"""Fits to one data set, in order of merit."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from .._printing import Summarised, Summary
+from .results import FitResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Criterion = Literal["aic", "bic", "cv"]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Ranking(Summarised):
+    """Fits to one data set, best first. Index it by place or by model name.
+
+    Collapsed fits come after all sound ones, and failures last.
+    """
+
+    fits: tuple[FitResult, ...]
+    criterion: Criterion
+
+    @property
+    def best(self) -> FitResult:
+        return self.fits[0]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the winner, and the models that failed."""
+        messages = [f"The best model, {self.best.model}: {text}" for text in self.best.warnings]
+        sound = next((fit for fit in self.fits if not fit.warnings), None)
+        if messages and sound is not None:
+            messages.append(f"The best model without a warning is {sound.model}.")
+        failed = (fit for fit in self.fits if fit.status == "failed")
+        return (*messages, *(f"{fit.model} failed: {fit.warnings[0]}" for fit in failed))
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row a model. `delta_aic` and `delta_bic` are measured from each column's lowest.
+
+        Under cross-validation, `cv` is the held-out log score, `delta_cv` how far it trails the
+        best of the sound fits, and `cv_se` the standard error of that gap.
+        """
+        import pandas as pd
+
+        columns = ("model", "log_likelihood", "n_parameters", "aic", "bic", "status", "collapsed")
+        table = pd.DataFrame({name: [getattr(fit, name) for fit in self.fits] for name in columns})
+        for place, name in ((4, "aic"), (6, "bic")):
+            table.insert(place, f"delta_{name}", table[name] - table[name].min())
+        table["message"] = [" ".join((*fit.warnings, *fit.notes)) for fit in self.fits]
+        if self.criterion == "cv":
+            table[["cv", "delta_cv", "cv_se"]] = list(map(self._validation, self.fits))
+        return table
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __iter__(self) -> Iterator[FitResult]:
+        return iter(self.fits)
+
+    def __getitem__(self, key: int | slice | str) -> Any:
+        if not isinstance(key, str):
+            return self.fits[key]
+        for fit in self.fits:
+            if fit.model == key:
+                return fit
+        raise KeyError(f"{key!r} is not in this ranking. Its table lists the models.")
+
+    @property
+    def _leader(self) -> FitResult:
+        """The sound fit with the best held-out score. Only a simpler one can come before it."""
+        first, second = self.fits[0], self.fits[:2][-1]
+        return (
+            second
+            if _score(second) > _score(first) and second.collapsed <= first.collapsed
+            else first
+        )
+
+    def _validation(self, fit: FitResult) -> tuple[float, float, float]:
+        return _score(fit), *_behind(fit, self._leader)
+
+    def _summary(self) -> Summary:
+        is_held_out, label = self.criterion == "cv", self.criterion.upper()
+        columns = (
+            ["parameters", "held out", "behind", "std. error"]
+            if is_held_out
+            else [label, f"delta {label}"]
+        )
+        rows = [["model", "log-likelihood", *columns, "status"]]
+        for fit in self.fits:
+            if is_held_out:
+                cells = [f"{fit.n_parameters:.3g}", *map(_shown, self._validation(fit))]
+            else:
+                own, winning = (getattr(each, self.criterion) for each in (fit, self.best))
+                cells = [_shown(own), _shown(own - winning)]
+            status = fit.status.replace("_", " ") + ", collapsed" * fit.collapsed
+            rows.append([fit.model, _shown(fit.log_likelihood), *cells, status])
+        method = "cross-validation on blocks of rows" if is_held_out else label
+        heading = f"{len(self)} models fitted to {self.best.n:,} rows, ranked by {method}"
+        return [heading], rows, [*self._remarks(), *self.warnings]
+
+    def _remarks(self) -> Iterator[str]:
+        if self._leader is not self.best:
+            yield (
+                f"{self.best.model} wins as the simplest model within a standard error of the best "
+                f"held-out score, which is that of {self._leader.model}."
+            )
+        if not self.best.collapsed and any(fit.collapsed for fit in self.fits):
+            yield (
+                "A collapsed fit ranks last: one of its components has narrowed onto a diagonal, "
+                "where a bound, not the data, sets its likelihood."
+            )
+
+
+def _shown(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.2f}"
+
+
+def in_order(fits: Iterable[FitResult], criterion: Criterion) -> Ranking:
+    """Under "cv", the winner is the simplest model within a standard error of the best score."""
+
+    def merit(fit: FitResult) -> tuple[bool, bool, float]:
+        loss = -_score(fit) if criterion == "cv" else getattr(fit, criterion)
+        return fit.status == "failed", fit.collapsed, math.inf if math.isnan(loss) else loss
+
+    best, *others = ordered = sorted(fits, key=merit)
+    if criterion == "cv":
+        peers = (fit for fit in others if merit(fit)[:2] == merit(best)[:2])
+        close = [fit for fit in peers for gap, error in [_behind(fit, best)] if gap <= error]
+        simplest = min([best, *close], key=lambda fit: fit.n_parameters)
+        ordered = [simplest, *(fit for fit in ordered if fit is not simplest)]
+    return Ranking(fits=tuple(ordered), criterion=criterion)
+
+
+def _score(fit: FitResult) -> float:
+    return math.fsum(fit.held_out) if fit.held_out else math.nan
+
+
+def _behind(fit: FitResult, leader: FitResult) -> tuple[float, float]:
+    """How far a fit's held-out score trails, and the standard error of that, from the folds."""
+    if not (fit.held_out and leader.held_out):
+        return math.nan, math.nan
+    gaps = np.subtract(leader.held_out, fit.held_out)
+    return float(gaps.sum()), math.sqrt(len(gaps) * gaps.var(ddof=1))

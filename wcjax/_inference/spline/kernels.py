@@ -1,0 +1,122 @@
+"""The compiled pieces of a spline's objective: Σ log g at the rows, less n ∬ g.
+
+g is exp S, or a blend's π c_t + (1 − π) exp S. The second term keeps its mass near 1. The rows give
+the value and the gradient. The grid gives the expected information too, which the tensor product
+makes cheap.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._copulas.components import log_value
+from ..._copulas.families.spline import position
+from ..._copulas.formulas import log_density_on_grid
+from ..._numerics.elementary import Real, log_complement
+from ..._numerics.splines import basis
+from ..._runtime.lanes import stored
+from ..._runtime.programs import compiled
+from ..kernels import Sums, Trial, differentiate
+from ..links import Layout, from_links
+
+CHUNK, TILE = 1024, 96
+
+
+class _Mixture(NamedTuple):
+    log_density: Real
+    in_body: Real  # The spline's share of the density, which is the slope in S.
+    scores: Float[Array, "few ..."]  # The slopes in the tail's links, then in the weight's.
+
+
+def _mixture(layout: Layout, links: Array, x: Real, y: Real, s: Real, on_grid: bool) -> _Mixture:
+    if not layout.is_blend:
+        return _Mixture(s, jnp.ones_like(s), jnp.zeros((0, *s.shape)))
+
+    def jet(part: int, formula: Any) -> tuple[Array, Array]:
+        def at(own: Array) -> Real:
+            return jnp.broadcast_to(formula(from_links(layout.parts[part], own), x, y), s.shape)
+
+        return stored(differentiate(at, links[layout.span(part)]))
+
+    log_c, c_slopes = jet(0, log_density_on_grid if on_grid else log_value)
+    log_pi, pi_slopes = jet(2, log_value)
+    tail, body = log_pi + log_c, log_complement(log_pi) + s
+    total = stored(jnp.logaddexp(tail, body))
+    in_tail, in_body, lost = stored([jnp.exp(own - total) for own in (tail, body, log_pi + s)])
+    return _Mixture(
+        total, in_body, jnp.concatenate([in_tail * c_slopes, (in_tail - lost) * pi_slopes])
+    )
+
+
+def _coefficients(layout: Layout, links: Array) -> Float[Array, "size size"]:
+    own = links[layout.spline]
+    return own.reshape(math.isqrt(len(own)), -1)
+
+
+def _in_order(layout: Layout, few: Array, many: Array) -> Array:
+    """Along the first axis, the spline's entries go between the tail's and the weight's."""
+    start = layout.sizes[0] * layout.is_blend
+    return jnp.concatenate([few[:start], many, few[start:]])
+
+
+@compiled
+def bases(logits: Real, size: int) -> Float[Array, "... size"]:
+    return basis(stored(position(logits, size)), size)
+
+
+@compiled
+def add_rows(
+    layout: Layout,
+    trial: Trial,
+    rows: Float[Array, "lanes 3 rows"],
+    functions: Array,
+    totals: Array,
+) -> Float[Array, "lanes jet"]:
+    """`totals` with each lane's chunk added. A row is two logits and a weight."""
+
+    def on_lane(links: Array, rows: Array, functions: Array) -> Array:
+        (x, y, weights), (in_u, in_v) = rows, functions
+        s = stored(((in_u @ _coefficients(layout, links)) * in_v).sum(axis=1))
+        log_density, in_body, scores = _mixture(layout, links, x, y, s, on_grid=False)
+        slopes = in_u.T @ (in_v * stored(weights * in_body)[:, None])
+        gradient = _in_order(layout, scores @ weights, slopes.ravel())
+        return jnp.concatenate([(log_density @ weights)[None], gradient])
+
+    return totals + jax.vmap(on_lane)(trial.links, rows, functions)
+
+
+@compiled
+def add_tile(
+    layout: Layout,
+    trial: Trial,
+    nodes: Float[Array, "2 2 tile"],
+    functions: Array,
+    counts: Float[Array, " lanes"],
+    of_rows: Float[Array, "lanes jet"],
+    totals: Sums,
+) -> Sums:
+    """`totals` with a square of the grid taken off, and with the rows' sums added."""
+    (x, du), (y, dv) = nodes
+    in_u, in_v = functions
+    size = in_u.shape[1]
+    pairs_u, pairs_v = ((own[:, :, None] * own[:, None, :]).reshape(TILE, -1) for own in functions)
+
+    def on_lane(links: Array, n: Array, of_rows: Array) -> Array:
+        s = in_u @ _coefficients(layout, links) @ in_v.T
+        log_density, in_body, scores = _mixture(layout, links, x[:, None], y[None], s, on_grid=True)
+        mass = stored(n * du[:, None] * dv * jnp.exp(log_density))
+        body, weighed = stored((mass * in_body, mass * scores))
+        gradient = _in_order(layout, weighed.sum(axis=(1, 2)), (in_u.T @ body @ in_v).ravel())
+        many = (pairs_u.T @ (body * in_body) @ pairs_v).reshape((size,) * 4)
+        many = many.transpose(0, 2, 1, 3).reshape(size**2, -1)
+        across = (in_u.T @ (weighed * in_body) @ in_v).reshape(len(scores), size**2)
+        few = jnp.einsum("auv,buv->ab", weighed, scores)
+        columns = _in_order(layout, few, across.T), _in_order(layout, across, many)
+        information = _in_order(layout, *(own.T for own in stored(columns)))
+        first = of_rows - jnp.concatenate([mass.sum()[None], gradient])
+        return jnp.hstack([first[:, None], jnp.pad(stored(information), ((1, 0), (0, 0)))])
+
+    return totals + jax.vmap(on_lane)(trial.links, counts, of_rows)

@@ -1,0 +1,53 @@
+"""Cross-validation on blocks of rows, so that serial dependence does not flatter a fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._arrays import expit
+from .likelihood import condensed
+from .pages import Rows, as_rows
+from .problem import Problem
+from .search import search
+from .uniform import Uniform
+
+FOLDS, _BLOCKS_A_FOLD = 10, 3
+# What a refit may leave ungained. It moves a held-out score by far less than the score's error.
+_SLACK, _SPLINE_SLACK = 1e-3, 0.02
+
+Scores = Float[np.ndarray, " folds"]
+
+
+class Folds(NamedTuple):
+    training: list[Rows]
+    held_out: list[Rows]
+
+
+def make_folds(uv: Uniform) -> Folds:
+    """The record is cut into equal blocks, which are dealt to the folds in turn."""
+    rows, blocks = as_rows(uv), min(FOLDS * _BLOCKS_A_FOLD, len(uv))
+    fold = np.arange(len(uv)) * blocks // len(uv) % FOLDS
+
+    def among(chosen: np.ndarray) -> Rows:
+        return Rows(rows.logits[:, chosen], rows.weights[chosen])
+
+    return Folds(
+        [condensed(among(fold != i)) for i in range(FOLDS)],
+        [among(fold == i) for i in range(FOLDS)],
+    )
+
+
+def held_out_scores(problem: Problem, folds: Folds, start: np.ndarray) -> Scores:
+    """Each fold's log-likelihood under a refit to the others, from `start`. −∞ where that fails."""
+    if not problem.declared:
+        points = (expit(rows.logits.T) for rows in folds.held_out)
+        return np.array([np.sum(np.asarray(problem.copula.logpdf(uv))) for uv in points])
+    terms = problem.terms._replace(
+        slack=_SPLINE_SLACK if problem.layout.spline else _SLACK, pilot=None
+    )
+    peaks = search(problem.likelihood(folds.training, rough=True), terms, [[start]] * FOLDS)
+    ends, grid = [peak.ascent.links for peak in peaks], max(peak.grid for peak in peaks)
+    scores = problem.likelihood(folds.held_out).log_likelihoods(ends, grid)
+    is_sound = np.isfinite(scores + [peak.ascent.height for peak in peaks])
+    return np.where(is_sound, scores, -np.inf)
