@@ -1,7 +1,7 @@
 """Held-out log scores of the default analysis, beside pyvinecopulib's.
 
-Each record is ranked, and cut into blocks of 50 rows. Alternate blocks are fitted, and the others
-scored. `--data` names a folder that may hold the files of `RECORDS`.
+Each record is ranked, and cut into blocks of 50 rows. Alternate blocks are fitted and the others
+scored, both ways round. `--data` names a folder that may hold the files of `RECORDS`.
 """
 
 import os
@@ -37,18 +37,22 @@ def records() -> Iterator[tuple[str, pd.DataFrame]]:
             yield name, choose(pd.read_csv(folder / file).dropna()).iloc[:, -2:]
 
 
-def scores(frame: pd.DataFrame) -> tuple[str, list[float]]:
+def scores(frame: pd.DataFrame, half: int) -> tuple[str, list[float]]:
     uv = wc.pseudo_observations(frame)
-    is_fitted = np.arange(len(uv)) // 50 % 2 == 0
+    is_fitted = np.arange(len(uv)) // 50 % 2 == half
     fitted, held_out = np.asfortranarray(uv[is_fitted]), np.asfortranarray(uv[~is_fitted])
     ours = [
         wc.fit_joint(fitted, margins="ranks", criterion=criterion, progress=False).copula
         for criterion in ("cv", "aic")
     ]
-    theirs = [
-        pv.Bicop.from_data(fitted, controls=pv.FitControlsBicop(family_set=families))
-        for families in (pv.parametric, [pv.BicopFamily.tll])
+    controls = [
+        pv.FitControlsBicop(family_set=pv.families.parametric),
+        *(
+            pv.FitControlsBicop(family_set=[pv.families.tll], nonparametric_method=method)
+            for method in ("constant", "linear", "quadratic")
+        ),
     ]
+    theirs = [pv.Bicop.from_data(fitted, controls=own) for own in controls]
     found = [float(own.logpdf(held_out).sum()) for own in ours]
     return ours[0].name, found + [own.loglik(held_out) for own in theirs]
 
@@ -57,12 +61,31 @@ def main() -> None:
     warnings.simplefilter("ignore", wc.WcjaxWarning)
     rows: list[list[Any]] = []
     for name, frame in records():
-        winner, (default, by_aic, *theirs) = scores(frame)
-        rows.append([name, winner, default, by_aic, *theirs, default - max(theirs)])
+        winners, halves = zip(*(scores(frame, half) for half in (0, 1)), strict=True)
+        default, by_aic, parametric, *local = np.sum(halves, axis=0)
+        theirs = parametric, max(local)
+        rows.append(
+            [
+                name,
+                "; ".join(dict.fromkeys(winners)),
+                default,
+                by_aic,
+                *theirs,
+                default - max(theirs),
+            ]
+        )
     leads = [row[-1] for row in rows]
     rows.append(["Total", "", *np.sum([row[2:] for row in rows], axis=0)])
     print_table(
-        ["Record", "Winner", "Default", "By AIC", "Parametric", "TLL", "Lead over their better"],
+        [
+            "Record",
+            "Winners",
+            "Default",
+            "By AIC",
+            "Parametric",
+            "Best TLL",
+            "Lead over their better",
+        ],
         ([*row[:2], *(f"{value:.0f}" for value in row[2:])] for row in rows),
     )
     if sum(leads) <= 0 or min(leads) < -20:

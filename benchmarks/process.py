@@ -33,6 +33,7 @@ def fit_command(folder: Path, *options: str) -> list[str]:
         "wcjax",
         "fit",
         str(folder / "data.csv"),
+        "--criterion=aic",
         "--margins",
         "ranks",
         "--json",

@@ -80,6 +80,15 @@ def test_version_1_files_still_load():
     assert_allclose(joint.probability({"heat": (heat.threshold + 1, None)}), tail)
 
 
+def test_version_2_files_still_load():
+    joint = wc.load(VERSION_1.with_name("version_2") / "joint.json")
+    spline = joint.ranking["gumbel+spline:power"]
+    assert_allclose(spline.log_likelihood, np.sum(spline.copula.logpdf(joint.uniform_data)))
+    assert joint.ranking.criterion == "cv"
+    assert len(spline.held_out) == 10
+    assert 1 < spline.n_parameters < 30
+
+
 def test_a_byte_order_mark_and_crlf_are_tolerated(tmp_path):
     text = (VERSION_1 / "fit.json").read_text().replace("\n", "\r\n")
     (tmp_path / "fit.json").write_bytes(text.encode("utf-8-sig"))
@@ -89,7 +98,7 @@ def test_a_byte_order_mark_and_crlf_are_tolerated(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"version": 1', '"version": 99', "Upgrade"),
         ('"wcjax"', '"other"', "not a saved model"),
         ('"gumbel"', '"mine"', "Unknown family 'mine'.*Define a class"),
         ("2.0", "0.5", "alpha must be in"),

@@ -22,6 +22,8 @@ from .normalised import GRID, AbstractNormalised, StarMargins, star_margins
 from .sampling import by_rejection, draw
 from .weights import ExponentialWeight, PowerWeight, Weight
 
+_FAR = 300.0  # A logit at which a tail has reached its limit.
+
 
 class WeightedCopula(AbstractNormalised):
     """The copula of the density c* = (π c_t + (1 − π) c_b) / K.
@@ -167,20 +169,28 @@ class WeightedCopula(AbstractNormalised):
         weight = self.weight
         if min(u_side, v_side) < 0 or type(weight) not in (PowerWeight, ExponentialWeight):
             raise self._unknown_limit()
-        edge: Any = 1.0
+        edges: Any = jnp.ones(2)
         order = 2
         try:
             chi, tail_eta = self.tail._corner_limits(1, 1)
             _, body_eta = self.body._corner_limits(1, 1)
             if isinstance(weight, PowerWeight):
-                edge = self.tail._edge_moment(weight.theta)
-                edge += self.body._as_body()._edge_remainder(weight.theta)
+                edges = self.body._as_body()._edge_remainders(weight.theta)
+                edges += self.tail._edge_moment(weight.theta)
                 order = 1
         except UnknownLimitError:
             raise self._unknown_limit() from None
         eta = jnp.maximum(tail_eta, body_eta / (1 + order * body_eta))
-        # If the marginal density vanishes at 1, the argument fails.
-        return jnp.where(edge > 0, chi / edge, jnp.nan), jnp.where(edge > 0, eta, jnp.nan)
+        # If a marginal density vanishes at 1, the argument fails.
+        is_known = edges.min() > 0
+        if self.body._as_body() is self.body:
+            chi = chi / edges[0]
+        else:
+            # A spline's two edges differ, so the tail is read off its diagonal.
+            x, y = _FAR + jnp.log(jnp.stack([edges, jnp.ones(2)], axis=1))
+            shifted, level = self.tail._log_orthant(x, y, jnp.ones(2))
+            chi = jnp.where(chi > 0, chi * jnp.exp(shifted - level), 0.0)
+        return jnp.where(is_known, chi, jnp.nan), jnp.where(is_known, eta, jnp.nan)
 
 
 @compiled

@@ -103,9 +103,9 @@ class Formulas(Component):
         """The limit of E[V^power | U = u] as u → 1, which a blend's χ depends on."""
         raise self._unknown_limit()
 
-    def _edge_remainder(self, power: Real) -> Any:
-        """The limit of ∫ (1 − v^power) c(u, v) dv as u → 1."""
-        return 1 - self._edge_moment(power)
+    def _edge_remainders(self, power: Real) -> Float[Array, "2"]:
+        """The limit of ∫ (1 − v^power) c(u, v) dv as u → 1, and the same for v."""
+        return jnp.full(2, 1 - self._edge_moment(power))
 
     def _unknown_limit(self) -> UnknownLimitError:
         return UnknownLimitError(

@@ -79,8 +79,10 @@ def unconstrain(model: Any, fixed: Any = None) -> Unconstrained:
                 low, high = min(low, *own), max(high, *own)
         elif np.any(mask):
             raise InputError(f"{name} is traced, so it cannot be fixed. Unconstrain outside jit.")
-        held = np.where(mask, value if np.any(mask) else 0.0, None).ravel().tolist()
-        rules.append(rule := _Rule(name, declared, low, high, tuple(held)))
+        held = tuple(
+            float(np.ravel(value)[i]) if own else None for i, own in enumerate(np.ravel(mask))
+        )
+        rules.append(rule := _Rule(name, declared, low, high, held))
         if not np.all(mask):
             links[name] = rule.link(value)
     return Unconstrained(links, jax.tree.structure(component), tuple(rules))
@@ -97,7 +99,7 @@ def constrain(raw: Unconstrained) -> Any:
 def _mask(component: Component, fixed: Any) -> np.ndarray:
     """Whether each of the component's `parameters` is fixed."""
     if isinstance(fixed, Component):
-        if jax.tree.structure(fixed) != jax.tree.structure(component):
+        if len({jax.tree.structure(tree) for tree in (fixed, component)}) > 1:
             raise InputError(f"The mask is not shaped like {component.name}.")
         fixed = {name: flags for name, _, flags in walk(fixed)}
     if not isinstance(fixed, Mapping):

@@ -15,11 +15,10 @@ from .problem import Problem, resized
 from .search import search
 from .starts import associations, start_for
 from .uniform import Uniform
-from .validation import held_out_scores, make_folds
+from .validation import held_out_scores, make_folds, rough_terms
 
 # A penalty is ten to a power. At the stiffest, a spline alone is all but a Gaussian copula.
 _STIFFEST, _LOOSEST = 2, -7
-_SLACK = 0.02
 _HOPELESS = 10.0  # A fall in the held-out score that a weaker penalty will not make up.
 
 
@@ -34,7 +33,7 @@ def tuned(problem: Problem, uv: Uniform) -> Problem:
 
     The penalty is relaxed a step at a time, with a blend's tail kept in its corner: against a stiff
     spline it would take the whole square and never give it back. Then the tail is let go, and the
-    penalty tightened again for as long as that helps.
+    penalty moved either way for as long as that helps.
     """
     if problem.given_start is None:
         problem = resized(problem, size_for(len(uv)))
@@ -44,7 +43,7 @@ def tuned(problem: Problem, uv: Uniform) -> Problem:
     def walk(problem: Problem, powers: Iterable[float], starts: list[Any]) -> Iterator[_Trial]:
         for power in powers:
             own = dataclasses.replace(problem, penalty=10.0**power)
-            (peak,) = search(whole, own.terms._replace(slack=_SLACK, pilot=None), [starts])
+            (peak,) = search(whole, rough_terms(own, folds), [starts])
             starts = [peak.ascent.links]
             yield _Trial(held_out_scores(own, folds, starts[0]).sum(), power, starts[0])
 
@@ -57,12 +56,13 @@ def tuned(problem: Problem, uv: Uniform) -> Problem:
         starts = problem.starts(uv)
         for chosen in starts[problem.given_start is not None :]:
             chosen[span] = best.links[span]
-        trials = walk(problem, np.arange(best.power, _STIFFEST + 0.5), [best.links, *starts])
-        best = next(trials)
-        for trial in trials:
-            if not trial.score > best.score:
-                break
-            best = trial
+        first = best = next(walk(problem, [best.power], [best.links, *starts]))
+        for end, step in ((_STIFFEST, 1), (_LOOSEST, -1)):
+            onward = np.arange(first.power + step, end + step / 10, step)
+            for trial in walk(problem, onward if best is first else [], [first.links]):
+                if not trial.score > best.score:
+                    break
+                best = trial
     return dataclasses.replace(
         problem, penalty=10.0 ** float(best.power), given_start=best.links, chosen_starts=0
     )
@@ -85,13 +85,10 @@ def _peak_of(trials: Iterator[_Trial]) -> _Trial:
 
 
 def _start(problem: Problem, uv: Uniform) -> np.ndarray:
-    """A Gaussian copula for the surface, under a weak tail that has almost no weight."""
-    layout = problem.layout
-    links, span = (
-        start_for(problem.declared, layout, (0.05, 0.0, 0.005)),
-        layout.span(layout.is_blend),
-    )
-    rho = float(np.clip(math.sin(math.pi / 2 * associations(uv, layout.signs)[0]), -0.9, 0.9))
+    """A Gaussian copula for the surface, under a tail that has almost no weight."""
+    layout, tau = problem.layout, associations(uv, problem.layout.signs)[0]
+    links = start_for(problem.declared, layout, (max(tau, 0.05), 0.0, 0.005))
+    span, rho = layout.span(layout.is_blend), min(max(math.sin(math.pi / 2 * tau), -0.9), 0.9)
     z = knots(math.isqrt(span.stop - span.start))
     surface = rho * (2 * z * z[:, None] - rho * (z**2 + z[:, None] ** 2)) / (2 - 2 * rho**2)
     links[span] = surface.ravel()

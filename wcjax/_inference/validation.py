@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._arrays import expit
+from .engine import Terms
 from .likelihood import condensed
 from .pages import Rows, as_rows
 from .problem import Problem
@@ -13,8 +14,6 @@ from .search import search
 from .uniform import Uniform
 
 FOLDS, _BLOCKS_A_FOLD = 10, 3
-# What a refit may leave ungained. It moves a held-out score by far less than the score's error.
-_SLACK, _SPLINE_SLACK = 1e-3, 0.02
 
 Scores = Float[np.ndarray, " folds"]
 
@@ -38,14 +37,19 @@ def make_folds(uv: Uniform) -> Folds:
     )
 
 
+def rough_terms(problem: Problem, folds: Folds) -> Terms:
+    """For a fit that is only scored. What it leaves ungained is far inside the score's error."""
+    n = sum(len(rows.weights) for rows in folds.held_out)
+    slack = max(0.02, 5e-6 * n) if problem.layout.spline else 1e-3
+    return problem.terms._replace(slack=slack, pilot=None)
+
+
 def held_out_scores(problem: Problem, folds: Folds, start: np.ndarray) -> Scores:
     """Each fold's log-likelihood under a refit to the others, from `start`. −∞ where that fails."""
     if not problem.declared:
         points = (expit(rows.logits.T) for rows in folds.held_out)
         return np.array([np.sum(np.asarray(problem.copula.logpdf(uv))) for uv in points])
-    terms = problem.terms._replace(
-        slack=_SPLINE_SLACK if problem.layout.spline else _SLACK, pilot=None
-    )
+    terms = rough_terms(problem, folds)
     peaks = search(problem.likelihood(folds.training, rough=True), terms, [[start]] * FOLDS)
     ends, grid = [peak.ascent.links for peak in peaks], max(peak.grid for peak in peaks)
     scores = problem.likelihood(folds.held_out).log_likelihoods(ends, grid)

@@ -3,6 +3,8 @@
 A call to LAPACK could not be loaded from the disk cache, and its last digits depend on its threads.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -48,5 +50,5 @@ def solve_free(matrix: Matrix, columns: Array, is_free: Array) -> Float[Array, "
 
 
 @compiled
-def inverse(matrix: Matrix, is_free: Array) -> Matrix:
+def inverse(matrix: Any, is_free: Any) -> Matrix:
     return solve_free(matrix, jnp.eye(len(matrix)), is_free)

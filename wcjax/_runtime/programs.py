@@ -87,6 +87,7 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        require_float64()
         if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             # These programs are primitives to their callers, and far too slow step by step.
             with jax.disable_jit(False):
@@ -101,7 +102,6 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
                 signature.append(leaf)
                 continue
             if kind == "traced":
-                require_float64()
                 return plain(*args, **kwargs)
             if kind == "float":
                 leaf = np.float64(leaf)
@@ -169,7 +169,6 @@ class Program:
     def __call__(self, arrays: list[Any]) -> Any:
         if self._ready:
             return self._ready(*arrays)
-        require_float64()
         if self._traced is None:
             with self._lock:
                 if self._ready is None and self._traced is None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _TYPES = {
     **dict.fromkeys(("scenario", "model", "status", "message"), "str"),
-    **dict.fromkeys(("n", "replicate", "seed", "n_parameters"), "int64"),
+    **dict.fromkeys(("n", "replicate", "seed"), "int64"),
     "collapsed": "bool",
 }
 
@@ -95,6 +95,8 @@ class StudyResults(Summarised):
         table = pd.read_csv(
             text, usecols=columns, dtype=_TYPES, converters=exact, keep_default_na=False
         ).astype(dict.fromkeys(exact, float))
+        if (table["n_parameters"] % 1 == 0).all():  # Only a spline's effective number is not whole.
+            table = table.astype({"n_parameters": "int64"})
         if len(table) < expected:
             warn(
                 f"{store.folder} holds {len(table):,} of the study's {expected:,} fits. The rest "

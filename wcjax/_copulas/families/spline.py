@@ -60,8 +60,8 @@ class Surface(Formulas):
     def _proposer(self) -> Proposer:
         """Points from a ceiling that is level on each of many small cells."""
         size, beyond = len(self.coefficients), splines.HALF_SUPPORT - 1
-        edges = np.arange(-beyond * _CELLS_A_KNOT, (size - 1 + beyond) * _CELLS_A_KNOT + 1)
-        edges = edges / _CELLS_A_KNOT
+        cells = (size - 1 + 2 * beyond) * _CELLS_A_KNOT
+        edges = np.linspace(-beyond, size - 1 + beyond, cells + 1)
         # The surface is level past the edges, so the outer cells can run to 0 and to 1.
         scores = (edges[1:-1] - (size - 1) / 2) * spacing(size)
         cuts = np.array([0.0, *map(NormalDist().cdf, scores), 1.0])
@@ -79,10 +79,11 @@ class Surface(Formulas):
 
         return propose
 
-    def _edge_remainder(self, power: Real) -> Real:
-        y, weights = map(jnp.asarray, grid_rule(GRID))
-        at_edge = jnp.exp(self._log_density(jnp.asarray(700.0), y))
-        return -(expm1(power * log_sigmoid(y)) * at_edge) @ weights
+    def _edge_remainders(self, power: Real) -> Float[Array, "2"]:
+        z, weights = map(jnp.asarray, grid_rule(GRID))
+        edge = jnp.asarray(700.0)
+        at_edges = jnp.exp(jnp.stack([self._log_density(edge, z), self._log_density(z, edge)]))
+        return -(expm1(power * log_sigmoid(z)) * at_edges) @ weights
 
 
 class Spline(AbstractNormalised):

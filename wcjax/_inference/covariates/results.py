@@ -124,7 +124,7 @@ class CovariateFit(Summarised):
                 f"The smaller fit has a log-likelihood higher by {-gain:.2f}, so this one missed "
                 "its highest peak. Fit it again with more starts."
             )
-        statistic, freedom = max(2 * gain, 0.0), self.n_parameters - smaller.n_parameters
+        statistic, freedom = max(2 * gain, 0.0), round(self.n_parameters - smaller.n_parameters)
         return LikelihoodRatioTest(statistic, freedom, float(chdtrc(freedom, statistic)))
 
     def parameters_at(self, covariates: Any) -> dict[str, Float[np.ndarray, " rows"]]:

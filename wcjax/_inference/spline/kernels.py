@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from ..._copulas.components import log_value
 from ..._copulas.families.spline import position
 from ..._copulas.formulas import log_density_on_grid
-from ..._numerics.elementary import Real, log_complement
+from ..._numerics.elementary import Real, log_complement, sigmoid
 from ..._numerics.splines import basis
 from ..._runtime.lanes import stored
 from ..._runtime.programs import compiled
@@ -23,17 +23,21 @@ from ..kernels import Sums, Trial, differentiate
 from ..links import Layout, from_links
 
 CHUNK, TILE = 1024, 96
+# Within the data a spline can mimic any tail, and would leave the real one unused and nothing to
+# extrapolate with. So its mass pays a toll where both variables are among their highest few rows.
+_TOLL, _CORNER_ROWS = 3.0, 30
 
 
 class _Mixture(NamedTuple):
     log_density: Real
     in_body: Real  # The spline's share of the density, which is the slope in S.
     scores: Float[Array, "few ..."]  # The slopes in the tail's links, then in the weight's.
+    body_scores: Float[Array, "few ..."]  # The part of those that comes from the body.
 
 
 def _mixture(layout: Layout, links: Array, x: Real, y: Real, s: Real, on_grid: bool) -> _Mixture:
     if not layout.is_blend:
-        return _Mixture(s, jnp.ones_like(s), jnp.zeros((0, *s.shape)))
+        return _Mixture(s, jnp.ones_like(s), *jnp.zeros((2, 0, *s.shape)))
 
     def jet(part: int, formula: Any) -> tuple[Array, Array]:
         def at(own: Array) -> Real:
@@ -46,9 +50,8 @@ def _mixture(layout: Layout, links: Array, x: Real, y: Real, s: Real, on_grid: b
     tail, body = log_pi + log_c, log_complement(log_pi) + s
     total = stored(jnp.logaddexp(tail, body))
     in_tail, in_body, lost = stored([jnp.exp(own - total) for own in (tail, body, log_pi + s)])
-    return _Mixture(
-        total, in_body, jnp.concatenate([in_tail * c_slopes, (in_tail - lost) * pi_slopes])
-    )
+    scores = jnp.concatenate([in_tail * c_slopes, (in_tail - lost) * pi_slopes])
+    return _Mixture(total, in_body, scores, jnp.concatenate([0 * c_slopes, -lost * pi_slopes]))
 
 
 def _coefficients(layout: Layout, links: Array) -> Float[Array, "size size"]:
@@ -80,7 +83,7 @@ def add_rows(
     def on_lane(links: Array, rows: Array, functions: Array) -> Array:
         (x, y, weights), (in_u, in_v) = rows, functions
         s = stored(((in_u @ _coefficients(layout, links)) * in_v).sum(axis=1))
-        log_density, in_body, scores = _mixture(layout, links, x, y, s, on_grid=False)
+        log_density, in_body, scores, _ = _mixture(layout, links, x, y, s, on_grid=False)
         slopes = in_u.T @ (in_v * stored(weights * in_body)[:, None])
         gradient = _in_order(layout, scores @ weights, slopes.ravel())
         return jnp.concatenate([(log_density @ weights)[None], gradient])
@@ -106,17 +109,24 @@ def add_tile(
 
     def on_lane(links: Array, n: Array, of_rows: Array) -> Array:
         s = in_u @ _coefficients(layout, links) @ in_v.T
-        log_density, in_body, scores = _mixture(layout, links, x[:, None], y[None], s, on_grid=True)
+        mixture = _mixture(layout, links, x[:, None], y[None], s, on_grid=True)
+        log_density, in_body, scores, body_scores = mixture
         mass = stored(n * du[:, None] * dv * jnp.exp(log_density))
+        near_u, near_v = (jnp.exp(-sigmoid(-z) * n / _CORNER_ROWS) for z in (x, y))
+        toll = _TOLL * layout.is_blend * near_u[:, None] * near_v
         body, weighed = stored((mass * in_body, mass * scores))
-        gradient = _in_order(layout, weighed.sum(axis=(1, 2)), (in_u.T @ body @ in_v).ravel())
-        many = (pairs_u.T @ (body * in_body) @ pairs_v).reshape((size,) * 4)
+        gradient = _in_order(
+            layout,
+            (weighed + mass * toll * body_scores).sum(axis=(1, 2)),
+            (in_u.T @ (body * (1 + toll)) @ in_v).ravel(),
+        )
+        many = (pairs_u.T @ (body * (in_body + toll)) @ pairs_v).reshape((size,) * 4)
         many = many.transpose(0, 2, 1, 3).reshape(size**2, -1)
         across = (in_u.T @ (weighed * in_body) @ in_v).reshape(len(scores), size**2)
         few = jnp.einsum("auv,buv->ab", weighed, scores)
         columns = _in_order(layout, few, across.T), _in_order(layout, across, many)
         information = _in_order(layout, *(own.T for own in stored(columns)))
-        first = of_rows - jnp.concatenate([mass.sum()[None], gradient])
+        first = of_rows - jnp.concatenate([(mass + body * toll).sum()[None], gradient])
         return jnp.hstack([first[:, None], jnp.pad(stored(information), ((1, 0), (0, 0)))])
 
     return totals + jax.vmap(on_lane)(trial.links, counts, of_rows)

@@ -49,7 +49,7 @@ class SplineLikelihood(ConstantLikelihood):
         chunks = [
             (to_device(own), kernels.bases(own[:, :2].copy(), self._size)) for own in _chunks(rows)
         ]
-        counts = np.array([own.weights.sum() for own in rows])
+        counts: Any = np.array([own.weights.sum() for own in rows])
         tiles, links = _tiles(resolution.grid, self._size), sum(self.layout.sizes)
         nothing = np.zeros((len(filled), 1 + links))
 
