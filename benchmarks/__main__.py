@@ -21,10 +21,11 @@ SPEED = (
     "sampling",
     "extensions",
     "splines",
+    "ties",
     "studies",
     "reading",
 )
-STATISTICS = ("calibration", "coverage", "recovery", "blackpool", "held_out", "misfit")
+STATISTICS = ("calibration", "coverage", "recovery", "blackpool", "held_out", "misfit", "recorded")
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import pyvinecopulib as pv
 
 import wcjax as wc
 from wcjax._copulas.parameters import with_values
-from wcjax._inference.kernels import trial_at
+from wcjax._inference.launches import trial_at
 from wcjax._inference.likelihood import ConstantLikelihood, Resolution
 from wcjax._inference.links import from_links
 from wcjax._inference.problem import make_problem

@@ -43,14 +43,12 @@ def test_a_failed_model_is_listed_last_with_its_reason(data):
     assert "not finite" in table.message[1]
 
 
-def test_a_tail_collapsed_on_a_few_rows_does_not_win_unnoticed():
+def test_a_tail_collapsed_on_a_few_rows_does_not_win():
     values = np.random.default_rng(0).normal(size=(400, 2))
     values[:5] = 10 + np.arange(5)[:, None]
-    with pytest.warns(wc.WcjaxWarning) as caught:
-        ranking = wc.select(wc.pseudo_observations(values), ["gaussian", "gumbel+gaussian:power"])
-    assert ranking.best.collapsed
-    assert "collapsed" in str(caught[0].message)
-    assert "without a warning is gaussian" in str(ranking)
+    ranking = wc.select(wc.pseudo_observations(values), ["gaussian", "gumbel+gaussian:power"])
+    assert ranking[1].collapsed and ranking[1].aic < ranking.best.aic
+    assert "collapsed" in ranking.table["message"][1]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy import signal, stats
 import wcjax as wc
 from wcjax._joint.events import parse_event
 from wcjax._joint.misfit import compare
-from wcjax._joint.model import distribution_of
+from wcjax._joint.model import distribution_of, record_of
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,7 @@ def test_on_simple_data_a_parametric_model_wins_and_aic_tries_no_spline():
 def test_the_expected_counts_are_the_models(waves):
     with pytest.warns(wc.WcjaxWarning):
         joint = wc.fit_joint(waves, "gumbel+clayton:power", tail={"height": "lower"})
-    (x, y), expected, observed, _ = compare(distribution_of(joint), waves.to_numpy())
+    (x, y), expected, observed, _ = compare(distribution_of(joint), record_of(joint))
     assert observed.sum() == 3000
     for i, j in [(0, 0), (4, 6), (7, 2)]:
         exact = 3000 * joint.probability(f"height>={x[i]} and period<{y[j]}")

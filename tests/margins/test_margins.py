@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from wcjax import InputError, WcjaxWarning, fit_margin
-from wcjax._margins.base import refit
 from wcjax._margins.empirical import EmpiricalMargin
+from wcjax._margins.fitting import refit
 from wcjax._margins.gpd import GeneralisedPareto, fit_gpd
 from wcjax._margins.known import ScipyMargin
 from wcjax._margins.scales import from_uniform, to_uniform

@@ -63,8 +63,8 @@ def test_ordinary_files_match_their_clean_twin(text):
         ("", "empty"),
         ("a,b\n", "no table"),
         (",0\n", "no rows of data"),
-        ("a,b\n<0.5,<2\n" + BODY, "Line 2 has '<0.5'"),
-        ("a,b\n" + BODY + "1,<0.5\n", "--missing '<0.5'"),
+        ("a,b\n~0.5,~2\n" + BODY, "Line 2 has '~0.5'"),
+        ("a,b\n" + BODY + "1,~0.5\n", "--missing '~0.5'"),
         ("a;b\n1,5;2\n12,3x;4\n2,5;3\n", "Line 3 has '12,3x'"),
         ("a,b\n" + BODY + "1,inf\n", "Line 5 has an infinite"),
         ("a,b\n" + BODY + "1,1e999\n", "infinite"),
@@ -239,8 +239,8 @@ def test_one_bad_date_in_a_long_clean_file_does_not_stop_the_read(odd):
     rows = [f"2020-01-01,{i},{i % 7}\n" for i in range(3000)]
     text = "".join(["day,a,b\n", *rows, f"{odd},1,2\n", *rows])
     table = read(text)
-    assert (len(table.frame), table.dates) == (6001, None)
-    assert "Line 3002" in str(table)
+    assert (len(table.frame), table.dates is None) == (6001, bool(odd))  # A blank loses no others.
+    assert "line 3002" in str(table).lower()
     with pytest.raises(InputError, match="number"):
         read(text, "day", "a")
 

@@ -16,13 +16,14 @@ from .._errors import InputError, warn
 from .._inference.fitting import fit_batch, replicate_problem
 from .._inference.problem import Problem
 from .._inference.results import normal_multiplier
+from .._inference.rows import middles
 from .._joint.events import EventLike, Query, parse_query
-from .._joint.model import JointModel, record_of, simulate, uniform_rows
+from .._joint.model import JointModel, record_of, sample_of, simulated_record
+from .._joint.records import Record
 from .._joint.rectangles import ROUGH, quadrant_mass
-from .._margins.base import Margin, refit
-from .._margins.empirical import EmpiricalMargin
+from .._margins.fitting import refit
 from .._margins.known import ScipyMargin
-from .._margins.tailed import FittedTail, fitted_tail, with_tail
+from .._margins.tailed import FittedTail, fitted_tail
 from .._printing import Summary
 from .._runtime.batches import in_batches
 from .._runtime.threads import thread_map, with_progress
@@ -34,7 +35,6 @@ from .subjects import (
     Fitted,
     as_subject,
     checked_replicates,
-    draw_seed,
     failure_warnings,
 )
 
@@ -77,7 +77,7 @@ class Bootstrap(Assessment):
     replicates: int
     failed: int
     _blocks: Blocks | None
-    _datasets: Callable[[], Iterator[Floats]]
+    _datasets: Callable[[], Iterator[Record]]
     _refits: dict[int, _Refit]
 
     @property
@@ -124,11 +124,11 @@ class Bootstrap(Assessment):
         fitted = self._subject.distribution(joint.copula)
         estimates = [fitted.checked_probability(*query) for query in queries]
 
-        def under_refit(numbered: tuple[int, Floats]) -> Floats:
-            refit = self._refits[numbered[0]]
-            parts = zip(joint.margins.values(), numbered[1].T, refit.tails, strict=True)
-            margins = [_restored(*part) for part in parts]
-            distribution = self._subject.distribution(refit.copula, margins)
+        def under_refit(numbered: tuple[int, Record]) -> Floats:
+            found = self._refits[numbered[0]]
+            parts = zip(joint.margins.values(), numbered[1].columns(), found.tails, strict=True)
+            margins = [refit(like, *column, tail) for like, column, tail in parts]
+            distribution = self._subject.distribution(found.copula, margins)
             return distribution._replace(tolerance=ROUGH).probabilities(queries)
 
         sound = (pair for pair in enumerate(self._datasets()) if pair[0] in self._refits)
@@ -253,7 +253,7 @@ def bootstrap(
     """
     subject = as_subject(model, uv)
     joint, (replicates, seed) = subject.joint, checked_replicates(replicates, seed)
-    blocks, messages, uv = None, [], joint.uniform_data
+    blocks, messages, uv = None, [], sample_of(joint)
     if method == "block":
         blocks = make_blocks(record_of(joint), block_length, groups)
         messages += blocks.warnings
@@ -262,17 +262,17 @@ def bootstrap(
     elif block_length is not None or groups is not None:
         raise InputError('block_length and groups belong to method="block".')
     is_independent = blocks is None or blocks.length == 1
-    if is_independent and (dependence := lag_one_dependence(uv)):
+    if is_independent and (dependence := lag_one_dependence(middles(uv))):
         messages.append(
             f"The bootstrap takes the rows as independent, but their lag-1 autocorrelation is "
             f"{dependence:.2f}, so its intervals are too narrow. Use blocks of several rows."
         )
 
-    def datasets() -> Iterator[Floats]:
+    def datasets() -> Iterator[Record]:
         if blocks is not None:
-            return (record_of(joint).rows[indices] for indices in blocks.indices(replicates, seed))
+            return map(record_of(joint).resampled, blocks.indices(replicates, seed))
         generator = np.random.default_rng(seed)
-        return (simulate(joint, draw_seed(generator), joint.fit.n) for _ in range(replicates))
+        return (simulated_record(joint, joint.fit.n, generator) for _ in range(replicates))
 
     problem, refits, failures, collapsed = replicate_problem(joint.fit, uv), {}, [], 0
     outcomes = in_batches(functools.partial(_refit, problem, joint), datasets())
@@ -305,14 +305,15 @@ def bootstrap(
     )
 
 
-def _refit(problem: Problem, joint: JointModel, datasets: list[Floats]) -> list[_Refit | str]:
+def _refit(problem: Problem, joint: JointModel, datasets: list[Record]) -> list[_Refit | str]:
     """For each data set, its margins' tails and its copula, or why there are none."""
     outcomes: list[Any] = []
     uniform = {}
-    for i, rows in enumerate(datasets):
+    for i, record in enumerate(datasets):
         try:
-            margins = list(map(refit, joint.margins.values(), rows.T))
-            uniform[i] = uniform_rows(margins, rows)
+            pairs = zip(joint.margins.values(), record.columns(), strict=True)
+            margins = [refit(like, *column) for like, column in pairs]
+            uniform[i] = record.on_copula_scale(margins)
             outcomes.append(list(map(fitted_tail, margins)))
         except InputError as error:
             outcomes.append(str(error))
@@ -320,10 +321,3 @@ def _refit(problem: Problem, joint: JointModel, datasets: list[Floats]) -> list[
         found = _Refit(fit.copula, outcomes[i], fit.collapsed)
         outcomes[i] = found if fit.converged else fit.warnings[-1]
     return outcomes
-
-
-def _restored(like: Margin, values: Floats, tail: FittedTail | None) -> Margin:
-    """A replicate's margin, without fitting its tail again."""
-    if tail is None:
-        return refit(like, values)
-    return with_tail(EmpiricalMargin(values, tail=like.tail, name=like.name), tail)

@@ -1,6 +1,7 @@
 """The data's own χ(r), η(r), τ and event probabilities, beside those of fitted models."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +15,7 @@ from .._errors import InputError, warn
 from .._inference.results import FitResult, normal_multiplier
 from .._inference.uniform import pseudo_observations
 from .._joint.events import Event, Interval, Query, parse_query
-from .._joint.model import JointModel, oriented_rows, record_of
+from .._joint.model import JointModel, record_of, sample_of, signs_of, simulated_record
 from .._margins.empirical import tie_warnings
 from .._printing import Summary
 from .._runtime.threads import thread_map, with_progress
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _CURVE_LEVELS = np.array([*range(5, 90, 5), *range(88, 100), 99.5]) / 100
 _FEW_ROWS = 5
+_DRAWS, _FEW_DRAWS = 262_144, 100
 _LEGEND = (
     "* marks a value outside the data's interval. That interval is only rough for an event with "
     "few rows, and does not exist for one that holds in no row or in all."
@@ -138,7 +140,11 @@ def diagnose(
     columns, shortage = _empirical(
         joint, levels, queries, blocks, replicates, seed, level, progress
     )
-    values = thread_map(lambda fit: _modelled(subject, fit, levels, queries), fits.values())
+    record = record_of(joint)
+    has_ties = any(tie_warnings(column, "") for column in record.rows.T)
+    is_coarse = record.flags is not None and (has_ties or record.is_censored)
+    modelled = functools.partial(_as_recorded, seed) if is_coarse else _modelled
+    values = thread_map(lambda fit: modelled(subject, fit, levels, queries), fits.values())
     everything = pd.DataFrame(columns | dict(zip(fits, values, strict=True)))
     everything.index = pd.Index(labels, name="measure")
     chi, eta = (everything.iloc[1 + i * len(levels) :][: len(levels)] for i in (0, 1))
@@ -147,7 +153,7 @@ def diagnose(
     table["note"] = [_note(row, list(fits)) for _, row in table.iterrows()]
 
     messages = [*blocks.warnings, *shortage]
-    if any(tie_warnings(column, "") for column in record_of(joint).rows.T):
+    if has_ties and not is_coarse:
         messages.append(
             "With heavy ties, the data's τ (tau-b), and their χ(r) and η(r) at levels among the "
             "tied ranks, estimate something other than the continuous model's values."
@@ -163,7 +169,8 @@ def diagnose(
         warnings=tuple(messages),
         _subject=subject,
         _questions=Questions(tuple(chosen.tolist()), tuple(queries), level),
-        _description=f"Diagnostics: {replicates:,} resamples of {blocks.description}",
+        _description=f"Diagnostics: {replicates:,} resamples of {blocks.description}"
+        + ", beside draws from each model that were tied and censored like the record" * is_coarse,
     )
 
 
@@ -212,8 +219,10 @@ def _compared(joint: JointModel, compare: Any) -> dict[str, FitResult]:
 
 def _shares_data(fit: FitResult, joint: JointModel) -> bool:
     """Whether it was fitted to the joint model's data on the copula's scale, or to their ranks."""
-    uv = joint.uniform_data
-    return was_fitted_to(fit, uv) or was_fitted_to(fit, pseudo_observations(uv))
+    return was_fitted_to(fit, sample_of(joint)) or any(
+        was_fitted_to(fit, uv)
+        for uv in (joint.uniform_data, pseudo_observations(joint.uniform_data))
+    )
 
 
 def _empirical(
@@ -227,8 +236,8 @@ def _empirical(
     progress: bool,
 ) -> tuple[dict[str, Any], list[str]]:
     """The columns that come from the data, and a warning if the resamples are too few."""
-    rows, n = record_of(joint).rows, joint.fit.n
-    oriented = oriented_rows(joint)
+    rows, n = record_of(joint).placed, joint.fit.n
+    oriented = rows * signs_of(joint)
     eligible = np.array([q.given.mask(rows) if q.given else np.ones(n, bool) for q in queries])
     eligible = eligible.reshape(len(queries), n).astype(bool)
     hits = eligible & np.array([q.event.mask(rows) for q in queries], bool).reshape(eligible.shape)
@@ -271,6 +280,23 @@ def _modelled(subject: Subject, fit: FitResult, levels: Floats, queries: list[Qu
     _, chi, eta = on_diagonal(copula, levels).T
     probabilities = subject.distribution(copula).probabilities(queries)
     return np.concatenate([[float(copula.kendall_tau())], chi, eta, probabilities])
+
+
+def _as_recorded(
+    seed: int, subject: Subject, fit: FitResult, levels: Floats, queries: list[Query]
+) -> Floats:
+    """The data's own measures, of many draws that were rounded and censored as the data were."""
+    joint = dataclasses.replace(subject.joint, fit=fit)
+    rows = simulated_record(joint, _DRAWS, np.random.default_rng(seed)).placed
+    uv, shares = pseudo_observations(rows * signs_of(joint)), []
+    for event, given in queries:
+        eligible = rows if given is None else rows[given.mask(rows)]
+        # Rare events are left to the model itself, as the draws would give few digits.
+        is_common = (hits := event.mask(eligible)).sum() >= _FEW_DRAWS
+        exact = subject.distribution(fit.copula).probabilities
+        shares.append(hits.mean() if is_common else exact([Query(event, given)])[0])
+    curves = empirical_chi(uv, levels), empirical_eta(uv, levels)
+    return np.concatenate([[empirical_kendall_tau(uv)], *curves, shares])
 
 
 def _note(row: "pd.Series", models: list[str]) -> str:

@@ -12,8 +12,12 @@ from .._copulas.evaluation import grid_cdf
 from .._errors import InputError, warn
 from .._inference.fitting import fit_batch, replicate_problem
 from .._inference.problem import problem_of
+from .._inference.rows import Boxes, Sample, middles
 from .._inference.uniform import pseudo_observations
-from .._joint.model import oriented_rows
+from .._joint.model import JointModel, record_of, signs_of
+from .._joint.records import Record
+from .._margins.base import Margin
+from .._margins.fitting import body_of
 from .._printing import Summary
 from .._runtime.batches import in_batches
 from .._runtime.threads import with_progress
@@ -72,7 +76,7 @@ def goodness_of_fit(
     """Test whether the data could have come from the fitted copula's family.
 
     The test uses ranks only, and weighs the body far more than the tail: see `diagnose` for that.
-    Each simulated data set is given the observed pattern of ties before it is refitted.
+    Each simulated data set is tied and censored as the record was, and fitted in the same way.
 
     Args:
         model: A joint model; or a fit, with its data as `uv`.
@@ -85,25 +89,29 @@ def goodness_of_fit(
     subject = as_subject(model, uv)
     joint = subject.joint
     replicates, seed = checked_replicates(replicates, seed)
-    ranks = pseudo_observations(oriented_rows(joint))
-    (fit,) = fit_batch(problem_of(joint.fit), [ranks], standard_errors=False)
+    record = _outward(joint)
+    sample = _on_ranks(record)
+    (fit,) = fit_batch(problem_of(joint.fit), [sample], standard_errors=False)
     if not fit.converged:
         raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
-    ordered, generator = np.sort(ranks, axis=0), np.random.default_rng(seed)
+    ranks, generator = pseudo_observations(middles(sample)), np.random.default_rng(seed)
     autocorrelated = _serial_sampler(fit.copula, ranks, generator) if serial else None
+    margins, n = _rank_margins(record), len(record)
+    ordered = np.column_stack([margin.ppf((np.arange(n) + 0.5) / n) for margin in margins])
 
-    def simulate() -> Floats:
+    def simulate() -> Record:
         if autocorrelated is None:
-            sample = np.asarray(fit.copula.sample(draw_seed(generator), len(ranks)))
+            draws = np.asarray(fit.copula.sample(draw_seed(generator), n))
         else:
-            sample = autocorrelated()
+            draws = autocorrelated()
         tied = np.empty_like(ordered)
-        np.put_along_axis(tied, np.argsort(sample, axis=0), ordered, axis=0)
-        return tied
+        np.put_along_axis(tied, np.argsort(draws, axis=0), ordered, axis=0)
+        return record.imitated(tied, margins, generator)
 
-    problem = replicate_problem(fit, ranks)
+    problem = replicate_problem(fit, sample)
 
-    def score(datasets: list[Floats]) -> list[float | str]:
+    def score(records: list[Record]) -> list[float | str]:
+        datasets = list(map(_on_ranks, records))
         refits = zip(fit_batch(problem, datasets, standard_errors=False), datasets, strict=True)
         return [
             _statistic(refit.copula, data) if refit.converged else refit.warnings[-1]
@@ -117,7 +125,7 @@ def goodness_of_fit(
     messages = failure_warnings(failures, replicates)
     for message in messages:
         warn(message)
-    observed = _statistic(fit.copula, ranks)
+    observed = _statistic(fit.copula, sample)
     return GoodnessOfFit(
         model=fit.model,
         statistic=observed,
@@ -130,7 +138,22 @@ def goodness_of_fit(
     )
 
 
-def _statistic(copula: Copula, ranks: Floats) -> float:
+def _outward(joint: JointModel) -> Record:
+    """The record, negated where low values are the extreme ones."""
+    record, signs = record_of(joint), np.array(signs_of(joint), np.int8)
+    return Record(record.rows * signs, flags=None if record.flags is None else record.flags * signs)
+
+
+def _rank_margins(record: Record) -> list[Margin]:
+    return [body_of(*column, "upper", "x") for column in record.columns()]
+
+
+def _on_ranks(record: Record) -> Sample:
+    return record.on_copula_scale(_rank_margins(record))
+
+
+def _statistic(copula: Copula, sample: Sample) -> float:
+    ranks = pseudo_observations(sample.middles) if isinstance(sample, Boxes) else sample
     # The empirical copula counts every tied row, so the model is read at the highest tied rank.
     doubled = np.rint(2 * (len(ranks) + 1) * ranks).astype(int)  # Average ranks are halves.
     top = np.column_stack([np.bincount(own).cumsum()[own] for own in doubled.T])

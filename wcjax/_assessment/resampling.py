@@ -59,13 +59,15 @@ class Blocks(NamedTuple):
 
 
 def make_blocks(record: Record, length: int | None, groups: ArrayLike | None) -> Blocks:
-    """Check the options. `groups` may still have labels for the rows that were dropped."""
-    rows, dropped = record
+    """Check the options. `groups` follows the rows as given, and may include the dropped ones."""
+    rows, dropped = record.rows, record.dropped
     if isinstance(groups, str):
         raise InputError(f"groups takes a label for each row, such as frame[{groups!r}].")
     if dropped and np.shape(groups) == (len(rows) + len(dropped),):  # type: ignore[arg-type]
         groups = np.delete(np.asarray(groups), dropped)
     codes, wanted = group_codes(groups, len(rows)), 0
+    if record.order is not None:
+        codes = codes[record.order]
     if length is None:
         in_groups = pseudo_observations(rows)[np.argsort(codes, kind="stable")]
         room = len(rows) // (5 * (int(codes.max()) + 1))

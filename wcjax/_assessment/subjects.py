@@ -5,18 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
 from .._copulas.base import Copula
 from .._errors import InputError
+from .._inference.likelihood import log_likelihood
 from .._inference.ranking import Ranking
 from .._inference.results import FitResult
-from .._inference.uniform import pseudo_observations, vetted
+from .._inference.rows import Sample
+from .._inference.uniform import as_sample, pseudo_observations, vetted
 from .._joint.model import JointModel, joint_model
 from .._joint.probabilities import Distribution
 from .._joint.records import Record
 from .._limits import MAX_REPLICATES, checked_count
 from .._margins.base import Margin
-from .._margins.empirical import EmpiricalMargin
+from .._margins.fitting import body_of
 from .._margins.known import ScipyMargin
 from .._printing import Summarised
 from .intervals import FEWEST_REPLICATES
@@ -78,16 +79,19 @@ def as_subject(model: Fitted, uv: Any) -> Subject:
 
     uniform: list[Margin] = [ScipyMargin(stats.uniform(), name=name) for name in "uv"]
     margins = uniform
-    if np.allclose(rows, pseudo_observations(rows), rtol=0, atol=1e-7):
-        margins = [EmpiricalMargin(x, name=name) for name, x in zip("uv", rows.T, strict=True)]
-    return Subject(joint_model(margins, fit, Record(rows), ranking), uniform)
+    flags = np.zeros(rows.shape, np.int8) if fit.ties == "interval" else None
+    record = Record(rows, flags=flags)
+    if flags is not None or np.allclose(rows, pseudo_observations(rows), rtol=0, atol=1e-7):
+        pairs = zip("uv", record.columns(), strict=True)
+        margins = [body_of(*column, "upper", name) for name, column in pairs]
+    return Subject(joint_model(margins, fit, record, ranking), uniform)
 
 
-def was_fitted_to(fit: FitResult, uv: Floats) -> bool:
+def was_fitted_to(fit: FitResult, uv: Sample) -> bool:
     """Whether these data give the fit's log-likelihood."""
     if fit.status == "failed" or len(uv) != fit.n:
         return False
-    gap = abs(np.asarray(fit.copula.logpdf(uv)).sum() - fit.log_likelihood)
+    gap = abs(log_likelihood(fit.copula, as_sample(uv, fit.ties)[0]) - fit.log_likelihood)
     return bool(gap <= _DENSITY_ERROR * max(fit.n, 500))
 
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from .._joint.model import JointModel
+
+_SHELL_TERMS = {
+    r"\bbounds=": "--bounds",
+    r'\b(ties|criterion|method)=\\?"(\w+)\\?"': r"--\1 \2",
+    r"\bquantile=(?=0\.9 leaves)": "--quantile ",
+    r"wc\.plot\.misfit and the report show": "--report shows",
+    r" ?To hold a parameter at one value, use fixed=\.": "",
+    r"or hold a parameter fixed": "or narrow --bounds",
+    r"Use more starts, start again from this result,": "Raise --starts,",
+    r"use wc\.profile_interval": "load the saved model in Python, and use wc.profile_interval",
+}
 
 
 def add_command(
@@ -55,15 +67,22 @@ def add_resampling_options(parser: Any, default: str) -> None:
     add_seed(parser)
 
 
+def in_shell_terms(text: str) -> str:
+    """Advice that names a Python option, with the command's option in its place."""
+    for python, shell in _SHELL_TERMS.items():
+        text = re.sub(python, shell, text)
+    return text
+
+
 def tell(message: object) -> None:
     """Everything but the result goes to standard error."""
-    print(message, file=sys.stderr)
+    print(in_shell_terms(str(message)), file=sys.stderr)
 
 
 def print_json(document: dict[str, Any]) -> None:
     from .._storage.fields import finite_or_none
 
-    print(json.dumps(finite_or_none(document), indent=2, allow_nan=False))
+    print(in_shell_terms(json.dumps(finite_or_none(document), indent=2, allow_nan=False)))
 
 
 def check_outputs(source: str | None, *outputs: str | None) -> None:

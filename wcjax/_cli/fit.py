@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError, warn
 from .._limits import MAX_REPLICATES, MAX_ROWS, checked_count
-from .common import add_command, add_resampling_options, check_outputs, print_json, tell
+from .common import (
+    add_command,
+    add_resampling_options,
+    check_outputs,
+    in_shell_terms,
+    print_json,
+    tell,
+)
 from .table_options import add_table_options, table_options
 
 if TYPE_CHECKING:
@@ -45,7 +52,22 @@ def add_parser(subparsers: Any) -> None:
         help="ranks them: cv (the default) on held-out blocks; aic and bic leave out the splines",
     )
 
+    group.add_argument(
+        "--bounds",
+        action="append",
+        default=[],
+        metavar="NAME=LOW,HIGH",
+        help="a parameter's limits, such as tail.alpha=1.5,30; leave out an end to keep it",
+    )
+    group.add_argument("--starts", type=int, metavar="N", help="how many starts each fit tries")
+
     group = parser.add_argument_group("the margins")
+    group.add_argument(
+        "--ties",
+        choices=("interval", "midrank"),
+        default="interval",
+        help="take tied and rounded values as intervals (the default), or as exact",
+    )
     group.add_argument(
         "--margins",
         choices=("gpd", "ranks"),
@@ -56,6 +78,7 @@ def add_parser(subparsers: Any) -> None:
         ("--quantile", "[COLUMN=]Q", "where a GPD tail starts (default: 0.9)"),
         ("--threshold", "COLUMN=VALUE", "the same, in the column's units"),
         ("--lower", "COLUMN", "low values of this column are the extreme ones"),
+        ("--censored", "COLUMN=FLAGS", "a column of flags: 1 for at least, -1 for at most, or 0"),
     ):
         group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
 
@@ -105,10 +128,17 @@ def run(options: argparse.Namespace) -> None:
         table,
         models[0] if isinstance(models, list) and len(models) == 1 else models,
         margins=options.margins,
-        quantile=_by_column(options.quantile, names, "--quantile"),
-        threshold=_by_column(options.threshold, names, "--threshold"),
-        tail=dict.fromkeys(options.lower, "lower"),
+        quantile=_by_column(options.quantile, table, "--quantile"),
+        threshold=_by_column(options.threshold, table, "--threshold"),
+        tail={_variable(column, table): "lower" for column in options.lower},
         criterion=options.criterion,
+        bounds=dict(map(_bounds, options.bounds)),
+        starts=options.starts,
+        ties=options.ties,
+        censored={
+            _variable(setting.rpartition("=")[0], table): table.extra.iloc[:, place].fillna(0)
+            for place, setting in enumerate(options.censored)
+        },
     )
     if options.save:
         from .._storage.saving import save
@@ -122,7 +152,7 @@ def run(options: argparse.Namespace) -> None:
         print_json(describe_analysis(joint, table, **checks))
     else:
         parts = (joint.ranking, joint, *checks.values())
-        print("\n\n".join(repr(part) for part in parts if part is not None))
+        print(in_shell_terms("\n\n".join(repr(part) for part in parts if part is not None)))
     if options.save:
         tell(f"Saved the model to {options.save}")
     if options.report:
@@ -155,15 +185,22 @@ def _read(options: argparse.Namespace) -> tuple["Table", Any]:
     from .._tables.reader import read_table
 
     period = _CALENDAR.get((options.group_by or "").strip().lower())
-    extra = [options.group_by] if options.group_by and not period else []
+    if wrong := [setting for setting in options.censored if "=" not in setting]:
+        raise InputError(f"Write --censored COLUMN=FLAGS, with two columns; got {wrong[0]!r}.")
+    flags = [setting.rpartition("=")[2] for setting in options.censored]
+    if len(set(flags)) < len(flags):
+        raise InputError("Each variable of --censored needs its own column of flags.")
+    extra = flags + [options.group_by] * bool(options.group_by and not period)
     table = read_table(options.file, extra=extra, **table_options(options))
     if period and table.dates is None and options.file != "-":
         try:
-            table = read_table(options.file, extra=options.group_by, **table_options(options))
+            table = read_table(
+                options.file, extra=[*flags, options.group_by], **table_options(options)
+            )
         except InputError as error:
             raise InputError(f"--group-by found no dates and no such column. {error}") from None
     dates = table.dates
-    groups = table.extra.iloc[:, 0].to_numpy() if len(table.extra.columns) else None
+    groups = table.extra.iloc[:, -1].to_numpy() if len(table.extra.columns) > len(flags) else None
     if period and groups is None:
         if dates is None:
             raise InputError(f"--group-by {options.group_by} needs a column of dates.")
@@ -172,10 +209,28 @@ def _read(options: argparse.Namespace) -> tuple["Table", Any]:
     return table, groups
 
 
-def _by_column(settings: list[str], names: list[str], flag: str) -> dict[str, float]:
-    """From "0.95", for both columns, and "ozone=0.85", which takes precedence."""
+def _variable(column: str, table: "Table") -> str:
+    """The name of a variable that is given as for --x: by name, or by its position in the file."""
     from .._joint.events import variable_index
 
+    names, positions = list(table.frame.columns), list(map(str, table.positions))
+    if column.strip() in positions and column.strip() not in names:
+        return names[positions.index(column.strip())]
+    return names[variable_index(column, names)]
+
+
+def _bounds(setting: str) -> tuple[str, Any]:
+    name, _, ends = setting.partition("=")
+    try:
+        low, high = (float(end) if end.strip() else None for end in ends.split(","))
+    except ValueError:
+        raise InputError(f"Write --bounds NAME=LOW,HIGH; got {setting!r}.") from None
+    return name.strip(), (low, high)
+
+
+def _by_column(settings: list[str], table: "Table", flag: str) -> dict[str, float]:
+    """From "0.95", for both columns, and "ozone=0.85", which takes precedence."""
+    names = list(table.frame.columns)
     values: dict[str, float] = {}
     for setting in sorted(settings, key=lambda setting: "=" in setting):
         name, named, number = setting.rpartition("=")
@@ -185,7 +240,7 @@ def _by_column(settings: list[str], names: list[str], flag: str) -> dict[str, fl
             value = None
         if value is None or (flag == "--threshold" and not named):
             raise InputError(f"Write {flag} {names[1]}=NUMBER; got {setting!r}.")
-        values |= dict.fromkeys([names[variable_index(name, names)]] if named else names, value)
+        values |= dict.fromkeys([_variable(name, table)] if named else names, value)
     return values
 
 

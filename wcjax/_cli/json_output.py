@@ -11,7 +11,17 @@ from .._tables.reader import Table
 
 _FIT_KEYS = (
     *("model", "parameters", "log_likelihood", "aic", "bic", "n_parameters", "standard_errors"),
-    *("status", "converged", "on_bound", "collapsed", "notes", "warnings", "penalty", "held_out"),
+    *(
+        "status",
+        "converged",
+        "on_bound",
+        "collapsed",
+        "notes",
+        "warnings",
+        "penalty",
+        "held_out",
+        "ties",
+    ),
 )
 _TAIL_KEYS = ("exceedances", "standard_errors", "log_likelihood")
 

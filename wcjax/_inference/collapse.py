@@ -10,14 +10,16 @@ from .._numerics.quantiles import even_rule
 from .._runtime.devices import resident
 from .._runtime.lanes import Width, device_width, read
 from . import kernels
+from .cubature import Points
+from .launches import trial_at
 from .likelihood import GRIDS, no_shifts, parts_of
-from .pages import Book, Rows
+from .pages import Book
 from .problem import Problem
 
 _RIDGE_DENSITY = 3.5  # The density at the centre of a copula with τ near 0.8.
 _FEW_ROWS = 10
 # The centre, and a point on each diagonal to tell which has the ridge.
-_PROBES = Rows(np.array([[0.0, 1, 1], [0, 1, -1]]), np.ones(3))
+_PROBES = Points(np.array([[0.0, 1, 1], [0, 1, -1]]), np.ones(3))
 
 
 class Case(NamedTuple):
@@ -41,7 +43,7 @@ def collapsed_parts(problem: Problem, cases: Sequence[Case]) -> list[list[str]]:
     (page, rule), unmoved = _constants(width), no_shifts(width.lanes)
     for first in range(0, len(cases), width.lanes):
         own = cases[first : first + width.lanes]
-        trial = kernels.trial_at([case.links for case in own], width.lanes)
+        trial = trial_at([case.links for case in own], width.lanes)
         jets = [
             kernels.copula_at_rows(part, trial, page, *unmoved, width.abreast)
             for part in components

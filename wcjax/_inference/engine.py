@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 from .._runtime.batches import waiting
 from .._runtime.lanes import read, stored
 from .._runtime.programs import as_scalars, compiled, rehearsal
-from .kernels import Trial, trial_at
+from .launches import Trial, trial_at
 from .likelihood import Likelihood, Resolution
 from .optimiser import Ascent, Box, advance, begin
 

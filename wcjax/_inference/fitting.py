@@ -1,8 +1,9 @@
 """Maximum-likelihood fits, to one data set or to many."""
 
 import dataclasses
+import functools
 import itertools
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Sequence, Sized
 from typing import Any, Literal
 
 import numpy as np
@@ -13,14 +14,15 @@ from .._errors import InputError, warn
 from .._runtime.batches import in_batches, row_count
 from .._runtime.threads import with_progress
 from .collapse import Case, collapsed_parts
-from .likelihood import GRIDS, MANY_ROWS, grid_tolerance
+from .likelihood import GRIDS, MANY_ROWS, grid_tolerance, log_likelihood
 from .piloting import OptaxPilot
 from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .results import FitResult
+from .rows import Boxes, Sample, as_rows
 from .search import Peak, height_at, search
 from .spline.smoothness import effective_parameters
 from .tuning import tuned
-from .uniform import Uniform, vetted
+from .uniform import Ties, as_sample, checked_ties
 from .verdict import judge, notes_on
 
 Model = str | Copula | type[Copula]
@@ -37,6 +39,7 @@ def fit(
     standard_errors: bool = True,
     optimizer: Any = None,
     steps: int = 2000,
+    ties: Ties = "midrank",
 ) -> FitResult:
     """Fit a copula to data on uniform margins, of shape (n, 2), by maximum likelihood.
 
@@ -51,15 +54,16 @@ def fit(
         standard_errors: False skips the Hessian, and with it the check on identification.
         optimizer: An optax transformation to take the steps, in place of the built-in method.
         steps: The most that it may take in one climb. It is stopped on reaching a peak.
+        ties: "interval" gives a row with tied values the mass of the rectangle of their ranks.
     """
-    problem, (data, doubts) = make_problem(model, bounds, fixed, starts), vetted(uv)
+    problem, (data, doubts) = make_problem(model, bounds, fixed, starts), as_sample(uv, ties)
     if optimizer is not None:
         problem = dataclasses.replace(problem, pilot=OptaxPilot(optimizer, steps, len(data)))
     return fit_or_raise(problem, data, standard_errors, doubts)
 
 
 def fit_or_raise(
-    problem: Problem, data: Uniform, standard_errors: bool, doubts: tuple[str, ...]
+    problem: Problem, data: Sample, standard_errors: bool, doubts: tuple[str, ...]
 ) -> FitResult:
     """One fit, which issues its warnings and those about its data."""
     (result,) = fit_checked(problem, [data], standard_errors)
@@ -81,6 +85,7 @@ def fit_many(
     standard_errors: bool = True,
     method: Method = "auto",
     progress: bool = False,
+    ties: Ties = "midrank",
 ) -> list[FitResult]:
     """Fit one model to each of many data sets, which may differ in size. See `fit` for the options.
 
@@ -98,7 +103,8 @@ def fit_many(
         raise InputError(f'method must be "auto", "loop" or "vmap"; got {method!r}.')
     total = len(datasets) if isinstance(datasets, Sized) else None
     problem = make_problem(model, bounds, fixed, starts)
-    fits = in_batches(lambda batch: fit_batch(problem, batch, standard_errors, vet=True), datasets)
+    options: Any = {"standard_errors": standard_errors, "vet": True, "ties": checked_ties(ties)}
+    fits = in_batches(functools.partial(fit_batch, problem, **options), datasets)
     results = list(with_progress(fits, total, "Fitting", progress))
     if doubtful := [i for i, result in enumerate(results) if result.warnings]:
         warn(
@@ -109,13 +115,18 @@ def fit_many(
 
 
 def fit_batch(
-    problem: Problem, datasets: list[Any], standard_errors: bool, *, vet: bool = False
+    problem: Problem,
+    datasets: list[Any],
+    standard_errors: bool,
+    *,
+    vet: bool = False,
+    ties: Ties = "midrank",
 ) -> list[FitResult]:
     """Check and fit data sets. One that is refused fails alone. `vet` adds each one's warnings."""
     results, sound, doubts = {}, {}, {}
     for i, uv in enumerate(datasets):
         try:
-            sound[i], doubts[i] = vetted(uv)
+            sound[i], doubts[i] = as_sample(uv, ties)
         except InputError as error:
             results[i] = failed_fit(problem, row_count(uv), str(error))
     if sound:
@@ -124,14 +135,14 @@ def fit_batch(
     return [results[i] for i in range(len(datasets))]
 
 
-def replicate_problem(fit: FitResult, uv: Uniform) -> Problem:
+def replicate_problem(fit: FitResult, uv: Sample) -> Problem:
     """How to refit a model to data like its own, `uv`, starting from its estimate.
 
     A replicate of a large sample stops at merged rows if, on `uv`, those move the estimate by less
     than a tenth of a standard error. That is far inside the replicates' own spread.
     """
     problem = problem_of(fit)
-    if len(uv) <= MANY_ROWS or not problem.declared:
+    if len(as_rows(uv).weights) <= MANY_ROWS or not problem.declared:
         return problem
     merged = dataclasses.replace(problem, merged=True)
     likelihood, (start,) = merged.likelihood([uv]), problem.starts(uv)
@@ -141,7 +152,7 @@ def replicate_problem(fit: FitResult, uv: Uniform) -> Problem:
 
 
 def fit_checked(
-    problem: Problem, datasets: list[Uniform], standard_errors: bool
+    problem: Problem, datasets: Sequence[Sample], standard_errors: bool
 ) -> list[FitResult]:
     """Fit data that have been `vetted`, without issuing warnings."""
     if not problem.declared:
@@ -156,13 +167,13 @@ def fit_checked(
         for peak, uv in zip(peaks, datasets, strict=True)
     ]
     parts = zip(datasets, peaks, collapsed_parts(problem, cases), strict=True)
-    results = [_result(problem, len(uv), peak, collapsed) for uv, peak, collapsed in parts]
+    results = [_result(problem, uv, peak, collapsed) for uv, peak, collapsed in parts]
     if not problem.layout.spline:
         return results
     return [_as_copula_fit(problem, *own) for own in zip(results, datasets, peaks, strict=True)]
 
 
-def _as_copula_fit(problem: Problem, result: FitResult, uv: Uniform, peak: Peak) -> FitResult:
+def _as_copula_fit(problem: Problem, result: FitResult, uv: Sample, peak: Peak) -> FitResult:
     """A spline's peak is penalised, and is that of c*. Its result has the copula's likelihood."""
     if result.status == "failed":
         return result
@@ -188,7 +199,8 @@ def _as_copula_fit(problem: Problem, result: FitResult, uv: Uniform, peak: Peak)
     )
 
 
-def _result(problem: Problem, n: int, peak: Peak, collapsed: list[str]) -> FitResult:
+def _result(problem: Problem, uv: Sample, peak: Peak, collapsed: list[str]) -> FitResult:
+    n = len(uv)
     if not np.isfinite(peak.ascent.height):
         return failed_fit(
             problem,
@@ -219,7 +231,12 @@ def _result(problem: Problem, n: int, peak: Peak, collapsed: list[str]) -> FitRe
         evaluations=peak.evaluations,
         notes=tuple(notes_on(problem, peak, owner, verdict, unidentified)),
         warnings=tuple(verdict.warnings),
+        ties=_ties(uv),
     )
+
+
+def _ties(uv: Sample) -> Ties:
+    return "interval" if isinstance(uv, Boxes) else "midrank"
 
 
 def failed_fit(problem: Problem, n: int, reason: str) -> FitResult:
@@ -241,8 +258,8 @@ def with_warnings(result: FitResult, messages: tuple[str, ...]) -> FitResult:
     return dataclasses.replace(result, warnings=result.warnings + messages) if messages else result
 
 
-def _without_parameters(problem: Problem, uv: Uniform) -> FitResult:
-    value = float(np.sum(np.asarray(problem.copula.logpdf(uv))))
+def _without_parameters(problem: Problem, uv: Sample) -> FitResult:
+    value = log_likelihood(problem.copula, uv)
     if not np.isfinite(value):
         return failed_fit(
             problem, len(uv), f"The log-likelihood of {problem.copula.name} is {value}."
@@ -254,4 +271,5 @@ def _without_parameters(problem: Problem, uv: Uniform) -> FitResult:
         status="converged",
         covariance=np.zeros((0, 0)),
         bounds={},
+        ties=_ties(uv),
     )

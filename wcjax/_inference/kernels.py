@@ -4,7 +4,7 @@ A piece knows at most one copula family, so compiling grows with the families an
 pairs. Pieces pass jets: a value, and then its derivatives in the links, on one axis.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -17,31 +17,12 @@ from .._copulas.formulas import log_density_on_grid
 from .._numerics.elementary import expm1
 from .._numerics.lookups import stencil_at
 from .._numerics.quantiles import KNOTS, MOST_NODES, Operator, quantile_jet
-from .._runtime.lanes import joined, map_lanes, pick, stored, take
+from .._runtime.lanes import joined, map_lanes, pick, stored
 from .._runtime.programs import compiled
+from .launches import Jet, Page, Sums, Trial
 from .links import Links, Structure, from_links, link_count
 
 TILE = 24  # A grid is worked through in squares of this many nodes a side.
-
-Jet = Float[Array, "jet ..."]
-# Over the rows, Σ [log c; score] [1; score]ᵀ: the value and the gradient in the first column, and
-# the scores' outer product below and to the right of the value.
-Sums = Float[Array, "lanes jet jet"]
-
-
-class Trial(NamedTuple):
-    """The point of each lane, padded so that one program serves models of several sizes."""
-
-    links: Float[Array, "lanes padded"]
-    active: Bool[Array, " lanes"]
-
-
-def trial_at(points: Sequence[np.ndarray] | np.ndarray, lanes: int) -> Trial:
-    """A launch with these points in its first lanes."""
-    size = np.shape(points)[1]
-    links = np.zeros((lanes, size + -size % 8))
-    links[: len(points), :size] = points
-    return Trial(links, np.arange(lanes) < len(points))  # type: ignore[arg-type]
 
 
 class Part(NamedTuple):
@@ -60,37 +41,6 @@ class Tiling(NamedTuple):
 
     rule: Float[Array, "tiles 2 tile"]
     used: Int[Array, ""]
-
-
-class Page(NamedTuple):
-    """Chunks of rows, and the slots of a launch: each is one chunk for one lane.
-
-    A chunk holds the rows' two logits, their two places in a table, and their weights. A slot
-    holds its lane, its chunk and whether it is in use. A lane's slots are consecutive.
-    """
-
-    chunks: Float[Array, "slots 5 rows"]
-    slots: Int[Array, "3 slots"]
-
-    def map(
-        self, function: Callable[[Array, Array, Array], Any], trial: Trial, abreast: bool
-    ) -> Any:
-        """`function` of each slot's number, lane and chunk."""
-        lanes, chunks, is_used = self.slots
-
-        def on_slot(slot: Array) -> Any:
-            return function(slot, pick(lanes, slot), pick(self.chunks, pick(chunks, slot)))
-
-        return map_lanes(on_slot, (is_used > 0) & take(trial.active, lanes), abreast)
-
-    def add(self, totals: Sums, sums: Float[Array, "slots jet jet"]) -> Sums:
-        """Add up each lane's slots, in an order that does not depend on where they lie."""
-        is_own = (self.slots[0] == np.arange(len(totals))[:, None]) & (self.slots[2] > 0)
-        place = np.arange(len(sums))
-        first = jnp.min(jnp.where(is_own, place, len(sums)), axis=1, keepdims=True)
-        aligned = take(sums, jnp.minimum(first + place, len(sums) - 1))
-        is_used = place < is_own.sum(axis=1, keepdims=True)
-        return totals + jnp.where(is_used[..., None, None], aligned, 0.0).sum(axis=1)
 
 
 def differentiate(function: Callable[[Array], Array], at: Any) -> tuple[Array, Array]:
@@ -264,9 +214,9 @@ def blend_sums(
         star = chunk[0] + u[0, 0], chunk[1] + v[0, 0]
         share = point_jet(weight.structure, weight.links(trial, lane), *star)
         tail, body = (pick(own, slot) for own in components)
-        return sum_rows(blend_jet(tail, body, share, u, v), chunk[4])
+        return blend_jet(tail, body, share, u, v)
 
-    return page.add(totals, page.map(on_slot, trial, abreast))
+    return page.add(totals, on_slot, trial, abreast)
 
 
 @compiled
@@ -275,14 +225,9 @@ def single_sums(trial: Trial, page: Page, jets: Array, totals: Sums, abreast: bo
 
     def on_slot(slot: Array, _: Array, chunk: Array) -> Array:
         jet = pick(jets, slot)
-        return sum_rows(joined(jet[:1], jet[3:]), chunk[4])
+        return joined(jet[:1], jet[3:])
 
-    return page.add(totals, page.map(on_slot, trial, abreast))
-
-
-def sum_rows(jet: Jet, weights: Array) -> Array:
-    """One lane's `Sums`."""
-    return jnp.einsum("ir,jr->ij", jet, joined(weights[None], jet[1:] * weights))
+    return page.add(totals, on_slot, trial, abreast)
 
 
 @compiled

@@ -8,17 +8,21 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from .._arrays import expit
+from .._copulas.base import Copula
 from .._copulas.weights import ExponentialWeight, PowerWeight
 from .._numerics.quadrature import Grid
 from .._numerics.quantiles import KNOTS, Operator, even_rule, knot_count, operator_for
 from .._runtime.devices import resident
 from .._runtime.lanes import Width, device_width, read
 from . import kernels
-from .kernels import TILE, Part, Sums, Tiling, Trial
+from .cubature import FINEST, Points, as_points
+from .kernels import TILE, Part, Tiling
+from .launches import Sums, Trial, trial_at
 from .links import Layout
 from .merging import merge
-from .pages import Book, Rows, as_rows
-from .uniform import Uniform
+from .pages import Book
+from .rows import Rows, Sample, as_rows
 
 # A search uses the first. A fit then moves along the others until two in a row agree.
 GRIDS = (Grid(24, 12), Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))
@@ -73,6 +77,14 @@ def grid_tolerance(n: int) -> float:
     return max(0.05, 1e-5 * n)
 
 
+def log_likelihood(copula: Copula, data: Sample | Rows) -> float:
+    """By the copula's own `logpdf`, apart from the engine."""
+    points = as_points(as_rows(data), 2)
+    uv = expit(points.logits.T).clip(np.finfo(float).tiny, np.nextafter(1.0, 0.0))
+    values, first, _ = points.pooled(np.asarray(copula.logpdf(uv)))
+    return float(np.sum(points.weights[first] * values))
+
+
 def condensed(rows: Rows) -> Rows:
     """The rows or, if they are many, the points that stand for them in a search."""
     return merge(rows, _MANY_CELLS) if len(rows.weights) > MANY_ROWS else rows
@@ -81,29 +93,36 @@ def condensed(rows: Rows) -> Rows:
 class ConstantLikelihood:
     """The `Likelihood` of rows that share their parameters.
 
-    If `merged`, a large data set is replaced by the points that stand for it in a search.
+    If `merged`, a large data set is replaced by the points that stand for it in a search. `rough`
+    is for a fit that only held-out rows will judge.
     """
 
+    _FIRST_GRID = 1  # After the race.
+
     def __init__(
-        self, layout: Layout, datasets: Sequence[Uniform | Rows], merged: bool = False
+        self,
+        layout: Layout,
+        datasets: Sequence[Sample | Rows],
+        merged: bool = False,
+        rough: bool = False,
     ) -> None:
-        self.layout, self.width = layout, device_width()
+        self.layout, self.width, self._merged, self._rough = layout, device_width(), merged, rough
         self._rows = [
             condensed(rows) if merged else rows
             for rows in (as_rows(uv, layout.signs) for uv in datasets)
         ]
         self._sizes = [round(rows.weights.sum()) for rows in self._rows]
-        self._books: dict[int, Book] = {}
+        self._books: dict[Any, Book] = {}
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
         layout, abreast, parts = self.layout, self.width.abreast, parts_of(self.layout)
-        pages = self._book(resolution.cells).deal(lanes)
+        pages = self._book(resolution).deal(lanes)
         nothing = no_sums(self.width.lanes, sum(layout.sizes))
 
         def single(trial: Trial) -> Sums:
             totals, unmoved = nothing, no_shifts(self.width.lanes)
             for page in pages:
-                jets = kernels.copula_at_rows(parts[0], trial, page, *unmoved, abreast)
+                jets = kernels.copula_at_rows(parts[0], trial, page.points, *unmoved, abreast)
                 totals = kernels.single_sums(trial, page, jets, totals, abreast)
             return totals
 
@@ -111,7 +130,7 @@ class ConstantLikelihood:
             totals, (shifts, tables, intervals) = nothing, margins(trial)
             for page in pages:
                 tail, body = (
-                    kernels.copula_at_rows(part, trial, page, shifts, intervals, abreast)
+                    kernels.copula_at_rows(part, trial, page.points, shifts, intervals, abreast)
                     for part in parts[:2]
                 )
                 totals = kernels.blend_sums(
@@ -145,12 +164,17 @@ class ConstantLikelihood:
             return self._step(dataset, 1, self._cells(dataset))
         if last.cells and self.is_costly(dataset, resolution):
             return Step(None)
-        agrees = grid > 1 and abs(gain) <= grid_tolerance(self._sizes[dataset])
-        is_settled = agrees or not (self.layout.is_blend or self.layout.spline)
+        tolerance = grid_tolerance(self._sizes[dataset])
+        if self.layout.is_blend or self.layout.spline:
+            is_settled = grid > 1 and abs(gain) <= tolerance
+        elif self._rows[dataset].spans is None or self._rough:
+            is_settled = True
+        else:  # With only the rules for rectangles to refine, more digits are cheap.
+            is_settled = grid > 1 and abs(gain) <= (tolerance if cells or self._merged else 1e-4)
         if not is_settled and grid + 1 < len(GRIDS):
             return self._step(dataset, grid + 1, cells)
         following = self._step(dataset, grid, 0) if cells else Step(None)
-        return following._replace(doubt=0.0 if is_settled else abs(gain))
+        return following._replace(doubt=0.0 if is_settled or abs(gain) <= tolerance else abs(gain))
 
     def log_likelihoods(self, points: Sequence[np.ndarray], grid: int) -> np.ndarray:
         """The log-likelihood of each data set at its own point."""
@@ -158,7 +182,7 @@ class ConstantLikelihood:
         for first in range(0, len(points), lanes):
             own = points[first : first + lanes]
             evaluate = self.bind(range(first, first + len(own)), Resolution(grid))
-            found.append(read(evaluate(kernels.trial_at(own, lanes)))[: len(own), 0, 0])
+            found.append(read(evaluate(trial_at(own, lanes)))[: len(own), 0, 0])
         return np.concatenate(found)
 
     def _cells(self, dataset: int) -> int:
@@ -172,11 +196,26 @@ class ConstantLikelihood:
         n = self._sizes[dataset]
         return Step(Resolution(grid, cells), 3 + 5 * n / cells if cells else float(grid == 1))
 
-    def _book(self, cells: int) -> Book:
-        if cells not in self._books:
-            datasets = {i: merge(own, cells) if cells else own for i, own in enumerate(self._rows)}
-            self._books[cells] = Book(datasets, self.width)
-        return self._books[cells]
+    def _rows_at(self, dataset: int, resolution: Resolution) -> Rows:
+        rows = self._rows[dataset]
+        return merge(rows, resolution.cells) if resolution.cells else rows
+
+    def _points(self, dataset: int, resolution: Resolution) -> Points:
+        return as_points(self._rows_at(dataset, resolution), self._level(dataset, resolution))
+
+    def _level(self, dataset: int, resolution: Resolution) -> int:
+        """The rules for rectangles are refined with the grid, so one comparison checks both."""
+        if self._rows[dataset].spans is None or resolution.grid == 0:
+            return 0
+        level = 2 + resolution.grid - self._FIRST_GRID - self.is_costly(dataset, resolution)
+        return 1 if self._rough else min(max(level, 2), FINEST)
+
+    def _book(self, resolution: Resolution) -> Book:
+        every = range(len(self._rows))
+        key = resolution.cells, *(self._level(i, resolution) for i in every)
+        if key not in self._books:
+            self._books[key] = Book({i: self._points(i, resolution) for i in every}, self.width)
+        return self._books[key]
 
 
 def parts_of(layout: Layout) -> list[Part]:

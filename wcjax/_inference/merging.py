@@ -5,16 +5,45 @@ import math
 import numpy as np
 from jaxtyping import Int
 
-from .pages import Rows
+from .rows import Rows, distinct_columns, joined_rows, remembered
 
 _FEWEST_FOR_SPREAD = 1024  # With fewer points, finer cells are worth more than their spread.
 
 
+@remembered
 def merge(rows: Rows, most: int) -> Rows:
-    """At most this many weighted points that stand for the rows.
+    """About this many weighted rows, or fewer, that stand for these."""
+    if len(rows.weights) <= most:
+        return rows
+    if rows.spans is None:
+        return _merge_points(rows, most)
+    side = 8 / math.sqrt(most)
+    is_wide = rows.spans[:, 1] - rows.spans[:, 0] > side
+    narrow = rows.where(~is_wide.any(axis=0))
+    points = _merge_points(Rows(narrow.logits, narrow.weights), most)
+    if not is_wide.any():
+        return points
+    spans = np.where(is_wide[:, None], rows.spans, rows.logits[:, None])
+    wide = _merge_wide(
+        Rows(rows.logits, rows.weights, spans).where(is_wide.any(axis=0)), side, most
+    )
+    return joined_rows([points, wide])
 
-    Each cell gives its centre of mass or, if points can be spared, four with its covariance too.
-    """
+
+def _merge_wide(rows: Rows, side: float, most: int) -> Rows:
+    """Rectangles whose ends all fall in the same steps become their mean."""
+    ends = np.reshape(rows.spans, (4, -1))  # type: ignore[arg-type]
+    while len((found := distinct_columns(np.rint(ends / side)))[0]) > most // 2:
+        side *= 1.5
+    mass = np.bincount(found[1], rows.weights)
+    means = np.array(
+        [np.bincount(found[1], rows.weights * own) / mass for own in (*rows.logits, *ends)]
+    )
+    return Rows(means[:2], mass, means[2:].reshape(2, 2, -1))
+
+
+def _merge_points(rows: Rows, most: int) -> Rows:
+    """Each cell gives its centre of mass or, if points can be spared, four with its covariance."""
     if len(rows.weights) <= most:
         return rows
     with_spread = most >= _FEWEST_FOR_SPREAD

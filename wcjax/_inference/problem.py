@@ -20,12 +20,11 @@ from .engine import Pilot, Terms, terms_within
 from .likelihood import ConstantLikelihood
 from .links import Layout, layout_of
 from .optimiser import Box
-from .pages import Rows
 from .results import FitResult
+from .rows import Rows, Sample, middles
 from .spline.likelihood import SplineLikelihood
 from .spline.smoothness import penalty_on
 from .starts import default_starts, usual_starts
-from .uniform import Uniform
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Fixed = Mapping[str, float] | Iterable[str]
@@ -60,18 +59,18 @@ class Problem:
         return terms._replace(pilot=self.pilot, slack=_SLACK) if self.pilot else terms
 
     def likelihood(
-        self, datasets: Sequence[Uniform | Rows], *, rough: bool = False
+        self, datasets: Sequence[Sample | Rows], *, rough: bool = False
     ) -> ConstantLikelihood:
-        """`rough` is for a fit that held-out rows will judge."""
-        if self.layout.spline:
-            return SplineLikelihood(self.layout, datasets, self.merged, rough)
-        return ConstantLikelihood(self.layout, datasets, self.merged)
+        kind = SplineLikelihood if self.layout.spline else ConstantLikelihood
+        return kind(self.layout, datasets, self.merged, rough)
 
-    def starts(self, uv: Uniform) -> list[Float[np.ndarray, " parameters"]]:
+    def starts(self, uv: Sample) -> list[Float[np.ndarray, " parameters"]]:
         """Distinct starts within the bounds, on the link scale."""
         starts = [] if self.given_start is None else [self.given_start]
         if self.chosen_starts:
-            starts += default_starts(self.declared, self.layout, self.box, uv, self.chosen_starts)
+            starts += default_starts(
+                self.declared, self.layout, self.box, middles(uv), self.chosen_starts
+            )
         clipped = map(self.box.nearest, starts)
         return list({start.tobytes(): start for start in clipped}.values())
 

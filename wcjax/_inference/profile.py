@@ -11,7 +11,6 @@ from .covariates.results import CovariateFit
 from .likelihood import grid_tolerance
 from .profile_paths import Path, Point, path_of
 from .results import FitResult, normal_multiplier
-from .uniform import vetted
 
 DependenceClass = Literal["dependent", "independent", "undecided"]
 
@@ -62,7 +61,7 @@ def profile_interval(
     loaded from a file. Each end is checked from several starts, in case it lies on another peak.
     """
     target = normal_multiplier(level)
-    path = path_of(result, vetted(uv)[0], name, covariates)
+    path = path_of(result, uv, name, covariates)
     slack = 2 * grid_tolerance(result.n)  # Two heights may come from different grids.
     if not abs(path.height - result.log_likelihood) <= slack:
         raise InputError(

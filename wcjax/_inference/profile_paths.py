@@ -16,8 +16,9 @@ from .likelihood import ConstantLikelihood, Likelihood, Resolution
 from .optimiser import Box
 from .problem import Problem, find_parameter, links_of, problem_of
 from .results import FitResult
+from .rows import Sample
 from .search import height_at, search
-from .uniform import Uniform
+from .uniform import as_sample
 from .verdict import has_converged
 
 _STIFFNESS = 1e4  # Of the penalty that holds a coefficient, relative to the likelihood's curvature.
@@ -42,7 +43,7 @@ class Path(NamedTuple):
     shown: Callable[[float], float]
 
 
-def path_of(result: Any, uv: Uniform, name: str, covariates: Any) -> Path:
+def path_of(result: Any, uv: Any, name: str, covariates: Any) -> Path:
     if not isinstance(result, FitResult | CovariateFit):
         raise InputError(
             "A profile needs the result of wc.fit or wc.fit_covariates; "
@@ -58,6 +59,7 @@ def path_of(result: Any, uv: Uniform, name: str, covariates: Any) -> Path:
         )
     if name in base.fixed:
         raise InputError(f"{name} was held fixed, so it has no interval. Fit it freely first.")
+    uv = as_sample(uv, base.ties)[0]
     if len(uv) != base.n:
         raise InputError(
             f"These are not the data of this fit, which had {base.n:,} rows, not {len(uv):,}."
@@ -83,7 +85,7 @@ def _step(error: float, most: float = 0.5) -> float:
     return min(error, most) if error > 0 else most / 2
 
 
-def _constant_path(fit: FitResult, problem: Problem, uv: Uniform, name: str) -> Path:
+def _constant_path(fit: FitResult, problem: Problem, uv: Sample, name: str) -> Path:
     parameter, index = find_parameter(fit.copula, name), list(problem.declared).index(name)
     links = np.clip(links_of(fit.copula), *problem.box)
 
@@ -105,9 +107,7 @@ def _constant_path(fit: FitResult, problem: Problem, uv: Uniform, name: str) -> 
     )
 
 
-def _covariate_path(
-    fit: CovariateFit, problem: Problem, uv: Uniform, name: str, table: Any
-) -> Path:
+def _covariate_path(fit: CovariateFit, problem: Problem, uv: Sample, name: str, table: Any) -> Path:
     """A coefficient is a combination of the anchors' links, so a stiff penalty holds it."""
     if name not in fit._names:
         raise InputError(f"This fit has no coefficient {name!r}. It has: {', '.join(fit._names)}.")

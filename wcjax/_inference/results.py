@@ -13,6 +13,7 @@ from .._copulas.families.spline import splines_in
 from .._copulas.parameters import declared_parameters, named_parameters
 from .._errors import InputError
 from .._printing import Summarised, Summary
+from .uniform import Ties
 
 Status = Literal["converged", "on_bound", "not_identified", "not_converged", "failed"]
 
@@ -33,7 +34,8 @@ class FitResult(Summarised):
     reasons to doubt the numbers.
 
     For a model with a spline, `penalty` is the one that cross-validation chose. `held_out` has each
-    fold's score after a search with `criterion="cv"`.
+    fold's score after a search with `criterion="cv"`. `ties` is "interval" if any rows were taken
+    as rectangles; each then adds the log of its mass over its area.
     """
 
     copula: Copula
@@ -52,6 +54,7 @@ class FitResult(Summarised):
     penalty: float | None = None
     effective_parameters: float | None = None
     held_out: tuple[float, ...] = ()
+    ties: Ties = "midrank"
 
     @property
     def model(self) -> str:
@@ -107,6 +110,7 @@ class FitResult(Summarised):
             f"{self.model} fitted to {self.n:,} rows: {self.status.replace('_', ' ')}",
             f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
         ]
+        heading[0] += ", with ties as intervals" * (self.ties == "interval")
         if self.penalty is not None:
             size = splines_in(self.copula)[0].size
             heading.append(

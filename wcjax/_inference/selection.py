@@ -16,7 +16,8 @@ from .fitting import Model, failed_fit, fit_checked, with_warnings
 from .problem import Bounds, Problem, as_bounds, links_of, make_problem, problem_of
 from .ranking import Criterion, Ranking, in_order
 from .results import FitResult
-from .uniform import Uniform, vetted
+from .rows import Sample
+from .uniform import Ties, as_sample
 from .validation import Folds, held_out_scores, make_folds
 
 DEFAULT_MODELS = (
@@ -46,6 +47,7 @@ def select(
     bounds: Bounds | None = None,
     starts: int | None = None,
     progress: bool = True,
+    ties: Ties = "midrank",
 ) -> Ranking:
     """Fit several models to data on uniform margins, and rank them.
 
@@ -54,15 +56,16 @@ def select(
     `bodies` and `weights` give every combination, with the paper's choices for any left out.
     Each entry of `bounds` applies to the models that have a parameter of that name.
     `criterion` is "aic", "bic", or "cv" for cross-validation on blocks of consecutive rows.
+    `ties` is as for `fit`.
     """
     problems = make_problems(models, bounds, starts, (tails, bodies, weights))
-    data, doubts = vetted(uv)
+    data, doubts = as_sample(uv, ties)
     for message in doubts:
         warn(message)
     return rank(problems, data, criterion, progress)
 
 
-def rank(problems: list[Problem], data: Uniform, criterion: Criterion, progress: bool) -> Ranking:
+def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: bool) -> Ranking:
     """Fit checked problems to checked data, and issue the ranking's warnings."""
     if criterion not in get_args(Criterion):
         raise InputError(f'criterion must be "cv", "aic" or "bic"; got {criterion!r}.')

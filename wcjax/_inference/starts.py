@@ -12,7 +12,7 @@ from jaxtyping import Float
 from .._copulas.parameters import Parameter
 from .links import Layout
 from .optimiser import Box
-from .uniform import Uniform
+from .rows import Uniform
 
 # Link-scale offsets that spread a parameter whose declared start is one number.
 _SPREAD = (0.0, 1.0, -1.0, 0.5, -0.5, 2.0)

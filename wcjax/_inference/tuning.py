@@ -10,11 +10,10 @@ import numpy as np
 from .._copulas.families.spline import knots, size_for
 from .likelihood import condensed
 from .optimiser import Box
-from .pages import as_rows
 from .problem import Problem, resized
+from .rows import Sample, as_rows, middles
 from .search import search
 from .starts import associations, start_for
-from .uniform import Uniform
 from .validation import held_out_scores, make_folds, rough_terms
 
 # A penalty is ten to a power. At the stiffest, a spline alone is all but a Gaussian copula.
@@ -28,7 +27,7 @@ class _Trial(NamedTuple):
     links: np.ndarray
 
 
-def tuned(problem: Problem, uv: Uniform) -> Problem:
+def tuned(problem: Problem, uv: Sample) -> Problem:
     """The problem with its penalty, and a start near its peak.
 
     The penalty is relaxed a step at a time, with a blend's tail kept in its corner: against a stiff
@@ -84,9 +83,9 @@ def _peak_of(trials: Iterator[_Trial]) -> _Trial:
     return best
 
 
-def _start(problem: Problem, uv: Uniform) -> np.ndarray:
+def _start(problem: Problem, uv: Sample) -> np.ndarray:
     """A Gaussian copula for the surface, under a tail that has almost no weight."""
-    layout, tau = problem.layout, associations(uv, problem.layout.signs)[0]
+    layout, tau = problem.layout, associations(middles(uv), problem.layout.signs)[0]
     links = start_for(problem.declared, layout, (max(tau, 0.05), 0.0, 0.005))
     span, rho = layout.span(layout.is_blend), min(max(math.sin(math.pi / 2 * tau), -0.9), 0.9)
     z = knots(math.isqrt(span.stop - span.start))

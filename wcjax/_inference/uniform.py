@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn, get_args
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -10,8 +10,9 @@ from jaxtyping import Bool, Float
 from .._arrays import as_floats
 from .._errors import InputError
 from .._limits import MAX_ROWS
+from .rows import Boxes, Sample, Uniform, boxed
 
-Uniform = Float[np.ndarray, "n 2"]
+Ties = Literal["interval", "midrank"]
 
 MIN_ROWS = 10
 _REMEDY = "Put the data on uniform margins first, with wc.pseudo_observations(data)."
@@ -34,6 +35,37 @@ def pseudo_observations(x: Any) -> Float[np.ndarray, "n ..."]:
         order = np.argsort(column)
         ranks[order, j] = _average_ranks(_run_lengths(column[order]))
     return (ranks / (len(values) + 1)).reshape(values.shape)
+
+
+def checked_ties(ties: Any) -> Ties:
+    if ties not in get_args(Ties):
+        raise InputError(f'ties must be "interval" or "midrank"; got {ties!r}.')
+    return ties
+
+
+def stand_for_intervals(column: Float[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
+    """Which values do: the tied ones or, if most of them are tied, all, as they were all rounded.
+
+    The commonest value does not count towards that, since zeros do not make the rest discrete.
+    """
+    _, kind, counts = np.unique(column, return_inverse=True, return_counts=True)
+    others = np.delete(counts, counts.argmax())
+    return (counts[kind] > 1) | (2 * others[others > 1].sum() > others.sum())
+
+
+def as_sample(uv: Any, ties: Ties = "midrank") -> tuple[Sample, tuple[str, ...]]:
+    """`vetted` data. Under "interval", tied values stand for the ranks that they share."""
+    if isinstance(uv, Boxes):
+        return uv, ()
+    points, doubts = vetted(uv, ties=checked_ties(ties) == "midrank")
+    if ties == "midrank":
+        return points, doubts
+    counts = np.array(
+        [[np.searchsorted(np.sort(x), x, side) for side in ("left", "right")] for x in points.T]
+    )
+    with np.errstate(divide="ignore"):
+        spans = np.log(counts / (len(points) - counts))
+    return boxed(points, spans, np.column_stack(list(map(stand_for_intervals, points.T)))), doubts
 
 
 def vetted(
@@ -70,7 +102,7 @@ def vetted(
         if ties and len(runs) < n and (tied := runs.max()) >= max(n / 10, 5):
             doubts.append(
                 f"{name} has {tied / n:.0%} of its values tied. A copula takes the data as "
-                "continuous, so its fit is only approximate."
+                'continuous, so its fit is only approximate. ties="interval" allows for them.'
             )
     return values, tuple(doubts)
 

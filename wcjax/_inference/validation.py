@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from .._arrays import expit
 from .engine import Terms
-from .likelihood import condensed
-from .pages import Rows, as_rows
+from .likelihood import condensed, log_likelihood
 from .problem import Problem
+from .rows import Rows, Sample, as_rows
 from .search import search
-from .uniform import Uniform
 
 FOLDS, _BLOCKS_A_FOLD = 10, 3
 
@@ -23,23 +21,16 @@ class Folds(NamedTuple):
     held_out: list[Rows]
 
 
-def make_folds(uv: Uniform) -> Folds:
+def make_folds(uv: Sample) -> Folds:
     """The record is cut into equal blocks, which are dealt to the folds in turn."""
-    rows, blocks = as_rows(uv), min(FOLDS * _BLOCKS_A_FOLD, len(uv))
-    fold = np.arange(len(uv)) * blocks // len(uv) % FOLDS
-
-    def among(chosen: np.ndarray) -> Rows:
-        return Rows(rows.logits[:, chosen], rows.weights[chosen])
-
-    return Folds(
-        [condensed(among(fold != i)) for i in range(FOLDS)],
-        [among(fold == i) for i in range(FOLDS)],
-    )
+    fold = np.arange(len(uv)) * min(FOLDS * _BLOCKS_A_FOLD, len(uv)) // len(uv) % FOLDS
+    training = [condensed(as_rows(uv[fold != i])) for i in range(FOLDS)]
+    return Folds(training, [as_rows(uv[fold == i]) for i in range(FOLDS)])
 
 
 def rough_terms(problem: Problem, folds: Folds) -> Terms:
     """For a fit that is only scored. What it leaves ungained is far inside the score's error."""
-    n = sum(len(rows.weights) for rows in folds.held_out)
+    n = sum(rows.weights.sum() for rows in folds.held_out)
     slack = max(0.02, 5e-6 * n) if problem.layout.spline else 1e-3
     return problem.terms._replace(slack=slack, pilot=None)
 
@@ -47,11 +38,10 @@ def rough_terms(problem: Problem, folds: Folds) -> Terms:
 def held_out_scores(problem: Problem, folds: Folds, start: np.ndarray) -> Scores:
     """Each fold's log-likelihood under a refit to the others, from `start`. −∞ where that fails."""
     if not problem.declared:
-        points = (expit(rows.logits.T) for rows in folds.held_out)
-        return np.array([np.sum(np.asarray(problem.copula.logpdf(uv))) for uv in points])
+        return np.array([log_likelihood(problem.copula, rows) for rows in folds.held_out])
     terms = rough_terms(problem, folds)
     peaks = search(problem.likelihood(folds.training, rough=True), terms, [[start]] * FOLDS)
     ends, grid = [peak.ascent.links for peak in peaks], max(peak.grid for peak in peaks)
-    scores = problem.likelihood(folds.held_out).log_likelihoods(ends, grid)
+    scores = problem.likelihood(folds.held_out, rough=True).log_likelihoods(ends, grid)
     is_sound = np.isfinite(scores + [peak.ascent.height for peak in peaks])
     return np.where(is_sound, scores, -np.inf)

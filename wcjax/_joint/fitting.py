@@ -3,20 +3,23 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.fitting import Model, fit_or_raise
 from .._inference.problem import Bounds, Fixed, make_problem
 from .._inference.ranking import Criterion
+from .._inference.rows import middles
 from .._inference.selection import make_problems, rank, record_models
-from .._inference.uniform import vetted
+from .._inference.uniform import Ties, vetted
 from .._margins.base import Tail
-from .._margins.fitting import make_margin, margin_warnings
+from .._margins.fitting import Settings, make_margin, margin_warnings
 from .events import variable_index
+from .frames import read_frame
 from .misfit import misfit_warnings
-from .model import JointModel, joint_model, uniform_rows
+from .model import JointModel, joint_model
 from .probabilities import Distribution
-from .records import read_frame
 
 
 def fit_joint(
@@ -32,6 +35,8 @@ def fit_joint(
     fixed: Fixed | None = None,
     starts: int | None = None,
     progress: bool = True,
+    ties: Ties = "interval",
+    censored: Mapping[str, ArrayLike] | None = None,
 ) -> JointModel:
     """Fit margins to two variables in their own units, and then a copula.
 
@@ -39,8 +44,9 @@ def fit_joint(
     `quantile`, `threshold` and `tail` take one value for both variables, or a dict by name.
 
     Args:
-        frame: A DataFrame or dict with two numeric columns, a `Table`, or an array of shape (n, 2),
-            whose columns are called "x" and "y". For a block bootstrap, keep it in time order.
+        frame: Two numeric columns: a data frame of any library, an xarray Dataset, a dict, a
+            `Table`, or an array of shape (n, 2), whose columns are called "x" and "y". Rows are put
+            in the order of any dates; without dates, keep them in time order.
         model: One model, as for `fit`; a list of them, or "all", to rank as `select` does; or None
             for the default search.
         margins: "gpd" (empirical with a GPD tail), "ranks", or a frozen scipy.stats distribution.
@@ -51,23 +57,29 @@ def fit_joint(
             adds spline bodies to the default search. "aic" gives the paper's analysis.
         bounds, fixed, starts: As for `fit`. `fixed` needs a single model.
         progress: Whether a search shows a progress bar.
+        ties: "interval" takes a tied or rounded value as the interval that it stands for.
+            "midrank" takes it as exact, as the paper does.
+        censored: Flags by name, one for each row: 1 if the real value is at least the one given,
+            −1 if it is at most that, and 0 if it is exact.
     """
-    names, record, notes, messages = read_frame(frame)
-    rows = record.rows
-    settings = zip(
+    names, record, notes, messages = read_frame(frame, censored, ties)
+    settings = map(
+        Settings,
         _for_each(margins, names, "gpd"),
         _for_each(quantile, names, 0.9),
         _for_each(threshold, names, None),
         _for_each(tail, names, "upper"),
-        strict=True,
     )
-    fitted = [make_margin(n, x, *own) for n, x, own in zip(names, rows.T, settings, strict=True)]
-    for margin, values in zip(fitted, rows.T, strict=True):
-        messages += margin_warnings(margin, values)
+    fitted = []
+    for name, column, own in zip(names, record.columns(), settings, strict=True):
+        fitted.append(margin := make_margin(name, *column, own))
+        messages += margin_warnings(margin, *column)
     for message in messages:
         warn(message)
 
-    (uv, doubts), ranking = vetted(uniform_rows(fitted, rows), names, ties=False), None
+    uv, ranking = record.on_copula_scale(fitted), None
+    # The middles of intervals that overlap need not look uniform.
+    doubts = () if record.is_censored else vetted(middles(uv), names, ties=False)[1]
     if isinstance(model, Copula | type) or (isinstance(model, str) and model != "all"):
         result = fit_or_raise(make_problem(model, bounds, fixed, starts), uv, True, doubts)
         messages += [f"{result.model}: {text}" for text in result.warnings]
@@ -80,7 +92,7 @@ def fit_joint(
         ranking = rank(problems, uv, criterion, progress)
         result = ranking.best
         messages += [*doubts, *ranking.warnings]
-    for message in misfit_warnings(Distribution(result.copula, fitted), rows):
+    for message in misfit_warnings(Distribution(result.copula, fitted), record):
         messages.append(f"{result.model}: {message}")
         warn(messages[-1])
     return joint_model(fitted, result, record, ranking, tuple(messages), notes)

@@ -13,9 +13,12 @@ from jaxtyping import Float
 
 from .._arrays import Floats
 from .._copulas.evaluation import rough_cells
-from .._margins.scales import to_logit
+from .._margins.base import Margin
+from .._margins.censored import just_beyond
+from .._margins.scales import half_steps, to_logit
 from .events import Event, Interval
 from .probabilities import Distribution
+from .records import Record
 from .rectangles import ROUGH
 
 _SHARES = np.array([0.5, 0.25, *(0.1 * 10 ** (-np.arange(12) / 2))])
@@ -41,8 +44,8 @@ class Comparison(NamedTuple):
     misfits: list[Misfit]  # The worst that faces each corner, worst first.
 
 
-def misfit_warnings(distribution: Distribution, rows: Floats) -> list[str]:
-    misfits = compare(distribution, rows).misfits
+def misfit_warnings(distribution: Distribution, record: Record) -> list[str]:
+    misfits = compare(distribution, record).misfits
     clauses = [
         f"{_count(expected)} with {event.label}, but the record has {observed:,}"
         for event, expected, observed in misfits
@@ -58,8 +61,12 @@ def _count(expected: float) -> str:
     return f"{shown} row{'s' * (shown != '1')}"
 
 
-def compare(distribution: Distribution, rows: Floats) -> Comparison:
-    n, cuts = len(rows), list(map(_cuts, rows.T))
+def compare(distribution: Distribution, record: Record) -> Comparison:
+    n, rows = len(record), record.placed
+    cuts = [
+        _settled(_cuts(x), margin, *column)
+        for x, margin, column in zip(rows.T, distribution.margins, record.columns(), strict=True)
+    ]
     expected = n * _cell_masses(distribution, cuts)
     # Blocks long enough to hold a spell of like rows, and many enough to show how they vary.
     block = np.arange(n) * max(round(math.sqrt(n) / 2), 2) // n
@@ -82,6 +89,22 @@ def _cuts(values: Floats) -> Floats:
     cuts = np.unique([round(x, d) for x, d in zip(exact.tolist(), digits.tolist(), strict=True)])
     below, first = np.unique(np.searchsorted(ordered, cuts), return_index=True)
     return cuts[first][np.minimum(below, n - below) >= _FEWEST] + 0.0
+
+
+def _settled(cuts: Floats, margin: Margin, values: Floats, flags: np.ndarray | None) -> Floats:
+    """The cuts that the record settles. In a rounded tail they move to between two steps, and one
+    is dropped if censored rows that may lie on either side could sway its counts."""
+    if flags is None or not len(cuts):
+        return cuts
+    exact = np.sort(values[flags == 0])
+    following = exact[np.searchsorted(exact, cuts).clip(max=len(exact) - 1)]
+    reach = half_steps(margin, following)
+    cuts = np.unique(np.where(reach > 0, [float(f"{x:.12g}") for x in following - reach], cuts))
+    above, below = np.sort(values[flags > 0]), np.sort(values[flags < 0])
+    unsure = np.searchsorted(above, cuts) + len(below) - np.searchsorted(below, cuts, "right")
+    under = np.searchsorted(np.sort(just_beyond(values, flags)), cuts)
+    smaller = np.minimum(under, len(values) - under)
+    return cuts[(10 * unsure <= smaller) & (smaller >= _FEWEST)]
 
 
 def _cell_masses(distribution: Distribution, cuts: list[Floats]) -> Floats:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +14,11 @@ from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.ranking import Ranking
 from .._inference.results import FitResult
+from .._inference.rows import Sample, middles
 from .._limits import checked_count
 from .._margins.base import Margin, in_words
 from .._margins.empirical import EmpiricalMargin
-from .._margins.scales import from_uniform, to_uniform
+from .._margins.scales import from_uniform
 from .._printing import Summarised, Summary, summary_of
 from .curves import return_curve
 from .events import EventLike, parse_event, parse_query, variable_index
@@ -67,8 +68,14 @@ class JointModel(Summarised):
 
     @property
     def uniform_data(self) -> Floats:
-        """Those rows on the copula's scale."""
-        return uniform_rows(self.margins.values(), self._record.rows)
+        """Those rows on the copula's scale. An interval is given by its middle."""
+        return middles(sample_of(self))
+
+    @property
+    def censored(self) -> "pd.DataFrame":
+        """Row for row with `data`: 1 for at least that value, −1 for at most, and 0 for exact."""
+        flags = self._record.flags
+        return self._frame(np.zeros((self.fit.n, 2), np.int8) if flags is None else flags)
 
     def probability(self, event: EventLike, given: EventLike | None = None) -> float:
         """The probability that one row satisfies `event`, if it satisfies `given`.
@@ -118,7 +125,7 @@ class JointModel(Summarised):
     def _distribution(self) -> Distribution:
         return Distribution(self.copula, list(self.margins.values()))
 
-    def _frame(self, rows: Floats) -> "pd.DataFrame":
+    def _frame(self, rows: np.ndarray) -> "pd.DataFrame":
         import pandas as pd
 
         return pd.DataFrame(rows, columns=list(self.names), copy=True)
@@ -159,18 +166,25 @@ def record_of(joint: JointModel) -> Record:
     return joint._record
 
 
-def oriented_rows(joint: JointModel) -> Floats:
-    """The data, negated where low values are the extreme ones."""
-    return joint._record.rows * [1 if own.tail == "upper" else -1 for own in joint.margins.values()]
+def signs_of(joint: JointModel) -> list[int]:
+    """−1 for a variable whose low values are the extreme ones, else 1."""
+    return [1 if margin.tail == "upper" else -1 for margin in joint.margins.values()]
 
 
-def uniform_rows(margins: Iterable[Margin], rows: Floats) -> Floats:
-    return np.column_stack(list(map(to_uniform, margins, rows.T)))
+def sample_of(joint: JointModel) -> Sample:
+    """What the copula was fitted to."""
+    return joint._record.on_copula_scale(list(joint.margins.values()))
 
 
 def simulate(joint: JointModel, seed_or_key: Any, n: int) -> Floats:
     uv = np.asarray(joint.copula.sample(seed_or_key, n))
     return np.column_stack(list(map(from_uniform, joint.margins.values(), uv.T)))
+
+
+def simulated_record(joint: JointModel, n: int, generator: np.random.Generator) -> Record:
+    """Draws from the model, rounded and censored as its record was."""
+    rows = simulate(joint, int(generator.integers(2**63)), n)
+    return joint._record.imitated(rows, list(joint.margins.values()), generator)
 
 
 def is_same_model(one: JointModel, other: JointModel) -> bool:

@@ -1,103 +1,96 @@
-"""From a user's frame to the rows that a joint model is fitted to."""
+"""The rows that a joint model is fitted to, and how they were recorded."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+import dataclasses
+import functools
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats, as_floats
-from .._errors import InputError
-from .._inference.uniform import MIN_ROWS
-from .events import variable_index
+from .._arrays import Floats
+from .._inference.rows import Sample, boxed
+from .._inference.uniform import stand_for_intervals
+from .._margins.base import Margin
+from .._margins.censored import Flags, censored_like, just_beyond
+from .._margins.scales import half_steps, to_spans, to_uniform
 
-if TYPE_CHECKING:
-    import pandas as pd
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Record:
+    """Complete rows of two variables, in their own units and in time order.
 
-class Record(NamedTuple):
-    """Complete rows of two variables, in their own units and in their order."""
+    Attributes:
+        dropped: The positions, in the data as given, of the rows that lacked a value.
+        flags: Which values are censored. None if ties are taken as midranks.
+        order: Where each row stood among the complete rows as given, if they have been sorted.
+        source: The real record, if this one is a replicate of it.
+    """
 
     rows: Floats
-    dropped: tuple[int, ...] = ()  # Positions in the data as given, to line up group labels.
+    dropped: tuple[int, ...] = ()
+    flags: Flags | None = None
+    order: np.ndarray | None = None
+    source: "Record | None" = None
 
+    def columns(self) -> list[tuple[Floats, Flags | None]]:
+        return [(self.rows[:, i], None if self.flags is None else self.flags[:, i]) for i in (0, 1)]
 
-class Reading(NamedTuple):
-    names: list[str]
-    record: Record
-    notes: tuple[str, ...]
-    warnings: list[str]
+    @property
+    def is_censored(self) -> bool:
+        return self.flags is not None and bool(self.flags.any())
 
+    @property
+    def placed(self) -> Floats:
+        """The rows, with each censored value just beyond its limit."""
+        return self.rows if self.flags is None else just_beyond(self.rows, self.flags)
 
-@runtime_checkable
-class ReadTable(Protocol):
-    """A frame with an account of how it was read, as `read_table` gives."""
+    def on_copula_scale(self, margins: Sequence[Margin]) -> Sample:
+        """Points, or rectangles where values are tied, rounded or censored.
 
-    frame: "pd.DataFrame"
-    rows_read: int
-    dropped: dict[str, int]
-    notes: tuple[str, ...]
+        A replicate's values stand for intervals where the real record's do, so that resampling,
+        which repeats rows, does not make ties of its own.
+        """
+        tied = [None, None] if self.flags is None else (self.source or self)._tied_values
+        if self.flags is None or (
+            not self.is_censored and all(own is not None and not own.size for own in tied)
+        ):
+            return np.column_stack(list(map(to_uniform, margins, self.rows.T)))
+        spans, middles, is_interval = [], [], []
+        for margin, x, flags, own in zip(margins, self.rows.T, self.flags.T, tied, strict=True):
+            span, middle = to_spans(margin, x, flags)
+            is_tied = True if own is None else np.isin(x, own)
+            spans.append(span)
+            middles.append(middle)
+            is_interval.append(is_tied | (flags != 0) | (half_steps(margin, x) > 0))
+        return boxed(np.column_stack(middles), np.stack(spans), np.column_stack(is_interval))
 
+    @functools.cached_property
+    def _tied_values(self) -> list[Floats | None]:
+        """For each variable, the exact values that stand for intervals. None means all."""
+        exact = [x if flags is None else x[flags == 0] for x, flags in self.columns()]
+        marked = zip(exact, map(stand_for_intervals, exact), strict=True)
+        return [None if own.all() else np.unique(x[own]) for x, own in marked]
 
-def read_frame(frame: Any) -> Reading:
-    """The record in a DataFrame, a dict, an array or a table, and what was left out."""
-    notes: tuple[str, ...] = ()
-    messages = []
-    if isinstance(frame, ReadTable):
-        if lost := frame.rows_read - len(frame.frame):
-            reasons = ", ".join(f"{count:,} {reason}" for reason, count in frame.dropped.items())
-            messages.append(f"Dropped {lost:,} of {frame.rows_read:,} rows: {reasons}.")
-        frame, notes = frame.frame, frame.notes
-    names, given, left_out = _columns(frame)
-    if left_out:
-        messages.append(f"Fitted {names}, and left out {left_out}, which hold no numbers.")
-    missing = np.isnan(given).any(axis=1)
-    rows = given[~missing]
-    if missing.any():
-        messages.append(f"Dropped {missing.sum():,} of {len(given):,} rows, which lack a value.")
-    if len(rows) < MIN_ROWS:
-        raise InputError(f"A fit needs at least {MIN_ROWS} complete rows; got {len(rows)}.")
-    return Reading(names, Record(rows, tuple(np.flatnonzero(missing).tolist())), notes, messages)
+    def __len__(self) -> int:
+        return len(self.rows)
 
+    def resampled(self, indices: np.ndarray) -> "Record":
+        flags = None if self.flags is None else self.flags[indices]
+        return Record(self.rows[indices], flags=flags, source=self)
 
-def _columns(frame: Any) -> tuple[list[str], Floats, list[str]]:
-    """The variables' names, their values, and the names of any other columns but dates."""
-    if isinstance(frame, Mapping):
-        import pandas as pd
-
-        try:
-            frame = pd.DataFrame(frame)
-        except ValueError as error:
-            raise InputError(f"The data must be two columns of equal length: {error}.") from None
-    names, left_out = ["x", "y"], []
-    if hasattr(frame, "columns"):
-        if len(frame.columns) != 2 and hasattr(frame, "select_dtypes"):
-            others = frame.select_dtypes(exclude="number").items()
-            left_out = [str(name) for name, column in others if _is_label(name, column)]
-            frame = frame.select_dtypes("number", exclude="timedelta")
-        names = [str(name) for name in frame.columns]
-        if len(names) != 2:
-            raise InputError(
-                f"The data need exactly two numeric columns; they have {names}. Choose two, as in "
-                'frame[["temperature", "ozone"]].'
-            )
-        variable_index(names[0], names)  # Refuses two columns of one name.
-    values = as_floats(frame, "The data")
-    if values.ndim != 2 or values.shape[1] != 2:
-        raise InputError(f"The data must have shape (n, 2); got {values.shape}.")
-    return names, values, left_out
-
-
-def _is_label(name: Any, column: Any) -> bool:
-    """True for text, False for dates. Numbers held as text may be a variable, so are refused."""
-    import pandas as pd
-
-    text = column.dropna().astype(str)
-    if column.dtype.kind in "Mm" or (len(text) and text.str.match(r"\d{4}-\d\d\b").all()):
-        return False
-    is_number = pd.to_numeric(text.str.strip("<> ").str.replace(",", "."), errors="coerce").notna()
-    if is_number.any() and is_number.mean() >= 0.5:
-        raise InputError(
-            f"Column {name!r} holds numbers as text, perhaps because of entries such as '<0.5'. "
-            "Convert it with pd.to_numeric, or pass only the two columns to fit."
-        )
-    return True
+    def imitated(
+        self, rows: Floats, margins: Sequence[Margin], generator: np.random.Generator
+    ) -> "Record":
+        """Simulated rows, rounded and censored as this record's were."""
+        if self.flags is None:
+            return Record(rows)
+        treated = []
+        for margin, x, real, flags in zip(margins, rows.T, self.rows.T, self.flags.T, strict=True):
+            x, found = censored_like(x, real, flags, generator)
+            steps, exact = 2 * half_steps(margin, x) * (found == 0), real[flags == 0]
+            if (is_rounded := steps > 0).any():
+                # Any recorded value of the rounded part shows where its steps fall.
+                anchor, step = exact[half_steps(margin, exact).argmax()], steps.max()
+                x = np.where(is_rounded, anchor + step * np.rint((x - anchor) / step), x)
+            treated.append((x, found))
+        values, flagged = map(np.column_stack, zip(*treated, strict=True))
+        return Record(values, flags=flagged, source=self)

@@ -29,6 +29,7 @@ class Margin(ABC):
             raise InputError(f"tail must be 'upper' or 'lower'; got {tail!r}.")
         self.name = str(name)
         self.tail = tail
+        self._takes_intervals = False  # Whether the copula is given its ties as intervals.
 
     def cdf(self, x: ArrayLike) -> Floats:
         """P(X ≤ x)."""
@@ -66,22 +67,17 @@ class Margin(ABC):
         """Data on the copula's scale, with the extreme end at 1 and ties at their middle."""
 
     @abstractmethod
-    def _refit(self, values: ArrayLike) -> "Margin":
-        """The same kind of margin, with the same settings, on new data. Issues no warning."""
-
-    @abstractmethod
     def _in_words(self) -> str: ...
+
+    def _half_steps(self, x: Floats) -> Floats | float:
+        """How far each recorded value may be from the real one, where this margin is continuous."""
+        return 0.0
 
     def _checked_points(self, x: ArrayLike) -> Floats:
         points = as_floats(x, f"The {self.name} values")
         if np.isnan(points).any():
             raise InputError(f"Some {self.name} values are missing (NaN). Drop them first.")
         return points
-
-
-def refit(margin: Margin, values: ArrayLike) -> Margin:
-    """The same kind of margin, with the same settings, on new data."""
-    return margin._refit(values)
 
 
 def in_words(margin: Margin) -> str:

@@ -33,7 +33,7 @@ class EmpiricalMargin(Margin):
 
     @property
     def warnings(self) -> list[str]:
-        return tie_warnings(self._values, self.name)
+        return [] if self._takes_intervals else tie_warnings(self._values, self.name)
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
         n = self._values.size
@@ -60,8 +60,12 @@ class EmpiricalMargin(Margin):
         rank.flat[order] = (below + through + 1) / 2
         return (rank if self.tail == "upper" else n + 1 - rank) / (n + 1)
 
-    def _refit(self, values: ArrayLike) -> "EmpiricalMargin":
-        return EmpiricalMargin(values, tail=self.tail, name=self.name)
+    def _recorded(self) -> tuple[Floats, np.ndarray]:
+        """The data in ascending order, and their flags of censoring."""
+        return self._values, np.zeros(self._values.size, np.int8)
+
+    def _censoring(self) -> str:
+        return ""
 
     def _in_words(self) -> str:
         return "ranks" + ", with low values as the extreme ones" * (self.tail == "lower")

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._arrays import Floats
 from .._errors import InputError
@@ -13,7 +12,9 @@ from .base import Margin, Tail
 class ScipyMargin(Margin):
     """A known distribution, continuous or on whole numbers. Refitting leaves it as it is."""
 
-    def __init__(self, distribution: Any, *, tail: Tail = "upper", name: str = "x") -> None:
+    def __init__(
+        self, distribution: Any, *, tail: Tail = "upper", name: str = "x", step: float = 0.0
+    ) -> None:
         from scipy import stats
 
         super().__init__(tail, name)
@@ -26,6 +27,7 @@ class ScipyMargin(Margin):
             )
         self._distribution = distribution
         self._is_discrete = isinstance(family, stats.rv_discrete)
+        self._step = 0.0 if self._is_discrete else step
         self._median = distribution.median()
         if np.ndim(self._median) != 0 or not np.isfinite(self._median):
             raise InputError(
@@ -50,7 +52,9 @@ class ScipyMargin(Margin):
         return np.clip(self._distribution.isf(probability), *self._distribution.support())
 
     def _mid_probability(self, x: Floats) -> Floats:
-        low, high = np.add(self._split(x, inclusive=True), self._split(x, inclusive=False)) / 2
+        reach = self._step / 2
+        ends = self._split(x + reach, inclusive=True), self._split(x - reach, inclusive=False)
+        low, high = np.add(*ends) / 2
         impossible = ~((low > 0) & (high > 0))
         if impossible.any():
             raise InputError(
@@ -60,8 +64,8 @@ class ScipyMargin(Margin):
             )
         return low if self.tail == "upper" else high
 
-    def _refit(self, values: ArrayLike) -> "ScipyMargin":
-        return self
+    def _half_steps(self, x: Floats) -> float:
+        return self._step / 2
 
     def _in_words(self) -> str:
         name = self._distribution.dist.name

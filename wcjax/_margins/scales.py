@@ -7,6 +7,7 @@ from jax.scipy.special import expit
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._errors import InputError
 from .base import Margin
 
 
@@ -34,3 +35,32 @@ def from_logits(margin: Margin, logits: Floats) -> Floats:
     """`from_uniform`, with all its digits at both ends."""
     z = logits if margin.tail == "upper" else -logits
     return np.where(z > 0, margin.isf(expit(-z)), margin.ppf(expit(z)))
+
+
+def half_steps(margin: Margin, x: Floats) -> Floats:
+    """How far each recorded value may be from the real one, where the margin is continuous."""
+    return np.broadcast_to(margin._half_steps(x), x.shape)
+
+
+def to_spans(margin: Margin, x: Floats, flags: np.ndarray) -> tuple[Floats, Floats]:
+    """The logits of the lower and upper ends of what each recorded value stands for, and its
+    middle on the copula's scale."""
+    reach = np.where(flags == 0, half_steps(margin, x), 0.0)
+    # A censored value lies strictly beyond its limit.
+    low = np.where(
+        flags > 0, margin._split(x, inclusive=True), margin._split(x - reach, inclusive=False)
+    )
+    high = np.where(
+        flags < 0, margin._split(x, inclusive=False), margin._split(x + reach, inclusive=True)
+    )
+    low[:, flags < 0], high[:, flags > 0] = [[0.0], [1.0]], [[1.0], [0.0]]
+    if (is_void := (flags != 0) & ((low[1] == 0) | (high[0] == 0))).any():
+        raise InputError(
+            f"{is_void.sum():,} {margin.name} values are censored at a limit, such as "
+            f"{x[is_void][0]:g}, that its margin puts nothing beyond. Check the flags."
+        )
+    with np.errstate(divide="ignore"):
+        spans = np.log([low[0], high[0]]) - np.log([low[1], high[1]])
+    middles = (low + high)[int(margin.tail != "upper")] / 2
+    middles[flags == 0] = to_uniform(margin, x[flags == 0])
+    return spans if margin.tail == "upper" else -spans[::-1], middles

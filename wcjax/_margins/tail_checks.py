@@ -17,11 +17,15 @@ def qq_points(margin: GPDMargin) -> tuple[Floats, Floats, Floats]:
     """The model's quantiles, the exceedances and their 95% band, the most extreme last."""
     from scipy.special import betaincinv
 
-    k = margin.exceedances
-    rank = np.arange(k, 0, -1)
+    # With censoring, the margin's own estimate says how many rows lie beyond each exact value.
+    observed, k = margin.threshold + margin._sign * margin._excesses, margin.exceedances
+    rank = np.arange(len(observed), 0, -1) * 1.0
+    if margin._body._censoring():
+        beyond = margin._body._split(observed, inclusive=margin.tail != "upper")
+        rank = k * np.minimum(beyond[margin.tail == "upper"] / margin._tail_share, 1.0)
     shares = np.vstack([rank / (k + 1), betaincinv(rank, k + 1 - rank, [[0.025], [0.975]])])
     quantiles = margin._tail_quantile(margin._tail_share * shares)
-    return quantiles[0], margin.threshold + margin._sign * margin._excesses, quantiles[1:]
+    return quantiles[0], observed, quantiles[1:]
 
 
 def threshold_fits(margin: GPDMargin, quantiles: ArrayLike | None = None) -> "pd.DataFrame":
@@ -37,10 +41,10 @@ def threshold_fits(margin: GPDMargin, quantiles: ArrayLike | None = None) -> "pd
     for level in np.sort(levels):
         checked_setting(level, "quantile", "between 0 and 1", 0, 1)
         try:
-            fit = GPDMargin(margin._body, quantile=level)
+            fit = GPDMargin(margin._body, quantile=level, step=margin.step)
         except InputError:
             continue
-        covariance = fit._gpd.covariance(fit._excesses)
+        covariance = fit._covariance()
         gradient = np.array([-margin._sign * fit.threshold, 1.0])
         rows[fit.threshold] = {
             "quantile": level,

@@ -5,17 +5,18 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._arrays import Floats
 from .._errors import InputError
 from .base import Margin
 from .empirical import EmpiricalMargin
 from .gpd import IRREGULAR_SHAPE, GeneralisedPareto, fit_gpd
+from .gpd_intervals import Excesses
 
 MIN_EXCEEDANCES = 10
 _FEW_EXCEEDANCES = 30
-_COARSE_STEP = 0.1  # Of the scale. A step then changes a tail probability by about a tenth.
+_FEWEST_KINDS = 3
+_COARSE_STEP = 0.1  # Of the scale.
 
 
 class FittedTail(NamedTuple):
@@ -26,6 +27,7 @@ class FittedTail(NamedTuple):
     threshold_is_fixed: bool
     shape: float
     scale: float
+    step: float = 0.0
 
 
 class GPDMargin(Margin):
@@ -35,9 +37,13 @@ class GPDMargin(Margin):
     with probability (k/n) (1 + shape · y / scale)^(−1/shape). Values tied at the threshold
     belong to the empirical part, so the two parts join whatever the ties.
 
+    With rounded data the tail describes the values before rounding. It starts halfway between two
+    recorded values, and each excess counts as the interval that rounds to it.
+
     Attributes:
         threshold: Where the tail starts, in the data's units.
         exceedances: k.
+        step: The rounding that the fit allowed for, or 0.
     """
 
     def __init__(
@@ -47,24 +53,69 @@ class GPDMargin(Margin):
         quantile: float = 0.9,
         threshold: float | None = None,
         gpd: GeneralisedPareto | None = None,
+        step: float | None = 0.0,
     ) -> None:
-        """Fit the tail of `body`, unless `gpd` is the result of an earlier fit."""
+        """Fit the tail of `body`, unless `gpd` is the result of an earlier fit.
+
+        If `step` is None, it is found from the data.
+        """
         super().__init__(body.tail, body.name)
-        self._body = body
+        self._body, self._takes_intervals = body, body._takes_intervals
         self._sign = 1.0 if self.tail == "upper" else -1.0
         self._quantile = checked_setting(quantile, "quantile", "between 0 and 1", 0, 1)
         self._threshold_is_fixed = threshold is not None
-        outward = (self._sign * body._values)[:: int(self._sign)]
+        outward, flags = ((self._sign * own)[:: int(self._sign)] for own in body._recorded())
+        exact = outward[flags == 0]
         if threshold is None:
-            threshold = self._sign * float(np.quantile(outward, self._quantile)) + 0.0
-        self.threshold = checked_setting(threshold, "threshold", "finite", -math.inf, math.inf)
-        start = self._sign * self.threshold
-        self._excesses = outward[outward > start] - start
-        self.exceedances = self._excesses.size
-        self._tail_share = self.exceedances / outward.size
-        self._body_share = (outward.size - self.exceedances) / outward.size
+            start = self._first_threshold(exact, step != 0 or self._takes_intervals)
+        else:
+            start = self._sign * checked_setting(
+                threshold, "threshold", "finite", -math.inf, math.inf
+            )
+        self.step = recording_step(exact[exact > start]) if step is None else step
+        if self.step and gpd is None and exact[0] <= start < exact[-1]:
+            inner, outer = exact[np.searchsorted(exact, start, "right") + np.array([-1, 0])]
+            start = max(outer - self.step / 2, min(inner + self.step / 2, (inner + outer) / 2))
+        self.threshold = float(self._sign * start) + 0.0
+        self._excesses = exact[exact > start] - start
+        is_censored = (flags != 0) & (outward > start)
+        self.exceedances = self._excesses.size + int((is_censored & (flags > 0)).sum())
+        shares = body._split(np.asarray(self.threshold), inclusive=self.tail == "upper")
+        self._body_share, self._tail_share = map(float, shares[:: int(self._sign)])
         self._check_excesses()
-        self._gpd = fit_gpd(self._excesses) if gpd is None else gpd
+        self._intervals = self._as_intervals(outward[is_censored] - start, flags[is_censored])
+        if gpd is None:
+            gpd = fit_gpd(self._excesses) if self._intervals is None else self._intervals.fitted()
+        self._gpd = gpd
+
+    def _first_threshold(self, exact: Floats, may_be_coarse: bool) -> float:
+        """The quantile, lowered until it leaves exact values of enough kinds for two parameters."""
+        start = float(np.quantile(exact, self._quantile))
+        if exact.size < self._body._values.size:
+            quantile = self._body.ppf if self.tail == "upper" else self._body.isf
+            start = min(start, self._sign * float(quantile(self._quantile)))
+        if may_be_coarse and np.count_nonzero(np.diff(exact[exact > start])) + 1 < _FEWEST_KINDS:
+            kinds = np.unique(exact)
+            start = float(kinds[max(len(kinds) - _FEWEST_KINDS - 1, 0)])
+        return start
+
+    def _as_intervals(self, limits: Floats, flags: Floats) -> Excesses | None:
+        """The excesses and those of the censored rows' limits, unless all are exact."""
+        if not (self.step or limits.size):
+            return None
+        values, counts = np.unique(self._excesses, return_counts=True)
+        above, many = np.unique(limits[flags > 0], return_counts=True)
+        below, some = np.unique(limits[flags < 0], return_counts=True)
+        # A value under a limit in the tail is in the tail itself only with some chance.
+        reached = self._body._split(
+            self.threshold + self._sign * below, inclusive=self.tail != "upper"
+        )
+        chance = 1 - self._body_share / reached[self.tail != "upper"]
+        return Excesses(
+            np.concatenate([np.maximum(values - self.step / 2, 0), above, 0 * below]),
+            np.concatenate([values + self.step / 2, above + np.inf, below]),
+            np.concatenate([counts, many, some * chance]),
+        )
 
     def __repr__(self) -> str:
         return (
@@ -85,12 +136,14 @@ class GPDMargin(Margin):
     @property
     def log_likelihood(self) -> float:
         """The GPD's log-likelihood of the excesses."""
+        if self._intervals is not None:
+            return self._intervals.log_likelihood(self._gpd)
         return self._gpd.log_likelihood(self._excesses)
 
     @property
     def standard_errors(self) -> dict[str, float]:
         """Of "shape" and "scale", for independent data. NaN if the shape is −0.5 or less."""
-        shape, scale = np.sqrt(np.diag(self._gpd.covariance(self._excesses))).tolist()
+        shape, scale = np.sqrt(np.diag(self._covariance())).tolist()
         return {"shape": shape, "scale": scale}
 
     @property
@@ -106,7 +159,12 @@ class GPDMargin(Margin):
                 f"{self._tail_share:.0%} of the {self.name} values are {self._beyond}, too many "
                 "for a tail. For either tail, quantile=0.9 leaves the most extreme tenth."
             )
-        if (step := _recording_step(self._excesses)) > _COARSE_STEP * self.scale:
+        if 2 * self._excesses.size < self.exceedances:
+            found.append(
+                f"Most of the {self.name} values {self._beyond} are censored, so its tail "
+                "beyond their limits rests on little. Use a less extreme threshold."
+            )
+        if not self._takes_intervals and (step := coarse_step(self)):
             found.append(
                 f"The {self.name} values {self._beyond} come in steps of {step:.3g}, which is "
                 f"coarse for a GPD of scale {self.scale:.3g}. The tail is continuous, so there >= "
@@ -127,15 +185,21 @@ class GPDMargin(Margin):
             "or missing-value codes, or try another threshold.",
         ]
 
+    def _covariance(self) -> Floats:
+        if self._intervals is not None:
+            return self._intervals.covariance(self._gpd)
+        return self._gpd.covariance(self._excesses)
+
     @property
     def _beyond(self) -> str:
         return f"{'above' if self.tail == 'upper' else 'below'} the threshold {self.threshold:g}"
 
     def _check_excesses(self) -> None:
-        if self.exceedances < MIN_EXCEEDANCES:
+        if self._excesses.size < MIN_EXCEEDANCES:
             raise InputError(
-                f"Too few exceedances: {self.exceedances} {self.name} values are {self._beyond}, "
-                f"and a GPD needs {MIN_EXCEEDANCES}. Use a less extreme threshold, or rank margins."
+                f"Too few exceedances: {self._excesses.size} {self.name} values are "
+                f"{self._beyond}, and a GPD needs {MIN_EXCEEDANCES}. Use a less extreme threshold, "
+                "or rank margins."
             )
         if self._excesses[0] == self._excesses[-1]:
             raise InputError(
@@ -182,14 +246,15 @@ class GPDMargin(Margin):
         in_tail, within, _ = self._tail_probabilities(x)
         return np.where(in_tail, within, self._body._mid_probability(x))
 
-    def _refit(self, values: ArrayLike) -> "GPDMargin":
-        threshold = self.threshold if self._threshold_is_fixed else None
-        return GPDMargin(self._body._refit(values), quantile=self._quantile, threshold=threshold)
+    def _half_steps(self, x: Floats) -> Floats:
+        return np.where(self._sign * (x - self.threshold) > 0, self.step / 2, 0.0)
 
     def _in_words(self) -> str:
         return (
             f"GPD for the {self.exceedances:,} values {self._beyond}, "
             f"shape {self.shape:.4g}, scale {self.scale:.4g}"
+            + f", allowing for steps of {self.step:.4g}" * bool(self.step)
+            + self._body._censoring()
         )
 
 
@@ -197,24 +262,39 @@ def fitted_tail(margin: Margin) -> FittedTail | None:
     if not isinstance(margin, GPDMargin):
         return None
     return FittedTail(
-        margin._quantile, margin.threshold, margin._threshold_is_fixed, margin.shape, margin.scale
+        margin._quantile,
+        margin.threshold,
+        margin._threshold_is_fixed,
+        margin.shape,
+        margin.scale,
+        margin.step,
     )
 
 
 def with_tail(body: EmpiricalMargin, tail: FittedTail) -> GPDMargin:
     """The margin that gave this `fitted_tail`, without fitting it again."""
     gpd = GeneralisedPareto(tail.shape, tail.scale)
-    margin = GPDMargin(body, quantile=tail.quantile, threshold=tail.threshold, gpd=gpd)
+    margin = GPDMargin(
+        body, quantile=tail.quantile, threshold=tail.threshold, gpd=gpd, step=tail.step
+    )
     margin._threshold_is_fixed = tail.threshold_is_fixed
     return margin
 
 
-def _recording_step(values: Floats) -> float:
+def coarse_step(margin: GPDMargin) -> float:
+    """The step of its excesses if that moves a probability by about a tenth or more, else 0."""
+    step = margin.step or recording_step(margin._excesses)
+    return step if step > _COARSE_STEP * margin.scale else 0.0
+
+
+def recording_step(values: Floats) -> float:
     """The usual gap from a tied value to its nearest neighbour; 0 if under a quarter are tied."""
     distinct, counts = np.unique(values, return_counts=True)
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
-    tied = np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts * (counts > 1))
-    return float(np.median(tied)) if 4 * tied.size >= values.size else 0.0
+    nearest = np.minimum(gaps[:-1], gaps[1:])[counts > 1]
+    if len(distinct) < 2 or 4 * counts[counts > 1].sum() < values.size:
+        return 0.0
+    return float(f"{np.median(np.repeat(nearest, counts[counts > 1])):.10g}")
 
 
 def checked_setting(value: object, name: str, rule: str, low: float, high: float) -> float:

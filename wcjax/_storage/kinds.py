@@ -20,6 +20,7 @@ from .._inference.covariates.results import (
 from .._inference.covariates.terms import Covariate
 from .._inference.ranking import Criterion, Ranking
 from .._inference.results import FitResult, Status
+from .._inference.uniform import checked_ties
 from .._inference.validation import FOLDS
 from .._joint.events import variable_index
 from .._joint.model import JointModel, joint_model, record_of
@@ -31,7 +32,7 @@ _REMARKS = ("on_bound", "unidentified", "notes", "warnings")
 _FIT_KEYS = (
     *("n", "log_likelihood", "status", "covariance", "bounds", "fixed", "on_bound"),
     *("unidentified", "collapsed", "evaluations", "notes", "warnings"),
-    *("penalty", "effective_parameters", "held_out"),
+    *("penalty", "effective_parameters", "held_out", "ties"),
 )
 _COVARIATE_KEYS = ("name", "levels", "low", "high", "mean")
 
@@ -62,13 +63,13 @@ def _rebuild_fit(description: Description) -> FitResult:
         collapsed=field(description, "collapsed", bool),
         evaluations=field(description, "evaluations", int),
         **verdict,
-        **_validation(description, copula, failed),
+        **_additions(description, copula, failed),
     )
 
 
-def _validation(description: Description, copula: Copula, failed: bool) -> Description:
-    """What cross-validation found. Version 1 has none of it."""
-    found: Description = {}
+def _additions(description: Description, copula: Copula, failed: bool) -> Description:
+    """What version 1 lacks."""
+    found: Description = {"ties": checked_ties(description.get("ties", "midrank"))}
     if description.get("held_out"):
         found["held_out"] = tuple(numbers(description, "held_out", (FOLDS,)).tolist())
     if splines_in(copula) and not failed:
@@ -159,6 +160,8 @@ def _describe_joint(joint: JointModel) -> Description:
         "ranking": None if joint.ranking is None else _describe_ranking(joint.ranking),
         "dropped_rows": record.dropped,
         "columns": record.rows.T.tolist(),
+        "censored": None if record.flags is None else record.flags.T.tolist(),
+        "order": None if record.order is None else record.order.tolist(),
     }
 
 
@@ -167,7 +170,18 @@ def _rebuild_joint(description: Description) -> JointModel:
     columns, settings = numbers(description, "columns", (2, fit.n)), description.get("margins")
     if fit.status == "failed" or not isinstance(settings, list) or len(settings) != 2:
         raise InputError("A joint model needs a fit and two margins.")
-    margins = list(map(rebuild_margin, settings, columns))
+    flags = order = None
+    if description.get("censored") is not None:
+        if not np.isin(flags := numbers(description, "censored", (2, fit.n)), (-1, 0, 1)).all():
+            raise InputError("Its 'censored' flags must be -1, 0 or 1.")
+        flags = flags.astype(np.int8)
+    if description.get("order") is not None:
+        if not np.array_equal(
+            np.sort(order := numbers(description, "order", (fit.n,))), range(fit.n)
+        ):
+            raise InputError("Its 'order' is not an order of its rows.")
+        order = order.astype(int)
+    margins = list(map(rebuild_margin, settings, columns, [None] * 2 if flags is None else flags))
     variable_index(margins[0].name, [margin.name for margin in margins])
     dropped = field(description, "dropped_rows", list)
     if len({i for i in dropped if type(i) is int and 0 <= i < fit.n + len(dropped)}) < len(dropped):
@@ -176,7 +190,7 @@ def _rebuild_joint(description: Description) -> JointModel:
     return joint_model(
         margins,
         fit,
-        Record(columns.T, tuple(dropped)),
+        Record(columns.T, tuple(dropped), None if flags is None else flags.T, order),
         None if ranking is None else _rebuild_ranking(ranking),
         texts(description, "warnings"),
         texts(description, "notes"),

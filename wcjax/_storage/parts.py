@@ -16,7 +16,9 @@ from .._copulas.registry import FAMILIES, WEIGHTS
 from .._copulas.rotations import Rotated
 from .._errors import InputError
 from .._margins.base import Margin
+from .._margins.censored import Flags
 from .._margins.empirical import EmpiricalMargin
+from .._margins.fitting import body_of, known_margin
 from .._margins.known import ScipyMargin, frozen_distribution
 from .._margins.tailed import FittedTail, fitted_tail, with_tail
 from .fields import Description, field, finite_or_none, number, numbers
@@ -113,15 +115,15 @@ def describe_margin(margin: Margin) -> Description:
     )
 
 
-def rebuild_margin(description: Any, values: Floats) -> Margin:
+def rebuild_margin(description: Any, values: Floats, flags: Flags | None = None) -> Margin:
     """The margin that `describe_margin` described. Nothing is refitted; everything is checked."""
     try:
         kind, name, tail = (field(description, key, str) for key in ("kind", "name", "tail"))
         if kind == "scipy":
-            return ScipyMargin(_rebuild_distribution(description), tail=tail, name=name)
+            return known_margin(_rebuild_distribution(description), values, flags, tail, name)
         if kind not in ("ranks", "gpd"):
             raise InputError(f"Its kind must be 'gpd', 'ranks' or 'scipy'; got {kind!r}.")
-        body = EmpiricalMargin(values, tail=tail, name=name)
+        body = body_of(values, flags, tail, name)
         return body if kind == "ranks" else _rebuild_tail(body, description)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"A saved margin is damaged; fit and save it again. {error}") from error
@@ -131,10 +133,11 @@ def _rebuild_tail(body: EmpiricalMargin, description: Description) -> Margin:
     quantile, threshold, shape, scale = (
         number(description, key) for key in ("quantile", "threshold", "shape", "scale")
     )
-    if shape < -1 or scale <= 0:
+    step = number(description, "step") if "step" in description else 0.0
+    if shape < -1 or scale <= 0 or step < 0:
         raise InputError(f"No fit has shape {shape:g} and scale {scale:g}.")
     is_fixed = field(description, "threshold_is_fixed", bool)
-    margin = with_tail(body, FittedTail(quantile, threshold, is_fixed, shape, scale))
+    margin = with_tail(body, FittedTail(quantile, threshold, is_fixed, shape, scale, step))
     if not math.isfinite(margin.log_likelihood):
         raise InputError("Its data lie beyond the end of its tail.")
     return margin

@@ -13,7 +13,8 @@ import jax
 import numpy as np
 
 from .._errors import InputError
-from .._inference.uniform import Uniform, pseudo_observations
+from .._inference.rows import Uniform
+from .._inference.uniform import pseudo_observations
 from .._limits import MAX_REPLICATES, checked_count
 from .._printing import Summarised, Summary
 from .specification import (

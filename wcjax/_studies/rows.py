@@ -16,7 +16,7 @@ from .._copulas.parameters import named_parameters
 from .._inference.fitting import failed_fit, fit_checked
 from .._inference.problem import Problem
 from .._inference.results import FitResult
-from .._inference.uniform import Uniform
+from .._inference.rows import Uniform
 from .._runtime.batches import batches
 from .design import Study
 from .specification import Plain

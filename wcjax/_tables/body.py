@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import pandas as pd
 
 from .._errors import InputError
-from .cells import MISSING, Cell, Kind, kind, label
+from .cells import MISSING, Cell, Kind, is_trace, kind, label
 from .layout import Layout, holds_values, is_gap, joined
 from .splitting import Row, place_by_position
 
@@ -127,13 +127,20 @@ def without_footer(
 
 
 def realigned(
-    rows: Iterable[Row], lines: list[str], delimiter: str, layout: Layout
+    rows: Iterable[Row], lines: list[str], delimiter: str, layout: Layout, account: Account
 ) -> Iterator[Row]:
-    """Rows of space-aligned text, where only its position shows which cell is blank."""
+    """Rows of space-aligned text, where only its position shows which cell is blank.
+
+    Words after a row's last value are a remark.
+    """
+    remarks = []
     width = len(layout.names)
     model = next((lines[n - 1] for n, cells in layout.preamble if len(cells) == width), "")
     for line, cells in rows:
-        if len(cells) == width:
+        if len(cells) > width and _ends_in_a_remark(cells, layout):
+            remarks.append((line, joined(cells[width:])))
+            cells = cells[:width]
+        elif len(cells) == width:
             model = lines[line - 1]
         elif len(cells) < width and not _aside(cells, layout):
             placed = place_by_position(lines[line - 1], model, delimiter)
@@ -141,6 +148,21 @@ def realigned(
                 raise _wrong_width(line, cells, width)
             cells = placed
         yield line, cells
+    if remarks:
+        account.notes.append(
+            f"Kept {len(remarks):,} rows without the words after them, such as {remarks[0][1]} on "
+            f"line {remarks[0][0]}."
+        )
+
+
+def _ends_in_a_remark(cells: Sequence[Cell], layout: Layout) -> bool:
+    width = len(layout.names)
+    is_whole = width - 1 in layout.value_columns and all(
+        kind(cells[column]) is not Kind.TEXT for column in layout.value_columns
+    )
+    return is_whole and all(
+        kind(cell) is Kind.TEXT and not is_trace(cell) for cell in cells[width:]
+    )
 
 
 def _aside(cells: Sequence[Cell], layout: Layout) -> str | None:

@@ -30,6 +30,7 @@ MONTHLY = re.compile(r"\d{4}-\d\d")
 CLOCK = re.compile(rf"^{TIME}$", re.IGNORECASE)
 _INFINITY = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE)
 _FLAWED = re.compile(r"[<>≤≥~=$£€('\"]{0,2} ?[-+−]?[.,]?\d[\d.,]* ?(?:[^\d\s/^]\S{0,3})?")
+_MARKED = re.compile(r"(?P<sign>[<>]=?|[≤≥])? ?(?P<rest>[-+−]?[.,]?\d.*?) ?(?P<flag>[*#†‡]*)")
 _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")
 
 
@@ -46,7 +47,7 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". 
 
 class Kind(enum.Enum):
     NUMBER = enum.auto()
-    FLAWED = enum.auto()  # Meant as a number, such as <0.5 or 12,3x.
+    FLAWED = enum.auto()  # Meant as a number, such as ~3 or 12,3x.
     DATE = enum.auto()
     MISSING = enum.auto()
     TEXT = enum.auto()
@@ -65,6 +66,18 @@ def number(cell: Cell, decimal: str) -> float | None:
     return float(text) if _INFINITY.fullmatch(text) else None
 
 
+def unmarked(cell: Cell) -> tuple[Cell, int, str]:
+    """A cell without its marks: the rest, its side of censoring, and any flag that followed it."""
+    if not isinstance(cell, str) or not (match := _MARKED.fullmatch(cell.strip())):
+        return cell, 0, ""
+    sign = match["sign"] or ""
+    return match["rest"], (sign[:1] in (">", "≥")) - (sign[:1] in ("<", "≤")), match["flag"]
+
+
+def is_trace(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.strip().lower() in ("t", "tr", "tr.", "trace")
+
+
 def kind(cell: Cell) -> Kind:
     if not isinstance(cell, str):
         return Kind.NUMBER if cell == cell else Kind.MISSING
@@ -76,6 +89,8 @@ def kind(cell: Cell) -> Kind:
     if DATE.match(text) or MONTHLY.fullmatch(text) or CLOCK.match(text):
         return Kind.DATE
     if number(text, ",") is not None:
+        return Kind.NUMBER
+    if (rest := unmarked(text)[0]) != text and kind(rest) is Kind.NUMBER:
         return Kind.NUMBER
     return Kind.FLAWED if _FLAWED.fullmatch(text) else Kind.TEXT
 

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from .cells import CLOCK, DATE, MISSING, MONTHLY, Cell, key, label, quoted
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _COMPACT = re.compile(r"^((?:1[6-9]|2[01])\d\d)([01]\d)([0-3]\d)(?:T?(\d\d)(\d\d)?(\d\d)?Z?)?$")
 _DATE_NAME = re.compile(r"dat[eoau]|day|time|yyyymmdd")
+_DAY_PARTS = ("year", "month", "day")
 _PART_NAMES = {
     "year": ("year", "yyyy", "yy", "yr"),
     "month": ("month", "mm", "mo"),
@@ -29,33 +30,53 @@ def holds_dates(name: str, cells: Sequence[Cell]) -> bool:
 
 
 def date_columns(names: list[str], sample: list[Sequence[Cell]]) -> dict[str, int]:
-    """Where the dates are: one column and perhaps a clock, or a year, a month and a day."""
+    """Where the dates are: one column and perhaps a time, or a year, a month and so on."""
     columns = list(enumerate(zip(*sample, strict=True)))
     dated = [i for i, cells in columns if holds_dates(names[i], cells)]
     if dated:
         clocks = [i for i, cells in columns if _mostly(cells, [CLOCK])]
         clock = {"clock": clocks[0]} if clocks == [dated[0] + 1] else {}
+        if not clock and not any(":" in label(cell) for cell in columns[dated[0]][1]):
+            clock = _named_parts(names, ("hour", "minute"))
         return {"date": dated[0], **clock} if len(dated) == 1 else {}
+    parts = _named_parts(names, _PART_NAMES)
+    return parts if "month" in parts else {}
+
+
+def _named_parts(names: list[str], wanted: Iterable[str]) -> dict[str, int]:
+    """The columns named for these parts of a date, as far as the first that has none."""
     parts: dict[str, int] = {}
-    for part, spellings in _PART_NAMES.items():
+    for part in wanted:
+        spellings = _PART_NAMES[part]
         found = [i for i, n in enumerate(names) if key(n) in spellings and i not in parts.values()]
         if not found:
             break
         parts[part] = found[0]
-    return parts if "day" in parts else {}
+    return parts
 
 
-def table_dates(cells: pd.DataFrame, where: dict[str, int], day_first: bool | None) -> pd.Series:
-    """The dates in the columns that `date_columns` found."""
-    if "date" not in where:
-        parts = {part: pd.to_numeric(cells[i], errors="coerce") for part, i in where.items()}
-        return _assemble(pd.DataFrame(parts))
-    dates = parse_dates(cells[where["date"]], day_first)
-    if "clock" not in where:
-        return dates
-    codes, clocks = pd.factorize(_text(cells[where["clock"]]))
-    times = _time_of_day(pd.Series(clocks).str.extract(CLOCK), absent=np.nan)
-    return (dates.dt.normalize() + times.to_numpy()[codes]).dt.as_unit("us")
+def table_dates(
+    cells: pd.DataFrame, where: dict[str, int], day_first: bool | None
+) -> tuple[pd.Series, pd.Series]:
+    """The dates in the columns that `date_columns` found, and their days alone."""
+    named = {part: i for part, i in where.items() if part in _PART_NAMES}
+    parts = {part: pd.to_numeric(cells[i], errors="coerce") for part, i in named.items()}
+    if "date" in where:
+        days = parse_dates(cells[where["date"]], day_first)
+    else:
+        days = _assemble(pd.DataFrame({"day": 1} | {k: parts[k] for k in parts if k in _DAY_PARTS}))
+    if "clock" in where:
+        codes, clocks = pd.factorize(_text(cells[where["clock"]]))
+        times = _time_of_day(pd.Series(clocks).str.extract(CLOCK), absent=np.nan).to_numpy()[codes]
+    elif "hour" in parts:
+        hour, minute = parts["hour"], parts.get("minute", 0)
+        if hour.max() >= 100 and "minute" not in parts:  # As in 0930.
+            hour, minute = hour // 100, hour % 100
+        is_valid = hour.between(0, 24) & (minute >= 0) & (minute < 60)
+        times = pd.to_timedelta((60 * hour + minute).where(is_valid), unit="min")
+    else:
+        return days, days
+    return (days.dt.normalize() + times).dt.as_unit("us"), days.dt.normalize()
 
 
 def parse_dates(column: pd.Series, day_first: bool | None) -> pd.Series:
@@ -129,13 +150,12 @@ def _shows_day_first(a: pd.Series, b: pd.Series, marks: pd.Series, text: pd.Seri
 
 
 def _assemble(parts: pd.DataFrame) -> pd.Series:
-    """Dates from a year, a month, a day and perhaps a time; NaT where they make none."""
+    """Dates from a year, a month and a day; NaT where they make none."""
     year, now = parts["year"], datetime.date.today().year
     parts = parts.assign(year=year.where(year >= 100, now - (now - year) % 100))
     valid = (parts % 1 == 0).all(axis=1)
-    for part, most in {"year": 9999, "month": 12, "day": 31, "hour": 24, "minute": 59}.items():
-        if part in parts:
-            valid &= parts[part].between(0, most)
+    for part, most in {"year": 9999, "month": 12, "day": 31}.items():
+        valid &= parts[part].between(0, most)
     valid &= parts["year"] >= 1000
     dates = pd.to_datetime(parts[valid].astype(int), errors="coerce")
     return dates.dt.as_unit("us").reindex(parts.index)

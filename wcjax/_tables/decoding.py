@@ -16,6 +16,7 @@ import pandas as pd
 
 from .. import _limits
 from .._errors import InputError, import_extra
+from .._recording import as_recorded
 from .cells import Cell, Kind, key, kind
 
 Source = str | os.PathLike[str] | IO[Any]
@@ -101,7 +102,7 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
         if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
             frame = frame.reset_index(allow_duplicates=True)
         columns = [
-            column.astype(float)
+            pd.Series(as_recorded(column, "The column"), column.index, name=column.name)
             if column.dtype.kind in "iuf"
             else column.astype(object).where(column.notna(), None).map(_cell).astype(object)
             for _, column in frame.items()

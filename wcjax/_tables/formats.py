@@ -75,7 +75,7 @@ def _text_grid(text: str, wanted: list[str], dialect: Dialect, account: body.Acc
             splitting.split(lines, delimiter), layout, dialect.footer, account
         )
         if aligned:
-            data = body.realigned(data, lines, delimiter, layout)
+            data = body.realigned(data, lines, delimiter, layout, account)
         return body.read_rows(data, layout, columns, account)
 
     account.notes += layout.notes

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from .._errors import InputError
-from .cells import Cell, Kind, key, kind, label, quoted
+from .cells import Cell, Kind, is_trace, key, kind, label, quoted
 from .splitting import Row, spread
 
 HEAD_ROWS = 2000
@@ -58,8 +58,7 @@ def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: l
         or (line != (named or first)[0] and len(cells) == width and _is_steady(cells, columns))
     ]
     if named is not None:
-        starts_quoted = bool(lines) and lines[first[0] - 1].startswith('"')
-        names = _fitted_names(named, sample, starts_quoted)
+        names = _fitted_names(named, sample, lines[first[0] - 1] if lines else "", notes)
     elif header is None and not _is_steady(first[1], columns):
         raise InputError(
             f"Cannot tell whether line {first[0]} holds names or data: {joined(first[1])}. Give "
@@ -96,7 +95,7 @@ def _typical_rows(rows: list[Row]) -> tuple[list[Sequence[Cell]], list[int]]:
     votes: collections.Counter[int] = collections.Counter()
     for count in (25, HEAD_ROWS):  # Look at every row only if a few show nothing.
         for _, cells in reversed(spread(rows, count)):  # On a tie, later rows beat titles.
-            kinds = [kind(cell) for cell in cells]
+            kinds = [Kind.MISSING if is_trace(cell) else kind(cell) for cell in cells]
             if len(cells) > 1 and Kind.NUMBER in kinds:
                 by_width[len(cells)].append((cells, kinds))
                 votes[len(cells)] += 100 - 100 * kinds.count(Kind.TEXT) // len(kinds)
@@ -174,8 +173,13 @@ def _names(cells: Sequence[Cell]) -> list[str]:
     return [first.lstrip("# "), *rest] if first != "#" else ["#", *rest]
 
 
-def _fitted_names(header: Row, sample: list[Sequence[Cell]], starts_quoted: bool) -> list[str]:
-    """One name for each column, or an error: names that slip sideways pick the wrong data."""
+def _fitted_names(
+    header: Row, sample: list[Sequence[Cell]], line: str, notes: list[str]
+) -> list[str]:
+    """One name for each column, or an error: names that slip sideways pick the wrong data.
+
+    `line` is the first row of data as it was written.
+    """
     names, width = _names(header[1]), len(sample[0])
     if names[0] == "#" and len(names) > width:
         names = names[1:]
@@ -185,10 +189,17 @@ def _fitted_names(header: Row, sample: list[Sequence[Cell]], starts_quoted: bool
         firsts = [label(cells[0]) for cells in sample]
         counts_rows = all(map(str.isdecimal, firsts)) and int(firsts[0][:9]) <= 1
         dated = kind(firsts[0]) is Kind.DATE
-        if (counts_rows or (starts_quoted and not dated)) and len(set(firsts)) == len(firsts):
-            return ["", *names]  # R writes no name above its row names.
         if dated and re.fullmatch(r"\d\d?:\d\d\S*", label(sample[0][1])):
             return [names[0], "time", *names[1:]]
+        # R writes no name above its row names. Unquoted, they are words, or whole numbers before
+        # one space or a tab; before a comma, those could be the start of a decimal.
+        is_whole = all(map(str.isdecimal, firsts)) and not re.search(r"[,;]|  |^ ", line)
+        is_worded = all(kind(first) in (Kind.TEXT, Kind.DATE, Kind.FLAWED) for first in firsts)
+        is_plain = bool(line) and (is_whole or is_worded) and len(firsts) > 4
+        if (counts_rows or line.startswith('"') or is_plain) and len(set(firsts)) == len(firsts):
+            if not (counts_rows or line.startswith('"')):
+                notes.append("The first column has no name, and was taken for row names.")
+            return ["", *names]
     raise InputError(
         f"Line {header[0]} has {len(names)} names, but the rows below have {width} cells. Name "
         "every column, put quotes round numbers that hold commas, or give --delimiter or --header."

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from .._errors import InputError
-from .cells import MISSING, Cell, Kind, kind, label, number, quoted
+from .cells import MISSING, Cell, Kind, is_trace, kind, label, number, quoted, unmarked
 from .splitting import spread
 
 
@@ -26,7 +26,11 @@ def is_numeric(column: pd.Series) -> bool:
     if column.dtype.kind in "fM":
         return column.dtype.kind == "f" and bool(column.notna().any())
     for cells in (spread(column.to_numpy(), 25), spread(column.unique(), 200)):
-        kinds = [found for cell in cells if (found := kind(cell)) is not Kind.MISSING]
+        kinds = [
+            found
+            for cell in cells
+            if (found := kind(cell)) is not Kind.MISSING and not is_trace(cell)
+        ]
         if kinds:
             return 2 * (kinds.count(Kind.NUMBER) + kinds.count(Kind.FLAWED)) >= len(kinds)
     return False
@@ -34,7 +38,7 @@ def is_numeric(column: pd.Series) -> bool:
 
 def shown_decimal(rows: Iterable[Sequence[Cell]], columns: list[int]) -> str | None:
     """The decimal mark, if these rows hold numbers that allow one and none that need the other."""
-    cells = {row[column] for row in rows for column in columns}
+    cells = {unmarked(row[column])[0] for row in rows for column in columns}
     readings = {(number(cell, ".") is None, number(cell, ",") is None) for cell in cells}
     point, comma = (False, True) in readings, (True, False) in readings
     return None if point == comma else "." if point else ","
@@ -42,18 +46,25 @@ def shown_decimal(rows: Iterable[Sequence[Cell]], columns: list[int]) -> str | N
 
 def parse_numbers(
     column: pd.Series, name: str, notation: Notation, words: frozenset[str], notes: list[str]
-) -> Float[np.ndarray, " rows"]:
-    """The column's values, NaN where missing. `words` are further spellings of a missing value."""
+) -> tuple[Float[np.ndarray, " rows"], Int[np.ndarray, " rows"]]:
+    """The column's values, NaN where missing, and the side on which each is censored.
+
+    `words` are further spellings of a missing value.
+    """
     if column.dtype.kind == "f":
-        return column.to_numpy(copy=True)
+        return column.to_numpy(copy=True), np.zeros(len(column), np.int8)
     if column.dtype.kind == "M":
         raise InputError(f"{name!r} holds dates, not numbers. Check --x and --y.")
     codes, cells = pd.factorize(column.to_numpy(), use_na_sentinel=False)
     blanks = MISSING | words
     present = np.array([label(cell).lower() not in blanks for cell in cells], dtype=bool)
+    traces = present & np.array(list(map(is_trace, cells)), dtype=bool)
+    written, present = cells, present & ~traces
+    rest, sides, flags = zip(*map(unmarked, cells), strict=True)
+    cells = np.array(rest, dtype=object)
 
     def place(index: int) -> str:
-        return f"Line {column.index[np.argmax(codes == index)]} has {quoted(cells[index])}"
+        return f"Line {column.index[np.argmax(codes == index)]} has {quoted(written[index])}"
 
     def read(mark: str) -> Float[np.ndarray, " cells"]:
         values = np.full(len(cells), np.nan)
@@ -75,7 +86,7 @@ def parse_numbers(
         under = f" with --decimal {notation.decimal}" if notation.decimal else ""
         raise InputError(
             f"{place(index)} in {name!r}, which is not a number{under}. Correct it, or drop such "
-            f"rows with --missing {quoted(cells[index])}. If the line is not data, give --header "
+            f"rows with --missing {quoted(written[index])}. If the line is not data, give --header "
             "or --footer."
         )
     mark = fitting[0]
@@ -92,7 +103,24 @@ def parse_numbers(
                 f"{example}, taken as thousands because other columns have {mark!r} for decimals "
                 "(see --decimal)."
             )
-    return readings[mark][codes]
+    values, side = readings[mark], np.where(present, sides, 0).astype(np.int8)[codes]
+    if count := np.count_nonzero(side):
+        notes.append(f"{count:,} values of {name!r} are censored, as their < or > shows.")
+    if count := np.count_nonzero((present & np.array(flags, dtype=bool))[codes]):
+        shown = " ".join(sorted(set("".join(flags))))
+        notes.append(f"Kept {count:,} values of {name!r} without the flags after them ({shown}).")
+    if traces.any():
+        if not (values > 0).any() or (values < 0).any():
+            raise InputError(
+                f"{place(int(traces.argmax()))} in {name!r}, which is not a number, and is a trace "
+                "only among amounts. Correct it, or drop such rows with --missing."
+            )
+        values[traces] = values[values > 0].min() / 2
+        notes.append(
+            f"Took {traces[codes].sum():,} traces in {name!r} as {values[traces][0]:g}, between 0 "
+            "and its least amount."
+        )
+    return values[codes], side
 
 
 def _has(cells: Iterable[Cell], marks: str) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Bool
 
 from .. import _limits
+from .._chronology import MOST_UNDATED, filled, in_time_order
 from .._errors import InputError
 from .body import Account
 from .cells import MISSING, label
@@ -33,6 +34,9 @@ class Table:
         rows_read: How many rows the table has, kept or not.
         dropped: How many rows were dropped for each reason.
         notes: What was skipped or assumed.
+        censored: Row for row with `frame`: 1 for a cell such as ">100", −1 for one such as "<0.5",
+            and 0 for the rest. None if there are none.
+        positions: The two variables' columns in the file, counted from 1.
     """
 
     frame: pd.DataFrame
@@ -41,6 +45,8 @@ class Table:
     rows_read: int
     dropped: dict[str, int]
     notes: tuple[str, ...]
+    censored: pd.DataFrame | None = None
+    positions: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         x, y = self.frame.columns
@@ -109,10 +115,10 @@ def read_table(
 
     rows_read = len(cells) + account.dropped.total()
     keep = np.ones(len(cells), dtype=bool)
-    values = {}
+    values, sides = {}, {}
     for column in pair:
         name = names[column]
-        values[name], coded = _numbers(cells[column], name, grid, codes, account)
+        values[name], sides[name], coded = _numbers(cells[column], name, grid, codes, account)
         account.dropped[f"with a missing-value code in {name!r}"] = int((keep & coded).sum())
         keep &= ~coded
         account.dropped[f"with no {name!r}"] = int((keep & np.isnan(values[name])).sum())
@@ -133,13 +139,24 @@ def read_table(
     numeric = {n: c.to_numpy() for n, c in [*frame.items(), *others.items()] if c.dtype.kind == "f"}
     refuse_undeclared(numeric, codes, Codes.parse(genuine), account.notes)
     dates = _dates(cells, when, keep, day_first, account) if when else None
-    if dates is not None and not dates.is_monotonic_increasing:
-        order = dates.to_numpy().argsort(kind="stable")
-        frame, others, dates = (
-            part.iloc[order].reset_index(drop=True) for part in (frame, others, dates)
-        )
-        account.notes.append("The rows were put in order of date.")
-    return Table(frame, others, dates, rows_read, dict(+account.dropped), tuple(account.notes))
+    flags = pd.DataFrame({name: side[keep] for name, side in sides.items()})
+    if dates is not None:
+        order, remarks = in_time_order(dates.to_numpy())
+        account.notes += remarks
+        if order is not None:
+            frame, others, dates, flags = (
+                part.iloc[order].reset_index(drop=True) for part in (frame, others, dates, flags)
+            )
+    return Table(
+        frame,
+        others,
+        dates,
+        rows_read,
+        dict(+account.dropped),
+        tuple(account.notes),
+        flags if flags.to_numpy().any() else None,
+        (pair[0] + 1, pair[1] + 1),
+    )
 
 
 def _in_words(dropped: Mapping[str, int]) -> str:
@@ -152,9 +169,9 @@ def _line_count(value: int | None, option: str) -> int | None:
 
 def _numbers(
     cells: pd.Series, name: str, grid: Grid, codes: Codes, account: Account
-) -> tuple[Values, Rows]:
-    """A column's values, NaN where missing, and which rows held a declared code."""
-    values = parse_numbers(cells, name, grid.notation, codes.words, account.notes)
+) -> tuple[Values, np.ndarray, Rows]:
+    """A column's values, NaN where missing, their censoring, and which held a declared code."""
+    values, sides = parse_numbers(cells, name, grid.notation, codes.words, account.notes)
     coded = codes.found_in(values)
     removed, values[coded] = np.unique(values[coded]), np.nan
     if (infinite := np.isinf(values)).any():
@@ -165,7 +182,7 @@ def _numbers(
     for code in removed:
         if (values < code).any() and (values > code).any():
             account.notes.append(f"The code {label(code)} lies among the real values of {name!r}.")
-    return values, coded
+    return values, sides, coded
 
 
 def _extra(
@@ -189,14 +206,26 @@ def _dates(
     cells: pd.DataFrame, when: dict[str, int], keep: Rows, day_first: bool | None, account: Account
 ) -> pd.Series | None:
     try:
-        dates = table_dates(cells, when, day_first)[keep]
+        dates, days = table_dates(cells, when, day_first)
     except InputError as error:
         account.notes.append(f"Dates were not read. {error}")
         return None
-    if dates.isna().any():
-        account.notes.append(f"Dates were not read. Line {dates.isna().idxmax()} has none.")
+    if "day" not in when and "date" not in when and dates[keep].dropna().duplicated().any():
+        return None  # Years and months that repeat are labels, not the rows' dates.
+    gaps = dates[keep].isna()
+    if gaps.mean() > MOST_UNDATED:
+        account.notes.append(f"Dates were not read. Line {gaps.idxmax()} has none.")
         return None
-    return dates.reset_index(drop=True).rename("date")
+    found = dates.to_numpy()
+    if gaps.any():
+        account.notes.append(
+            f"{gaps.sum():,} rows lack a date or a time, the first on line {gaps.idxmax()}, and "
+            "were placed between their neighbours."
+        )
+        guessed, day = filled(found), days.to_numpy()
+        within = np.clip(guessed, day, day + np.timedelta64(1, "D"))
+        found = np.where(np.isnat(found) & ~np.isnat(day), within, guessed)
+    return pd.Series(found[keep], name="date")
 
 
 def _refuse_totals(frame: pd.DataFrame, line: int) -> None:

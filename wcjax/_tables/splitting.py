@@ -97,6 +97,8 @@ def _best_delimiter(lines: list[str]) -> str:
     good = [mark for mark, (rows, _) in scores.items() if rows >= 0.8 * most > 0]
     if not good:
         return ","
+    if good[0] == "," and 2 * sum(bool(re.search(r"\d, ", line)) for line in sample) > len(sample):
+        return ","  # No number ends in a comma, so these spaces are padding.
     # Commas and spaces also occur inside numbers, so they count only when nothing else fits.
     return good[0] if good[0] in "\t;|" else max(good, key=lambda mark: scores[mark][1])
 

@@ -19,10 +19,15 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
+def plain(text: Any) -> str:
+    """Without the characters that no font or SVG file can hold."""
+    return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", str(text))
+
+
 def label_axes(ax: Axes, x: str, y: str) -> Axes:
     """Label the axes with plain text: a column's name is never read as a formula."""
     for set_label, text in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
-        set_label(re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text), parse_math=False, usetex=False)
+        set_label(plain(text), parse_math=False, usetex=False)
     return ax
 
 

@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._inference.covariates.results import CovariateFit, link_estimates
 from .._inference.covariates.tail_dependence import logit_chi
 from .._inference.results import normal_multiplier
-from ._axes import axes_or_new, label_axes
+from ._axes import axes_or_new, label_axes, plain
 
 _POINTS = 13
 
@@ -43,7 +43,9 @@ def chi_by_covariate(
     centre, low, high = ((1 + np.tanh(z / 2)).T / 2 for z in (chi, chi - reach, chi + reach))
 
     ax = axes_or_new(ax)
-    is_factor = x.dtype.kind in "OU"
+    if is_factor := x.dtype.kind in "OU":
+        labels, x = list(map(plain, x)), np.arange(len(x))
+        ax.set_xticks(x, labels, parse_math=False, usetex=False)
     for i, threshold in enumerate(levels):
         (line,) = ax.plot(x, centre[i], "o" if is_factor else "-", label=f"r = {threshold:g}")
         if level is not None:

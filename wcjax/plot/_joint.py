@@ -71,7 +71,7 @@ def misfit(joint: JointModel, *, ax: Axes | None = None) -> Axes:
     from matplotlib.patches import Rectangle
 
     require(joint, JointModel, "fit_joint")
-    cuts, expected, observed, misfits = compare(distribution_of(joint), record_of(joint).rows)
+    cuts, expected, observed, misfits = compare(distribution_of(joint), record_of(joint))
     ax = axes_or_new(ax)
     mesh = ax.pcolormesh(((observed + 1) / (expected + 1)).T, norm=LogNorm(1 / 4, 4), cmap="RdBu_r")
     label = "(observed + 1) / (expected + 1)"

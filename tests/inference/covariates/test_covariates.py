@@ -239,3 +239,13 @@ def test_the_plot_shows_chi_with_the_band_of_its_parameter():
     ends = np.tanh(np.array(fit.confidence_intervals()["rho:(intercept)"]) / 2)
     expected = [float(wc.Gaussian(rho).chi(0.9)) for rho in ends]
     np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 1], expected, atol=2e-3)
+
+
+def test_a_factors_levels_are_plotted_as_text():
+    band = np.resize(["$10_$20", "$20_$30"], 200)
+    fit = wc.fit_covariates(
+        "gumbel", wc.Gumbel(2.0).sample(0, 200), {"$a_$": band}, {"alpha": "$a_$"}
+    )
+    ax = wc.plot.chi_by_covariate(fit, "$a_$")
+    ax.figure.canvas.draw()
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["$10_$20", "$20_$30"]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..problem import Problem
-from ..uniform import Uniform
+from ..rows import Uniform
 from .terms import Columns
 
 # The chance that a margin which is free of a covariate is said to depend on it is about 1e-5.

@@ -12,8 +12,9 @@ from ..engine import terms_within
 from ..fitting import Model, fit_checked, with_warnings
 from ..problem import Bounds, Fixed, Problem, links_of, make_problem
 from ..results import FitResult
+from ..rows import middles
 from ..search import Peak, search
-from ..uniform import vetted
+from ..uniform import Ties, as_sample
 from ..verdict import judge, notes_on
 from .cautions import drifting_margins, excursions
 from .likelihood import CovariateLikelihood
@@ -31,6 +32,7 @@ def fit_covariates(
     bounds: Bounds | None = None,
     fixed: Fixed | None = None,
     starts: int | None = None,
+    ties: Ties = "midrank",
 ) -> CovariateFit:
     """Fit a copula whose parameters are linear in covariates, on their link scales.
 
@@ -44,8 +46,9 @@ def fit_covariates(
         bounds: Limits on the parameters, as for `fit`. They hold at the most extreme rows.
         fixed: Parameters without effects to hold at a value, as for `fit`.
         starts: As for `fit`. The constant model's optimum is always tried as well.
+        ties: As for `fit`.
     """
-    problem, (data, doubts) = make_problem(model, bounds, fixed, starts), vetted(uv)
+    problem, (data, doubts) = make_problem(model, bounds, fixed, starts), as_sample(uv, ties)
     if problem.layout.spline:
         raise InputError(f"{problem.copula.name} takes no covariates. Use a parametric body.")
     every_effect = checked_effects(problem, effects)
@@ -145,7 +148,11 @@ def _result(
         on_bound=on_bound,
         unidentified=unidentified,
         notes=tuple(notes),
-        warnings=(*drifting_margins(likelihood.uv, columns), *verdict.warnings, *inherited),
+        warnings=(
+            *drifting_margins(middles(likelihood.uv), columns),
+            *verdict.warnings,
+            *inherited,
+        ),
         _estimates=LinkEstimates(covariates, transform @ anchors, covariance),
         _columns=columns,
     )

@@ -13,11 +13,11 @@ from ..._numerics.quantiles import knot_count
 from ..._runtime.lanes import device_width, read
 from ..._runtime.programs import compiled
 from .. import kernels
-from ..kernels import Jet, Sums, Trial
+from ..cubature import FINEST, as_points
+from ..launches import Jet, Sums, Trial, trial_at
 from ..likelihood import GRIDS, Evaluate, Resolution, Step, grid_tolerance, margins_on
 from ..links import Layout, Structure
-from ..pages import as_rows
-from ..uniform import Uniform
+from ..rows import Boxes, Rows, Sample, as_rows, distinct_columns
 from .nodes import MOST_NODES, NODE_COUNTS, Nodes, is_exact, place_nodes
 from .predictors import Design, Vector
 
@@ -36,12 +36,17 @@ class CovariateLikelihood:
     among the rows, a block at a time.
     """
 
-    def __init__(self, layout: Layout, design: Design, uv: Uniform) -> None:
+    def __init__(self, layout: Layout, design: Design, uv: Sample) -> None:
         self.layout, self.design, self.uv, self.width = layout, design, uv, device_width()
-        self._logits = as_rows(uv, layout.signs).logits
-        self._places: Any = place(self._logits, QUANTILE_HALF_WIDTH, np)
-        order = np.argsort(design.group, kind="stable")
-        self._blocks = np.split(order, range(_ROWS, len(order), _ROWS))
+        # Rows in the order of their covariates. Those that share a rectangle too are merged.
+        if isinstance(uv, Boxes):
+            keys = np.vstack([uv.spans.reshape(4, -1), design.group])
+            first, self._kind, counts = distinct_columns(keys)
+            rows = Rows(as_rows(uv.middles[first]).logits, counts * 1.0, uv.spans[..., first])
+        else:
+            first = np.argsort(design.group, kind="stable")
+            rows, self._kind = as_rows(uv[first]), np.argsort(first)
+        self._rows, self._groups = as_rows(rows, layout.signs), design.group[first]
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
         size = len(self.design.owner)
@@ -72,7 +77,7 @@ class CovariateLikelihood:
         """Refine the grid and the interpolation until every row's log-density has settled."""
         grid, _, nodes = resolution
         if not self.layout.is_blend:
-            return Step(None)
+            return Step(Resolution(2) if grid == 1 and isinstance(self.uv, Boxes) else None)
         if grid == 0:
             return Step(Resolution(1), _RIVAL)
         current = rows = self.rows(links, resolution)
@@ -102,33 +107,39 @@ class CovariateLikelihood:
 
     def rows(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, " n"]:
         """The log-density of each row."""
-        values = np.empty(len(self.uv))
-        for rows, jet in self._jets(anchors, resolution):
-            values[rows] = jet[0]
-        return values
+        return self._jets(anchors, resolution)[0, self._kind]
 
     def sums(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, "jet jet"]:
         """One lane's `Sums`. The chain rule to the anchors is linear, so it is done here."""
-        owner = self.design.owner
-        total = np.zeros((1 + len(owner),) * 2)
-        for rows, jet in self._jets(anchors, resolution):
-            scores = jet[1 + owner] * self.design.weights[self.design.group[rows]].T
-            total += np.vstack([jet[0], scores]) @ np.vstack([np.ones(len(rows)), scores]).T
-        return total
+        jet, weights = self._jets(anchors, resolution), self._rows.weights
+        scores = jet[1 + self.design.owner] * self.design.weights[self._groups].T
+        return np.vstack([jet[0], scores]) @ np.vstack([weights, weights * scores]).T
 
-    def _jets(self, anchors: Vector, resolution: Resolution) -> Iterator[tuple[np.ndarray, Any]]:
-        """Blocks of rows, and each row's log-density as a jet in its own links."""
+    def _jets(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, "jet rows"]:
+        """Each row's log-density, as a jet in its own links."""
+        points = as_points(self._rows, min(resolution.grid, FINEST))
+        groups = self._groups if points.groups is None else self._groups[points.groups]
+        jet = np.hstack(list(self._blocks(anchors, resolution, points.logits, groups)))
+        if points.groups is None:
+            return jet
+        values, first, shares = points.pooled(jet[0])
+        return np.vstack([values, np.add.reduceat(jet[1:] * shares, first, axis=1)])
+
+    def _blocks(
+        self, anchors: Vector, resolution: Resolution, logits: np.ndarray, every_group: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """The jets of these points, a block at a time."""
         layout, design = self.layout, self.design
         links = design.links(anchors)
         if layout.is_blend:
             nodes = place_nodes(design, links, NODE_COUNTS[resolution.nodes])
             tables, knots = self._tables(nodes, resolution), knot_count(GRIDS[resolution.grid])
-        for rows in self._blocks:
+        for rows in np.split(np.arange(len(every_group)), range(_ROWS, len(every_group), _ROWS)):
             filled = np.concatenate([rows, rows[:1].repeat(_ROWS - len(rows))])
-            groups, points = design.group[filled], self._logits[:, filled]
+            groups, points = every_group[filled], logits[:, filled]
             own = [links[groups if varies else 0, i] for i, varies in enumerate(design.varies)]
             if layout.is_blend:
-                positions = self._places[:, rows] * (knots - 1)
+                positions: Any = place(logits[:, rows], QUANTILE_HALF_WIDTH, np) * (knots - 1)
                 margins = _at_rows(nodes, tables, groups[: len(rows)], positions, knots)
                 points = points + margins[:, 0, 0]
             jets = [
@@ -138,7 +149,7 @@ class CovariateLikelihood:
                 jet = read(_blend_jet(*jets, *margins))
             else:
                 jet = np.delete(read(jets[0]), [1, 2], axis=0)
-            yield rows, jet[:, : len(rows)]
+            yield jet[:, : len(rows)]
 
     def _tables(self, nodes: Nodes, resolution: Resolution) -> Callable[[int], np.ndarray]:
         """A function that gives a node's tables, of shape (margins, knots, functions)."""
@@ -149,7 +160,7 @@ class CovariateLikelihood:
         @functools.lru_cache(maxsize=MOST_NODES if nodes.per_side else 1)
         def launch(number: int) -> np.ndarray:
             own = nodes.links[number * lanes :][:lanes]
-            tables = read(margins(kernels.trial_at(own, lanes))[1])[: len(own)]
+            tables = read(margins(trial_at(own, lanes))[1])[: len(own)]
             return tables.reshape(*tables.shape[:2], -1, tables.shape[-1]).swapaxes(2, 3).copy()
 
         return lambda node: launch(node // lanes)[node % lanes]

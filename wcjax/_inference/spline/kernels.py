@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from ..._copulas.components import log_value
@@ -19,7 +20,8 @@ from ..._numerics.elementary import Real, log_complement, sigmoid
 from ..._numerics.splines import basis
 from ..._runtime.lanes import stored
 from ..._runtime.programs import compiled
-from ..kernels import Sums, Trial, differentiate
+from ..kernels import differentiate
+from ..launches import Sums, Trial
 from ..links import Layout, from_links
 
 CHUNK, TILE = 1024, 96
@@ -71,24 +73,28 @@ def bases(logits: Real, size: int) -> Float[Array, "... size"]:
 
 
 @compiled
+def at_rows(
+    layout: Layout, trial: Trial, logits: Float[Array, "lanes 2 rows"], functions: Array
+) -> _Mixture:
+    def on_lane(links: Array, logits: Array, functions: Array) -> _Mixture:
+        s = stored(((functions[0] @ _coefficients(layout, links)) * functions[1]).sum(axis=1))
+        return _mixture(layout, links, logits[0], logits[1], s, on_grid=False)
+
+    return jax.vmap(on_lane)(trial.links, logits, functions)
+
+
+@compiled
 def add_rows(
-    layout: Layout,
-    trial: Trial,
-    rows: Float[Array, "lanes 3 rows"],
-    functions: Array,
-    totals: Array,
+    layout: Layout, mixture: _Mixture, functions: Array, weights: Any, totals: Any
 ) -> Float[Array, "lanes jet"]:
-    """`totals` with each lane's chunk added. A row is two logits and a weight."""
+    """`totals` with each lane's chunk added: its value, and then its gradient."""
 
-    def on_lane(links: Array, rows: Array, functions: Array) -> Array:
-        (x, y, weights), (in_u, in_v) = rows, functions
-        s = stored(((in_u @ _coefficients(layout, links)) * in_v).sum(axis=1))
-        log_density, in_body, scores, _ = _mixture(layout, links, x, y, s, on_grid=False)
-        slopes = in_u.T @ (in_v * stored(weights * in_body)[:, None])
-        gradient = _in_order(layout, scores @ weights, slopes.ravel())
-        return jnp.concatenate([(log_density @ weights)[None], gradient])
+    def on_lane(mixture: _Mixture, functions: Array, weights: Array) -> Array:
+        slopes = functions[0].T @ (functions[1] * stored(weights * mixture.in_body)[:, None])
+        gradient = _in_order(layout, mixture.scores @ weights, slopes.ravel())
+        return jnp.concatenate([(mixture.log_density @ weights)[None], gradient])
 
-    return totals + jax.vmap(on_lane)(trial.links, rows, functions)
+    return totals + jax.vmap(on_lane)(mixture, functions, weights)
 
 
 @compiled
@@ -98,7 +104,7 @@ def add_tile(
     nodes: Float[Array, "2 2 tile"],
     functions: Array,
     counts: Float[Array, " lanes"],
-    of_rows: Float[Array, "lanes jet"],
+    of_rows: Float[Array | np.ndarray, "lanes jet"],
     totals: Sums,
 ) -> Sums:
     """`totals` with a square of the grid taken off, and with the rows' sums added."""

@@ -15,51 +15,60 @@ from ..._copulas.blend import WeightedCopula
 from ..._copulas.normalised import GRID, log_densities
 from ..._numerics.quantiles import even_rule
 from ..._runtime.devices import resident
-from ..._runtime.lanes import NARROW
+from ..._runtime.lanes import NARROW, read
 from ..._runtime.programs import to_device
-from ..kernels import Sums, Trial
-from ..likelihood import GRIDS, ConstantLikelihood, Evaluate, Resolution, Step, condensed, no_sums
+from ..cubature import Points, as_points
+from ..launches import Sums, Trial
+from ..likelihood import GRIDS, ConstantLikelihood, Evaluate, Resolution, Step, no_sums
 from ..links import Layout, from_links
-from ..pages import Rows
-from ..uniform import Uniform
+from ..rows import Rows, Sample, distinct_columns, joined_rows, remembered
 from . import kernels
 from .kernels import CHUNK, TILE
 
-_FIRST_GRID = [grid.size for grid in GRIDS].index(TILE)
+_LARGE = 0.1  # An atom's share of the rows.
 
 
 class SplineLikelihood(ConstantLikelihood):
     """If `rough`, a search stops at the first grid, and must be judged on a finer one."""
 
+    _FIRST_GRID = [grid.size for grid in GRIDS].index(TILE)
+
     def __init__(
         self,
         layout: Layout,
-        datasets: Sequence[Uniform | Rows],
+        datasets: Sequence[Sample | Rows],
         merged: bool = False,
         rough: bool = False,
     ) -> None:
-        super().__init__(layout, datasets, merged)
+        super().__init__(layout, datasets, merged, rough)
         # A lane holds matrices as large as a whole launch of other models.
         self.width = self.width._replace(lanes=self.width.lanes // NARROW.lanes)
-        self._rough, self._size = rough, math.isqrt(layout.sizes[layout.is_blend])
+        self._size = math.isqrt(layout.sizes[layout.is_blend])
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
-        filled = [*lanes, *[lanes[0]] * (self.width.lanes - len(lanes))]
-        rows = [condensed(self._rows[i]) if resolution.cells else self._rows[i] for i in filled]
-        chunks = [
-            (to_device(own), kernels.bases(own[:, :2].copy(), self._size)) for own in _chunks(rows)
+        layout, filled = self.layout, [*lanes, *[lanes[0]] * (self.width.lanes - len(lanes))]
+        points = [
+            as_points(_with_even_atoms(self._rows_at(i, resolution)), self._level(i, resolution))
+            for i in filled
         ]
-        counts: Any = np.array([own.weights.sum() for own in rows])
-        tiles, links = _tiles(resolution.grid, self._size), sum(self.layout.sizes)
+        logits = _in_chunks([own.logits for own in points])
+        chunks = [(to_device(own), kernels.bases(own, self._size)) for own in logits]
+        weights = _in_chunks([own.weights for own in points])
+        is_grouped = any(own.groups is not None for own in points)
+        counts: Any = np.array([self._rows[i].weights.sum() for i in filled])
+        tiles, links = _tiles(resolution.grid, self._size), sum(layout.sizes)
         nothing = np.zeros((len(filled), 1 + links))
 
         def evaluate(trial: Trial) -> Sums:
-            of_rows: Any = nothing
-            for chunk in chunks:
-                of_rows = kernels.add_rows(self.layout, trial, *chunk, of_rows)
+            mixtures = [kernels.at_rows(layout, trial, *chunk) for chunk in chunks]
+            shares, of_rows = (
+                _pooled(points, mixtures, nothing) if is_grouped else (weights, nothing)
+            )
+            for mixture, (_, functions), own in zip(mixtures, chunks, shares, strict=True):
+                of_rows = kernels.add_rows(layout, mixture, functions, own, of_rows)
             totals = no_sums(len(filled), links)
             for tile in tiles:
-                totals = kernels.add_tile(self.layout, trial, *tile, counts, of_rows, totals)
+                totals = kernels.add_tile(layout, trial, *tile, counts, of_rows, totals)
                 of_rows = nothing
             return totals
 
@@ -80,26 +89,67 @@ class SplineLikelihood(ConstantLikelihood):
         """The copula's, on its own grid or, for the finest of `GRIDS`, on one twice as fine."""
         own_grid = GRID._replace(size=2 * GRID.size) if grid == len(GRIDS) - 1 else GRID
         found = []
-        for links, rows in zip(points, self._rows, strict=True):
+        for dataset, links in enumerate(points):
             layout = self.layout
             parts = [
                 from_links(own, links[layout.span(i)], np) for i, own in enumerate(layout.parts)
             ]
             copula = WeightedCopula(*parts) if layout.is_blend else parts[0]
-            found.append(np.sum(rows.weights * log_densities(copula, rows.logits.T, own_grid)))
+            own = self._points(dataset, Resolution(self._FIRST_GRID + 1))
+            values, first, _ = own.pooled(log_densities(copula, own.logits.T, own_grid))
+            found.append(np.sum(own.weights[first] * values))
         return np.array(found)
 
     def _opening(self, dataset: int) -> Resolution:
-        return Resolution(_FIRST_GRID, self._cells(dataset))
+        return Resolution(self._FIRST_GRID, self._cells(dataset))
 
 
-def _chunks(datasets: list[Rows]) -> np.ndarray:
-    """Of shape (chunks, lanes, 3, rows). What fills a chunk has no weight."""
-    longest = max(len(rows.weights) for rows in datasets)
-    table = np.zeros((len(datasets), 3, longest + -longest % CHUNK))
-    for own, rows in zip(table, datasets, strict=True):
-        own[:, : len(rows.weights)] = np.vstack(rows)
-    return table.reshape(len(datasets), 3, -1, CHUNK).transpose(2, 0, 1, 3).copy()
+def _in_chunks(lanes: list[np.ndarray]) -> np.ndarray:
+    """Each lane's array, cut along its last axis and filled with zeros. Chunks come first."""
+    longest = max(own.shape[-1] for own in lanes)
+    table = np.zeros((len(lanes), *lanes[0].shape[:-1], longest + -longest % CHUNK))
+    for row, own in zip(table, lanes, strict=True):
+        row[..., : own.shape[-1]] = own
+    return np.moveaxis(table.reshape(*table.shape[:-1], -1, CHUNK), -2, 0).copy()
+
+
+def _pooled(points: list[Points], mixtures: list[Any], nothing: np.ndarray) -> tuple[Any, Any]:
+    """Weights that make the points' gradient the rectangles', and what the value then lacks."""
+    log_densities = np.hstack(read([mixture.log_density for mixture in mixtures]))
+    weights, lacking = [], nothing.copy()
+    with np.errstate(all="ignore"):  # The optimiser steps back from a trial that overflows.
+        for lane, own in enumerate(points):
+            at_points = log_densities[lane, : len(own.weights)]
+            values, first, shares = own.pooled(at_points)
+            weights.append(own.weights * shares)
+            lacking[lane, 0] = np.sum(own.weights[first] * values) - np.sum(weights[-1] * at_points)
+    return _in_chunks(weights), lacking
+
+
+@remembered
+def _with_even_atoms(rows: Rows) -> Rows:
+    """The rows, and others that keep each margin uniform inside a large atom at one end.
+
+    The data say nothing of that, but a copula does. Whole lines through the atom are added, and the
+    atom's whole strip is taken away, which costs the divergence of its margin from uniform.
+    """
+    parts, whole = [rows], np.array([[-np.inf], [np.inf]])
+    for axis, spans in enumerate(() if rows.spans is None else rows.spans):
+        first, kind, _ = distinct_columns(spans)
+        counts, order = np.bincount(kind, rows.weights), slice(None, None, -1 if axis else 1)
+        is_atom = (counts > _LARGE * rows.weights.sum()) & np.isinf(spans[:, first]).any(axis=0)
+        for row, count in zip(first[is_atom], counts[is_atom], strict=True):
+            middle, ends = np.array([[rows.logits[axis, row]], [0.0]]), spans[:, [row]]
+            nodes: Any = as_points(
+                Rows(middle, np.array([count]), np.stack([ends, np.zeros((2, 1))])), 1
+            )
+            z = nodes.logits[0]
+            lines = np.stack([np.stack([z, z]), whole.repeat(len(z), axis=1)])
+            parts += [
+                Rows(nodes.logits[order], count * np.exp(nodes.log_shares), lines[order]),
+                Rows(middle[order], np.array([-count]), np.stack([ends, whole])[order]),
+            ]
+    return joined_rows(parts)
 
 
 def _tiles(grid: int, size: int) -> list[tuple[Any, Any]]:

@@ -1,0 +1,49 @@
+"""Putting dated rows in order, and saying what is odd about their dates."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Dates = NDArray[np.datetime64]
+
+MOST_UNDATED = 0.1  # With a larger share of gaps, the dates are not used.
+_STRETCHES = 10
+
+
+def filled(dates: Dates) -> Dates:
+    """The dates, with each gap placed evenly between its neighbours in the given order."""
+    ticks, is_known = dates.astype("datetime64[us]").astype(np.int64), ~np.isnat(dates)
+    places, first = np.arange(len(dates)), ticks[is_known][0]
+    guessed = first + np.interp(places, places[is_known], ticks[is_known] - first).astype(np.int64)
+    return np.where(is_known, ticks, guessed).astype("datetime64[us]")
+
+
+def in_time_order(dates: Dates) -> tuple[NDArray[np.intp] | None, list[str]]:
+    """The order of the rows, or None if they are in it already, and notes."""
+    order, notes, zero = None, [], np.timedelta64(0)
+    if ((gaps := np.diff(dates)) < zero).any():
+        # In a record that runs newest first, so do the rows of one date.
+        is_reversed = (gaps <= zero).all()
+        order = np.arange(len(dates))[::-1] if is_reversed else np.argsort(dates, kind="stable")
+        gaps = np.diff(dates[order])
+        notes.append("The rows were put in order of date.")
+    if repeats := np.count_nonzero(gaps == zero):
+        notes.append(
+            f"{repeats:,} of {len(dates):,} rows repeat the date of another. All were kept."
+        )
+    seconds = gaps[gaps > zero] / np.timedelta64(1, "s")
+    if len(seconds) >= 2 * _STRETCHES:
+        stretches = np.array_split(seconds, min(_STRETCHES, len(seconds) // _STRETCHES))
+        steps = [float(np.quantile(own, 0.25, method="lower")) for own in stretches]
+        if max(steps) > 1.5 * min(steps):
+            first, second = sorted((min(steps), max(steps)), key=steps.index)
+            notes.append(
+                f"The time step changes from {_duration(first)} to {_duration(second)}, so some "
+                "periods weigh more than others, and a year has no one number of rows."
+            )
+    return order, notes
+
+
+def _duration(seconds: float) -> str:
+    units = {"day": 86400, "hour": 3600, "minute": 60}
+    unit, size = next((own for own in units.items() if seconds >= own[1]), ("second", 1))
+    return f"{seconds / size:.3g} {unit}{'s' * (seconds != size)}"
