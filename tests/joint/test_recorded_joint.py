@@ -123,3 +123,13 @@ def test_a_version_1_model_refits_on_midranks():
 def test_bad_input_names_its_cause(frame, options, message):
     with pytest.raises(wc.InputError, match=message):
         wc.fit_joint(frame, "gumbel", **options)
+
+
+def test_low_extremes_mirror_high_ones():
+    frame = CUT.assign(wind=CUT["wind"].round())
+    high = wc.fit_joint(frame, "gumbel", censored=FLAGS)
+    low = wc.fit_joint(-frame, "gumbel", censored={k: -v for k, v in FLAGS.items()}, tail="lower")
+    assert_allclose(low.fit.log_likelihood, high.fit.log_likelihood, rtol=1e-7)
+    assert_allclose(
+        low.probability("wind<-17 and rain<-9"), high.probability("wind>17 and rain>9"), rtol=1e-6
+    )

@@ -208,7 +208,7 @@ class ConstantLikelihood:
         if self._rows[dataset].spans is None or resolution.grid == 0:
             return 0
         level = 2 + resolution.grid - self._FIRST_GRID - self.is_costly(dataset, resolution)
-        return 1 if self._rough else min(max(level, 2), FINEST)
+        return 1 if self._rough else min(level, FINEST)
 
     def _book(self, resolution: Resolution) -> Book:
         every = range(len(self._rows))
