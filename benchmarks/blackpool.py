@@ -65,7 +65,9 @@ def main() -> None:
             for fit in ranking
         ),
     )
-    joint = wc.fit_joint(days[list(QUANTILES)], CASE_STUDY_MODEL, quantile=QUANTILES)
+    joint = wc.fit_joint(
+        days[list(QUANTILES)], CASE_STUDY_MODEL, quantile=QUANTILES, ties="midrank"
+    )
     print_table(
         ["Event", "Given", "Paper", "Ours", "Ratio"],
         (

@@ -18,7 +18,7 @@ from .likelihood import GRIDS, MANY_ROWS, grid_tolerance, log_likelihood
 from .piloting import OptaxPilot
 from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .results import FitResult
-from .rows import Boxes, Sample, as_rows
+from .rows import Boxes, Sample
 from .search import Peak, height_at, search
 from .spline.smoothness import effective_parameters
 from .tuning import tuned
@@ -138,11 +138,11 @@ def fit_batch(
 def replicate_problem(fit: FitResult, uv: Sample) -> Problem:
     """How to refit a model to data like its own, `uv`, starting from its estimate.
 
-    A replicate of a large sample stops at merged rows if, on `uv`, those move the estimate by less
-    than a tenth of a standard error. That is far inside the replicates' own spread.
+    A replicate stops at merged rows, and at coarse rules for rectangles, if on `uv` those move the
+    estimate by less than a tenth of a standard error. The replicates' own spread is far wider.
     """
     problem = problem_of(fit)
-    if len(as_rows(uv).weights) <= MANY_ROWS or not problem.declared:
+    if (len(uv) <= MANY_ROWS and not isinstance(uv, Boxes)) or not problem.declared:
         return problem
     merged = dataclasses.replace(problem, merged=True)
     likelihood, (start,) = merged.likelihood([uv]), problem.starts(uv)

@@ -93,8 +93,8 @@ def condensed(rows: Rows) -> Rows:
 class ConstantLikelihood:
     """The `Likelihood` of rows that share their parameters.
 
-    If `merged`, a large data set is replaced by the points that stand for it in a search. `rough`
-    is for a fit that only held-out rows will judge.
+    If `merged`, a large data set is replaced by the points that stand for it in a search, and
+    rectangles get coarse rules. `rough` is for a fit that only held-out rows will judge.
     """
 
     _FIRST_GRID = 1  # After the race.
@@ -167,10 +167,10 @@ class ConstantLikelihood:
         tolerance = grid_tolerance(self._sizes[dataset])
         if self.layout.is_blend or self.layout.spline:
             is_settled = grid > 1 and abs(gain) <= tolerance
-        elif self._rows[dataset].spans is None or self._rough:
+        elif self._rows[dataset].spans is None or self._rough or self._merged:
             is_settled = True
         else:  # With only the rules for rectangles to refine, more digits are cheap.
-            is_settled = grid > 1 and abs(gain) <= (tolerance if cells or self._merged else 1e-4)
+            is_settled = grid > 1 and abs(gain) <= (tolerance if cells else 1e-4)
         if not is_settled and grid + 1 < len(GRIDS):
             return self._step(dataset, grid + 1, cells)
         following = self._step(dataset, grid, 0) if cells else Step(None)
@@ -208,7 +208,7 @@ class ConstantLikelihood:
         if self._rows[dataset].spans is None or resolution.grid == 0:
             return 0
         level = 2 + resolution.grid - self._FIRST_GRID - self.is_costly(dataset, resolution)
-        return 1 if self._rough else min(level, FINEST)
+        return 1 if self._rough or self._merged else min(level, FINEST)
 
     def _book(self, resolution: Resolution) -> Book:
         every = range(len(self._rows))

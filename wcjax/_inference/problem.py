@@ -43,7 +43,7 @@ class Problem:
     box: Box
     given_start: Float[np.ndarray, " parameters"] | None
     chosen_starts: int
-    merged: bool = False  # Whether a large sample's merged rows are exact enough to finish on.
+    merged: bool = False  # Whether merged rows and coarse rules are exact enough to finish on.
     penalty: float | None = None  # A spline's, once it has been chosen.
     pilot: Pilot | None = None
 
