@@ -94,6 +94,11 @@ def test_a_threshold_comes_down_to_leave_three_kinds_of_value():
     assert_allclose(margin.sf([6.5, 7.5, 8.5]), [0.3, 0.2, 0.1], atol=2e-3)
 
 
+def test_a_cap_that_is_not_marked_is_refused():
+    with pytest.raises(wc.InputError, match="mark those as censored"):
+        margin_of(VALUES.clip(max=3), 0)
+
+
 def test_fit_margin_allows_for_coarse_steps():
     with pytest.warns(wc.WcjaxWarning, match="steps of 1|tied at"):
         assert_allclose(

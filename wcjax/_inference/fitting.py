@@ -154,7 +154,7 @@ def replicate_problem(fit: FitResult, uv: Sample) -> Problem:
 def fit_checked(
     problem: Problem, datasets: Sequence[Sample], standard_errors: bool
 ) -> list[FitResult]:
-    """Fit data that have been `vetted`, without issuing warnings."""
+    """Fit data that have been checked, without issuing warnings."""
     if not problem.declared:
         return [_without_parameters(problem, uv) for uv in datasets]
     if problem.layout.spline and problem.penalty is None:

@@ -41,9 +41,9 @@ def judge(
     if peak.curvature is not None:
         free = np.flatnonzero(~at_end).tolist()
         if problem.layout.spline:
-            covariance = np.where(
-                at_end | at_end[:, None], np.nan, inverse(peak.curvature, ~at_end)
-            )
+            covariance = np.asarray(inverse(peak.curvature, ~at_end))
+            is_void = ~(np.diag(covariance) > 0)  # At a bound, or too flat to invert.
+            covariance = np.where(is_void | is_void[:, None], np.nan, covariance)
         else:
             covariance = _invert(peak.curvature, free)
         for i in (i for i in free if not declared[owner[i]].is_penalised):

@@ -95,8 +95,10 @@ class GPDMargin(Margin):
             quantile = self._body.ppf if self.tail == "upper" else self._body.isf
             start = min(start, self._sign * float(quantile(self._quantile)))
         if may_be_coarse and np.count_nonzero(np.diff(exact[exact > start])) + 1 < _FEWEST_KINDS:
-            kinds = np.unique(exact)
-            start = float(kinds[max(len(kinds) - _FEWEST_KINDS - 1, 0)])
+            kinds, counts = np.unique(exact, return_counts=True)
+            # An atom at the very end is a cap, which no GPD describes.
+            if 2 * counts[-1] <= counts[-_FEWEST_KINDS:].sum():
+                start = float(kinds[max(len(kinds) - _FEWEST_KINDS - 1, 0)])
         return start
 
     def _as_intervals(self, limits: Floats, flags: Floats) -> Excesses | None:
@@ -199,7 +201,7 @@ class GPDMargin(Margin):
             raise InputError(
                 f"Too few exceedances: {self._excesses.size} {self.name} values are "
                 f"{self._beyond}, and a GPD needs {MIN_EXCEEDANCES}. Use a less extreme threshold, "
-                "or rank margins."
+                "or rank margins. If the values stop at a limit, mark those as censored."
             )
         if self._excesses[0] == self._excesses[-1]:
             raise InputError(
