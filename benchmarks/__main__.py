@@ -25,7 +25,16 @@ SPEED = (
     "studies",
     "reading",
 )
-STATISTICS = ("calibration", "coverage", "recovery", "blackpool", "held_out", "misfit", "recorded")
+STATISTICS = (
+    "calibration",
+    "coverage",
+    "recovery",
+    "blackpool",
+    "held_out",
+    "misfit",
+    "recorded",
+    "episodes",
+)
 
 
 def main() -> None:

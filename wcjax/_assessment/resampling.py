@@ -66,7 +66,9 @@ def make_blocks(record: Record, length: int | None, groups: ArrayLike | None) ->
     if dropped and np.shape(groups) == (len(rows) + len(dropped),):  # type: ignore[arg-type]
         groups = np.delete(np.asarray(groups), dropped)
     codes, wanted = group_codes(groups, len(rows)), 0
-    if record.order is not None:
+    if groups is None and record.groups is not None:
+        codes = record.groups
+    elif record.order is not None:
         codes = codes[record.order]
     if length is None:
         in_groups = pseudo_observations(rows)[np.argsort(codes, kind="stable")]

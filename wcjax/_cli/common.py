@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from .._joint.model import JointModel
 
 _SHELL_TERMS = {
-    r"\bbounds=": "--bounds",
+    r"\b(bounds|episodes)=": r"--\1",
+    r"\bper_year=": "--per-year",
     r'\b(ties|criterion|method)=\\?"(\w+)\\?"': r"--\1 \2",
     r"\bquantile=(?=0\.9 leaves)": "--quantile ",
     r"wc\.plot\.misfit and the report show": "--report shows",

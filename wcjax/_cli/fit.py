@@ -140,6 +140,11 @@ def run(options: argparse.Namespace) -> None:
             for place, setting in enumerate(options.censored)
         },
     )
+    if groups is not None:
+        from .._assessment.resampling import group_codes
+        from .._joint.model import with_groups
+
+        joint = with_groups(joint, group_codes(groups, len(groups)))
     if options.save:
         from .._storage.saving import save
 
@@ -174,7 +179,7 @@ def _check_options(options: argparse.Namespace) -> None:
     if options.block_length is not None:
         checked_count(options.block_length, "--block-length", MAX_ROWS)
     resamples = options.report or options.event or (options.bootstrap and options.method == "block")
-    if (options.block_length or options.group_by) and not resamples:
+    if (options.block_length or (options.group_by and not options.save)) and not resamples:
         raise InputError("--block-length and --group-by need --report, --event or --bootstrap N.")
     if options.margins == "ranks" and (options.quantile or options.threshold):
         raise InputError("--quantile and --threshold set a GPD tail, which --margins ranks lacks.")

@@ -21,6 +21,12 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--per-year", type=float, metavar="ROWS", help="also give the return period in years"
     )
+    parser.add_argument(
+        "--episodes",
+        metavar="GAP",
+        help="give the years between spells more than GAP apart: such as 48h, a number of rows, "
+        "or auto",
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     add_resampling_options(parser, "none")
 
@@ -30,10 +36,12 @@ def run(options: argparse.Namespace) -> None:
     from .._assessment.bootstrap import bootstrap
     from .._joint.events import parse_query
 
-    if options.per_year is not None and options.given is not None:
+    wants_period = options.per_year is not None or options.episodes is not None
+    if wants_period and options.given is not None:
         raise InputError(
-            "--per-year cannot go with --given, as only some of a year's rows meet the condition. "
-            'For the return period of both together, join them with "and" in one event.'
+            f"{'--episodes' if options.per_year is None else '--per-year'} cannot go with --given, "
+            "as only some of a year's rows meet the condition. For the return period of both "
+            'together, join them with "and" in one event.'
         )
     joint = load_joint(options.model)
     event, given = parse_query((options.event, options.given), joint.names)
@@ -43,9 +51,12 @@ def run(options: argparse.Namespace) -> None:
         "probability": joint.probability(event, given),
     }
     lines = [f"{result['probability']:.6g}"]
-    if options.per_year is not None:
-        result["return_period"] = joint.return_period(event, per_year=options.per_year)
-        lines.append(f"return period: {result['return_period']:.4g} years")
+    if wants_period:
+        gap = options.episodes
+        episodes = True if gap == "auto" else int(gap) if gap and gap.isdigit() else gap
+        period = joint.return_period(event, per_year=options.per_year, episodes=episodes)
+        result["return_period"] = period
+        lines.append(f"return period: {period:.4g} years" + " between episodes" * bool(gap))
     if options.bootstrap:
         refits = bootstrap(
             joint,

@@ -34,17 +34,19 @@ class ReadTable(Protocol):
     rows_read: int
     dropped: dict[str, int]
     notes: tuple[str, ...]
+    dates: "pd.Series | None"
     censored: "pd.DataFrame | None"
 
 
 def read_frame(frame: Any, censored: Any = None, ties: Ties = "interval") -> Reading:
     """The record in a data frame, a dict, an array or a table, and what was left out."""
     notes: list[str] = []
-    messages, marked, is_table = [], None, isinstance(frame, ReadTable)
+    messages, marked, times, is_table = [], None, None, isinstance(frame, ReadTable)
     if is_table:
         if lost := frame.rows_read - len(frame.frame):
             reasons = ", ".join(f"{count:,} {reason}" for reason, count in frame.dropped.items())
             messages.append(f"Dropped {lost:,} of {frame.rows_read:,} rows: {reasons}.")
+        times = None if frame.dates is None else frame.dates.to_numpy()
         frame, notes, marked = frame.frame, list(frame.notes), frame.censored
     names, given, left_out, dates = _columns(_as_pandas(frame))
     if left_out:
@@ -61,23 +63,25 @@ def read_frame(frame: Any, censored: Any = None, ties: Ties = "interval") -> Rea
         raise InputError('Censored values have no rank. Fit them with ties="interval".')
     for name, values in () if is_table else zip(names, rows.T, strict=True):
         messages += code_warnings(values, name)
-    order = None if dates is None else _order(dates, ~missing, notes)
-    if order is not None:
-        rows, flags = rows[order], flags[order]
+    order = None
+    if dates is not None and (times := _usable(dates, ~missing, notes)) is not None:
+        order, remarks = in_time_order(times)
+        notes += remarks
+        if order is not None:
+            rows, flags, times = rows[order], flags[order], times[order]
     dropped = tuple(np.flatnonzero(missing).tolist())
-    record = Record(rows, dropped, flags if ties == "interval" else None, order)
+    record = Record(rows, dropped, flags if ties == "interval" else None, order, times)
     return Reading(names, record, tuple(notes), messages)
 
 
-def _order(dates: Dates, is_kept: np.ndarray, notes: list[str]) -> np.ndarray | None:
+def _usable(dates: Dates, is_kept: np.ndarray, notes: list[str]) -> Dates | None:
+    """The dates of the rows kept, with any gaps filled, unless there are too many."""
     if gaps := int(np.isnat(dates[is_kept]).sum()):
         if gaps > MOST_UNDATED * is_kept.sum():
             notes.append(f"{gaps:,} rows have no date, so the rows were left in their order.")
             return None
         notes.append(f"{gaps:,} rows have no date, and were placed between their neighbours.")
-    order, found = in_time_order(filled(dates)[is_kept])
-    notes += found
-    return order
+    return filled(dates)[is_kept]
 
 
 def _flags(censored: Any, names: list[str], missing: np.ndarray) -> Flags:

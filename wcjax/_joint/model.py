@@ -1,6 +1,7 @@
 """The joint model: two margins and a fitted copula, in users' units."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from numbers import Real
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, as_floats
+from .._chronology import rows_per_year
 from .._copulas.base import Copula
 from .._errors import InputError, warn
 from .._inference.ranking import Ranking
@@ -21,9 +23,11 @@ from .._margins.empirical import EmpiricalMargin
 from .._margins.scales import from_uniform
 from .._printing import Summarised, Summary, summary_of
 from .curves import return_curve
+from .episodes import CLUSTERING, Series, series_of
 from .events import EventLike, parse_event, parse_query, variable_index
 from .probabilities import Distribution
 from .records import Record
+from .rectangles import Span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +45,7 @@ class JointModel(Summarised):
         fit: The copula's fit. On the copula's scale each variable's extreme end is at 1.
         ranking: All the fits of a search, or None if one model was asked for.
         warnings: Every warning that the fit gave.
-        notes: What was skipped or assumed in reading the data, if they came as a `Table`.
+        notes: What was skipped or assumed in reading the data.
     """
 
     margins: dict[str, Margin]
@@ -69,7 +73,7 @@ class JointModel(Summarised):
     @property
     def uniform_data(self) -> Floats:
         """Those rows on the copula's scale. An interval is given by its middle."""
-        return middles(sample_of(self))
+        return middles(self._sample).copy()
 
     @property
     def censored(self) -> "pd.DataFrame":
@@ -99,27 +103,73 @@ class JointModel(Summarised):
         """n independent rows. Where a margin is empirical, they repeat observed values."""
         return self._frame(simulate(self, seed_or_key, n))
 
-    def return_period(self, event: EventLike, *, per_year: float = 1.0) -> float:
-        """The mean time between rows that satisfy `event`: in years, if given the rows `per_year`.
+    def return_period(
+        self, event: EventLike, *, per_year: float | None = None, episodes: Any = None
+    ) -> float:
+        """The mean time between rows that satisfy `event` or, with `episodes`, between spells.
 
-        Each row counts, so a spell of extreme rows counts several times.
+        Args:
+            per_year: The rows in a year. Without it the period is in rows; but with `episodes` it
+                is found from the dates, and the period is always in years.
+            episodes: The longest pause within one spell: a duration such as "48h", a number of
+                rows, or True to choose it.
         """
-        rate = self.probability(event) * _positive(per_year, "per_year")
-        return 1 / rate if rate else math.inf
+        rate, probability = self._per_year(per_year, episodes), self.probability(event)
+        if not probability:
+            return math.inf
+        spans = self._distribution.spans(parse_event(event, self.names))
+        if not _counts_episodes(episodes):
+            self._warn_if_clustered(spans)
+            return 1 / (probability * rate)
+        return self._series(episodes).rows_an_episode(spans, probability) / (probability * rate)
 
     def return_curve(
-        self, period: float, *, per_year: float = 1.0, points: int = 41
+        self,
+        period: float,
+        *,
+        per_year: float | None = None,
+        points: int = 41,
+        episodes: Any = None,
     ) -> "pd.DataFrame":
-        """Pairs of values that the variables pass together once in `period`, on average."""
-        rows = _positive(period, "period") * _positive(per_year, "per_year")
+        """Pairs of values that the variables pass together once in `period`, on average.
+
+        `per_year` and `episodes` are as for `return_period`.
+        """
+        rows = _positive(period, "period") * self._per_year(per_year, episodes)
         if not 1 < rows < math.inf:
             raise InputError(f"A return period must be longer than one row; got {rows:g} rows.")
-        curve = return_curve(
-            self._distribution, 1 / rows, checked_count(points, "points", 10**4, 3)
-        )
+        points, sizes = checked_count(points, "points", 10**4, 3), None
+        if _counts_episodes(episodes):
+            sizes = self._series(episodes).rows_an_episode
+        else:
+            self._warn_if_clustered([Span(math.log(rows))] * 2)
+        curve = return_curve(self._distribution, 1 / rows, points, sizes)
         for axis, values in enumerate(curve.T):
             self._warn_if_capped(axis, values)
         return self._frame(curve)
+
+    def _per_year(self, given: float | None, episodes: Any) -> float:
+        if given is not None:
+            return _positive(given, "per_year")
+        if not _counts_episodes(episodes):
+            return 1.0
+        if self._record.dates is None:
+            raise InputError(
+                "The rows have no dates, so give per_year= for the years between episodes, or fit "
+                "data that have a date column or index."
+            )
+        return rows_per_year(self._record.dates)
+
+    def _series(self, episodes: Any) -> Series:
+        return series_of(self._record, middles(self._sample), episodes)
+
+    def _warn_if_clustered(self, spans: list[Span]) -> None:
+        if self._series(True).clusters(spans):
+            warn(CLUSTERING)
+
+    @functools.cached_property
+    def _sample(self) -> Sample:
+        return self._record.on_copula_scale(list(self.margins.values()))
 
     @property
     def _distribution(self) -> Distribution:
@@ -166,6 +216,11 @@ def record_of(joint: JointModel) -> Record:
     return joint._record
 
 
+def with_groups(joint: JointModel, groups: np.ndarray) -> JointModel:
+    """The same model, whose resamples keep within these numbered groups of its rows."""
+    return dataclasses.replace(joint, _record=dataclasses.replace(joint._record, groups=groups))
+
+
 def signs_of(joint: JointModel) -> list[int]:
     """−1 for a variable whose low values are the extreme ones, else 1."""
     return [1 if margin.tail == "upper" else -1 for margin in joint.margins.values()]
@@ -173,7 +228,7 @@ def signs_of(joint: JointModel) -> list[int]:
 
 def sample_of(joint: JointModel) -> Sample:
     """What the copula was fitted to."""
-    return joint._record.on_copula_scale(list(joint.margins.values()))
+    return joint._sample
 
 
 def simulate(joint: JointModel, seed_or_key: Any, n: int) -> Floats:
@@ -195,6 +250,10 @@ def is_same_model(one: JointModel, other: JointModel) -> bool:
         and np.array_equal(one._record.rows, other._record.rows)
         and np.array_equal(one.uniform_data, other.uniform_data)
     )
+
+
+def _counts_episodes(episodes: Any) -> bool:
+    return episodes is not None and episodes is not False
 
 
 def _positive(value: Any, name: str) -> float:

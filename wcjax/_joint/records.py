@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Floats
+from .._chronology import Dates
 from .._inference.rows import Sample, boxed
 from .._inference.uniform import stand_for_intervals
 from .._margins.base import Margin
@@ -22,6 +23,8 @@ class Record:
         dropped: The positions, in the data as given, of the rows that lacked a value.
         flags: Which values are censored. None if ties are taken as midranks.
         order: Where each row stood among the complete rows as given, if they have been sorted.
+        dates: Each row's, if the data had any.
+        groups: A number for each row. Resampling keeps within these unless it is given others.
         source: The real record, if this one is a replicate of it.
     """
 
@@ -29,6 +32,8 @@ class Record:
     dropped: tuple[int, ...] = ()
     flags: Flags | None = None
     order: np.ndarray | None = None
+    dates: Dates | None = None
+    groups: np.ndarray | None = None
     source: "Record | None" = None
 
     def columns(self) -> list[tuple[Floats, Flags | None]]:

@@ -161,7 +161,10 @@ def _describe_joint(joint: JointModel) -> Description:
         "dropped_rows": record.dropped,
         "columns": record.rows.T.tolist(),
         "censored": None if record.flags is None else record.flags.T.tolist(),
-        "order": None if record.order is None else record.order.tolist(),
+        **picked(record, ("order", "groups")),
+        "dates": None
+        if record.dates is None
+        else np.datetime_as_string(record.dates, "auto").tolist(),
     }
 
 
@@ -170,31 +173,43 @@ def _rebuild_joint(description: Description) -> JointModel:
     columns, settings = numbers(description, "columns", (2, fit.n)), description.get("margins")
     if fit.status == "failed" or not isinstance(settings, list) or len(settings) != 2:
         raise InputError("A joint model needs a fit and two margins.")
-    flags = order = None
-    if description.get("censored") is not None:
-        if not np.isin(flags := numbers(description, "censored", (2, fit.n)), (-1, 0, 1)).all():
-            raise InputError("Its 'censored' flags must be -1, 0 or 1.")
-        flags = flags.astype(np.int8)
-    if description.get("order") is not None:
-        if not np.array_equal(
-            np.sort(order := numbers(description, "order", (fit.n,))), range(fit.n)
-        ):
-            raise InputError("Its 'order' is not an order of its rows.")
-        order = order.astype(int)
-    margins = list(map(rebuild_margin, settings, columns, [None] * 2 if flags is None else flags))
+    record = _rebuild_record(description, columns)
+    margins = list(map(rebuild_margin, settings, *zip(*record.columns(), strict=True)))
     variable_index(margins[0].name, [margin.name for margin in margins])
-    dropped = field(description, "dropped_rows", list)
-    if len({i for i in dropped if type(i) is int and 0 <= i < fit.n + len(dropped)}) < len(dropped):
-        raise InputError("Its 'dropped_rows' are not distinct positions of rows.")
     ranking = field(description, "ranking", dict | None)
     return joint_model(
         margins,
         fit,
-        Record(columns.T, tuple(dropped), None if flags is None else flags.T, order),
+        record,
         None if ranking is None else _rebuild_ranking(ranking),
         texts(description, "warnings"),
         texts(description, "notes"),
     )
+
+
+def _rebuild_record(description: Description, columns: Floats) -> Record:
+    n = columns.shape[1]
+    dropped = field(description, "dropped_rows", list)
+    if len({i for i in dropped if type(i) is int and 0 <= i < n + len(dropped)}) < len(dropped):
+        raise InputError("Its 'dropped_rows' are not distinct positions of rows.")
+
+    def whole(key: str, shape: tuple[int, ...], allowed: range) -> Any:
+        if description.get(key) is None:
+            return None
+        if not np.isin(values := numbers(description, key, shape), allowed).all():
+            raise InputError(f"Its {key!r} must be whole, from {allowed[0]} to {allowed[-1]}.")
+        return values.astype(int)
+
+    flags, dates = whole("censored", (2, n), range(-1, 2)), None
+    order, groups = (whole(key, (n,), range(n)) for key in ("order", "groups"))
+    if order is not None and len(set(order.tolist())) < n:
+        raise InputError("Its 'order' is not an order of its rows.")
+    if description.get("dates") is not None:
+        dates = np.array(texts(description, "dates"), "datetime64[us]")
+        if len(dates) != n or not (np.diff(dates) >= np.timedelta64(0)).all():
+            raise InputError("Its 'dates' are not one for each row, in order.")
+    flags = None if flags is None else flags.T.astype(np.int8)
+    return Record(columns.T, tuple(dropped), flags, order, dates, groups)
 
 
 class Kind(NamedTuple):

@@ -1,5 +1,6 @@
 """Plots of a joint model's data, its return curves and its fit."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -39,13 +40,15 @@ def return_curves(
     periods: float | Iterable[float],
     *,
     per_year: float | None = None,
+    episodes: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Return curves over the data. `periods` are in years if given the rows `per_year`."""
+    """Return curves over the data. `periods` are in years if given `per_year` or `episodes`."""
     require(joint, JointModel, "fit_joint")
-    rate, unit = (1.0, "rows") if per_year is None else (per_year, "years")
+    unit = "years between episodes" if episodes else "rows" if per_year is None else "years"
+    curve_of = functools.partial(joint.return_curve, per_year=per_year, episodes=episodes)
     listed = periods if isinstance(periods, Iterable) else [periods]
-    curves = {period: joint.return_curve(period, per_year=rate, points=25) for period in listed}
+    curves = {period: curve_of(period, points=25) for period in listed}
     ax = axes_or_new(ax)
     scatter(ax, record_of(joint).rows)
     for period, curve in curves.items():
