@@ -1,3 +1,5 @@
+import dataclasses
+import itertools
 import json
 import os
 import subprocess
@@ -12,6 +14,7 @@ from tests.support import Launches, at_gpu_width
 from wcjax._copulas.catalogue import PAPER_FAMILIES
 from wcjax._inference.fitting import fit_checked
 from wcjax._inference.problem import make_problem
+from wcjax._inference.uniform import as_sample
 
 TRUTH = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
 
@@ -104,6 +107,22 @@ def test_every_program_of_a_search_and_a_study_lowers_for_cuda(datasets):
     programs = launches.programs | of_study.programs
     assert {"_step", "margin_share", "_draw_block", "_tabulate"} <= {own.name for own in programs}
     for program, arguments in programs.items():
+        assert_lowers_for_cuda(program.jitted, *arguments)
+
+
+def test_splines_and_rectangles_work_at_a_gpus_width_and_lower_for_cuda(datasets):
+    samples = [
+        as_sample(wc.pseudo_observations(np.round(np.asarray(own) * 8)), "interval")[0]
+        for own in datasets[:2]
+    ]
+    spline = dataclasses.replace(make_problem("gumbel+spline:power", starts=1), penalty=1.0)
+    expected = [fit_checked(own, samples, False) for own in (spline, make_problem("gumbel"))]
+    with at_gpu_width(), Launches() as launches:
+        found = [fit_checked(own, samples, False) for own in (spline, make_problem("gumbel"))]
+    for ours, theirs in zip(*(itertools.chain(*own) for own in (found, expected)), strict=True):
+        assert ours.log_likelihood == pytest.approx(theirs.log_likelihood, abs=0.01)
+    assert {"add_tile", "single_sums"} <= {own.name for own in launches.programs}
+    for program, arguments in launches.programs.items():
         assert_lowers_for_cuda(program.jitted, *arguments)
 
 

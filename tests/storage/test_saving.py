@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import wcjax as wc
+from wcjax._assessment.subjects import was_fitted_to
+from wcjax._joint.model import sample_of
 
 VERSION_1 = Path(__file__).with_name("version_1")
 KINDS = ("copula", "fit", "ranking", "joint")
@@ -83,10 +85,15 @@ def test_version_1_files_still_load():
 def test_version_2_files_still_load():
     joint = wc.load(VERSION_1.with_name("version_2") / "joint.json")
     spline = joint.ranking["gumbel+spline:power"]
-    assert_allclose(spline.log_likelihood, np.sum(spline.copula.logpdf(joint.uniform_data)))
-    assert joint.ranking.criterion == "cv"
-    assert len(spline.held_out) == 10
+    assert was_fitted_to(spline, sample_of(joint))
+    assert (joint.ranking.criterion, len(spline.held_out), spline.ties) == ("cv", 10, "interval")
     assert 1 < spline.n_parameters < 30
+    assert joint.margins["period"].step == 0.5
+    assert_array_equal(joint.censored["height"], -1 * (joint.data["height"] == 0.5))
+    in_years, in_days = (
+        joint.return_period("height>3", episodes="12h", per_year=n) for n in (None, 1)
+    )
+    assert_allclose(in_days / in_years, 365.2425)
 
 
 def test_a_byte_order_mark_and_crlf_are_tolerated(tmp_path):

@@ -55,7 +55,7 @@ class Series:
         """From the event's own episodes if they are many. Otherwise it is widened in steps, and the
         log of their mean size is carried back along a line in log(−log p)."""
         distances, n = self.distances(spans), len(self.times)
-        ordered, own = np.sort(distances), np.count_nonzero(distances <= 0)
+        ordered, own = np.sort(distances), int(np.count_nonzero(distances <= 0))
         wanted = np.unique(
             np.geomspace(max(own, _LADDER[0]), max(own, n // 4, _LADDER[0]), 40).astype(int)
         )
@@ -79,7 +79,7 @@ class Series:
                 f"The record holds fewer than {_LADDER[0]} episodes of any event like this, too "
                 "few to tell their length. Use a shorter gap between episodes, or a longer record."
             )
-        rows, episodes = np.transpose(ladder)
+        rows, episodes = np.array(ladder).T
         x, y, weights = np.log(-np.log(rows / n)), np.log(rows / episodes), np.sqrt(episodes)
         slope = np.polyfit(x, y, 1, w=np.sqrt(weights))[0] if np.ptp(x) > 0.1 else 0.0
         target = math.log(-math.log(min(probability, rows[0] / n)))
@@ -105,9 +105,9 @@ def series_of(record: Record, uniform: Floats, episodes: Any = True) -> Series:
     """`episodes` is a duration, a number of rows, or True."""
     logits, dates = np.log(uniform) - np.log1p(-uniform), record.dates
     if isinstance(episodes, Integral) and episodes is not True and int(episodes) > 0:
-        return Series(logits, np.arange(len(record)) * 1.0, float(episodes))
+        return Series(logits, np.arange(len(record), dtype=float), float(episodes))
     if dates is None and episodes is True:
-        return Series(logits, np.arange(len(record)) * 1.0, None)
+        return Series(logits, np.arange(len(record), dtype=float), None)
     gap = None if episodes is True else _seconds(episodes)
     if dates is None:
         raise InputError(

@@ -113,7 +113,7 @@ def add_tile(
     size = in_u.shape[1]
     pairs_u, pairs_v = ((own[:, :, None] * own[:, None, :]).reshape(TILE, -1) for own in functions)
 
-    def on_lane(links: Array, n: Array, of_rows: Array) -> Array:
+    def on_lane(links: Array, n: Array, of_rows: Any) -> Array:
         s = in_u @ _coefficients(layout, links) @ in_v.T
         mixture = _mixture(layout, links, x[:, None], y[None], s, on_grid=True)
         log_density, in_body, scores, body_scores = mixture
