@@ -14,7 +14,7 @@ from wcjax._inference.likelihood import ConstantLikelihood, Resolution
 from wcjax._inference.merging import merge
 from wcjax._inference.optimiser import begin
 from wcjax._inference.problem import make_problem
-from wcjax._inference.rows import as_rows
+from wcjax._inference.rows import Rows, as_rows
 
 DATA = np.vstack([np.random.default_rng(0).uniform(size=(200, 2)), [[0.5, 0.5], [0.5, 0.9]]])
 WEIGHTS = [wc.PowerWeight(1.3), wc.ExponentialWeight(4.0)]
@@ -78,7 +78,7 @@ def test_a_rows_weight_counts_as_so_many_copies():
     copies = np.random.default_rng(0).integers(1, 4, len(DATA))
     problem, repeated = objective(BLENDS[5], DATA.repeat(copies, axis=0))
     weighted = ConstantLikelihood(problem.layout, [DATA])
-    weighted._rows = [as_rows(DATA)._replace(weights=copies.astype(float))]
+    weighted._rows = [Rows(as_rows(DATA).logits, copies.astype(float))]
     sums = weighted.bind([0], Resolution(1))(trial_at([problem.given_start], weighted.width.lanes))[
         0
     ]
@@ -99,7 +99,8 @@ def test_cells_keep_the_rows_mass_and_centre(n, rho, seed):
 
 def test_many_cells_keep_the_rows_covariance_too():
     rows = as_rows(np.asarray(wc.Gumbel(2.0).sample(0, 30_000)))
-    points, weights = merge(rows, 4096)
+    merged = merge(rows, 4096)
+    points, weights = merged.logits, merged.weights
     assert len(weights) <= 4096
     np.testing.assert_allclose(
         np.cov(points, aweights=weights, bias=True), np.cov(rows.logits, bias=True), rtol=1e-5

@@ -45,16 +45,16 @@ def half_steps(margin: Margin, x: Floats) -> Floats:
 def to_spans(margin: Margin, x: Floats, flags: np.ndarray) -> tuple[Floats, Floats]:
     """The logits of the lower and upper ends of what each recorded value stands for, and its
     middle on the copula's scale."""
-    reach = np.where(flags == 0, half_steps(margin, x), 0.0)
+    order, place = np.argsort(x), np.empty(len(x), int)  # In order, the searches are quick.
+    x, flags, place[order] = x[order], flags[order], np.arange(len(x))
+    reach, is_censored = half_steps(margin, x), flags != 0
+    low = np.array(margin._split(x - reach, inclusive=False))
+    high = np.array(margin._split(x + reach, inclusive=True))
     # A censored value lies strictly beyond its limit.
-    low = np.where(
-        flags > 0, margin._split(x, inclusive=True), margin._split(x - reach, inclusive=False)
-    )
-    high = np.where(
-        flags < 0, margin._split(x, inclusive=False), margin._split(x + reach, inclusive=True)
-    )
+    low[:, is_censored] = margin._split(x[is_censored], inclusive=True)
+    high[:, is_censored] = margin._split(x[is_censored], inclusive=False)
     low[:, flags < 0], high[:, flags > 0] = [[0.0], [1.0]], [[1.0], [0.0]]
-    if (is_void := (flags != 0) & ((low[1] == 0) | (high[0] == 0))).any():
+    if (is_void := is_censored & ((low[1] == 0) | (high[0] == 0))).any():
         raise InputError(
             f"{is_void.sum():,} {margin.name} values are censored at a limit, such as "
             f"{x[is_void][0]:g}, that its margin puts nothing beyond. Check the flags."
@@ -63,4 +63,4 @@ def to_spans(margin: Margin, x: Floats, flags: np.ndarray) -> tuple[Floats, Floa
         spans = np.log([low[0], high[0]]) - np.log([low[1], high[1]])
     middles = (low + high)[int(margin.tail != "upper")] / 2
     middles[flags == 0] = to_uniform(margin, x[flags == 0])
-    return spans if margin.tail == "upper" else -spans[::-1], middles
+    return (spans if margin.tail == "upper" else -spans[::-1])[:, place], middles[place]
