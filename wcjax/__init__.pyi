@@ -1,5 +1,5 @@
 from . import plot as plot
-from ._assessment.bootstrap import Bootstrap as Bootstrap
+from ._assessment.answers import Bootstrap as Bootstrap
 from ._assessment.bootstrap import bootstrap as bootstrap
 from ._assessment.diagnostics import Diagnostics as Diagnostics
 from ._assessment.diagnostics import diagnose as diagnose

@@ -45,6 +45,13 @@ def in_time_order(dates: Dates) -> tuple[NDArray[np.intp] | None, list[str]]:
     return order, notes
 
 
+def in_years(dates: Dates) -> NDArray[np.float64]:
+    """Such as 2020.5 for the middle of 2020."""
+    starts = dates.astype("datetime64[Y]")
+    first, following = (own.astype("datetime64[D]") for own in (starts, starts + 1))
+    return 1970 + starts.astype(float) + (dates - first) / (following - first)
+
+
 def rows_per_year(dates: Dates) -> float:
     """How many rows a year would have if none were missing, in the part of it that is recorded.
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
 import wcjax as wc
-from wcjax._assessment import goodness, serial
+from wcjax._assessment import serial, serial_null
 from wcjax._assessment.intervals import percentile_interval, shortage_warnings
 from wcjax._assessment.resampling import block_bootstrap_indices, make_blocks
 from wcjax._assessment.subjects import was_fitted_to
@@ -30,9 +30,13 @@ def test_block_replicates_are_whole_refits(frame, gumbel_joint):
     alphas = np.array([joint.fit.parameters["alpha"] for joint in joints])
     assert_allclose(refits.parameters["alpha"], alphas, rtol=1e-3)
     assert_allclose(refits.parameters["smog: shape"], [j.margins["smog"].shape for j in joints])
-    found = [joint.probability(event) for joint in joints]
-    expected = gumbel_joint.probability(event), min(found), max(found)
-    assert_allclose(refits.probability(event), expected, rtol=1e-3)
+    # The tails come from a posterior, so they differ from the refits', but not by much in range.
+    found, (estimate, *ends) = (
+        [joint.probability(event) for joint in joints],
+        refits.probability(event),
+    )
+    assert estimate == gumbel_joint.probability(event)
+    assert_allclose(ends, [min(found), max(found)], rtol=0.25)
     chi = (1 - 2 * 0.9 + 0.9**2 ** (1 / alphas)) / 0.1
     assert_allclose(refits.chi(0.9)[1:], [chi.min(), chi.max()], rtol=1e-3)
     assert refits.eta([0.9, 0.99]).upper.shape == (2,)
@@ -224,10 +228,10 @@ def test_bad_input(assess, uv, gumbel_joint):
     "copula", [wc.Gaussian(0.95), wc.Gumbel(6.0), wc.Clayton(0.5)], ids=lambda copula: copula.name
 )
 def test_the_serial_samplers_table_holds_the_conditional_quantiles(copula):
-    inner = np.abs(goodness._SCORES) < 3.5
-    levels = stats.norm.cdf(goodness._SCORES[inner][::10])
+    inner = np.abs(serial_null._SCORES) < 3.5
+    levels = stats.norm.cdf(serial_null._SCORES[inner][::10])
     exact = stats.norm.ppf(copula.conditional_ppf(levels[None, :], levels[:, None]))
-    table = goodness._conditional_quantiles(copula)[inner][:, inner][::10, ::10]
+    table = serial_null._conditional_quantiles(copula)[inner][:, inner][::10, ::10]
     np.testing.assert_allclose(table, exact, atol=2e-3)
 
 

@@ -27,16 +27,30 @@ def test_scores_are_those_of_refits_to_the_other_blocks(tmp_path):
     assert repr(wc.load(tmp_path / "ranking.json")) == repr(ranking)
 
 
-@pytest.mark.parametrize(("lead", "winner"), [(0.3, "gumbel"), (0.4, "student_t")])
-def test_the_simpler_model_wins_within_a_standard_error(lead, winner):
-    noise = np.resize([1.0, -1.0], 10)  # The standard error of its mean is 1/3.
-    fits = [
-        dataclasses.replace(wc.fit(name, UV), held_out=tuple(scores))
-        for name, scores in [("student_t", lead + noise), ("gumbel", 0 * noise), ("joe", noise - 1)]
-    ]
-    ranking = in_order(fits, "cv")
+def scored(name, score, flattery=1.0, wobble=0.0):
+    """With this held-out score, and a log-likelihood that each parameter flatters by so much."""
+    fit, folds = wc.fit(name, UV), score / 10 + wobble * np.resize([1.0, -1.0], 10)
+    height = score + flattery * fit.n_parameters
+    return dataclasses.replace(fit, held_out=tuple(folds), log_likelihood=height, collapsed=False)
+
+
+@pytest.mark.parametrize(
+    ("lead", "flattery", "winner"),
+    [(0.9, 0.5, "gumbel"), (1.1, 1, "student_t"), (2.9, 3, "gumbel")],
+)
+def test_the_simpler_model_wins_within_the_noise(lead, flattery, winner):
+    pairs = [("student_t", lead), ("gumbel", 0), ("joe", -9)]
+    ranking = in_order([scored(*pair, flattery) for pair in pairs], "cv")
     assert (ranking.best.model, ranking[-1].model) == (winner, "joe")
-    assert ("wins as the simplest" in repr(ranking)) == (winner == "gumbel")
+    assert ("wins as the simpler" in repr(ranking)) == (winner == "gumbel")
+
+
+@pytest.mark.filterwarnings("ignore::wcjax.WcjaxWarning")
+@pytest.mark.parametrize(("lead", "tail"), [(3.0, "gumbel"), (3.5, "gaussian")])
+def test_a_blend_has_a_dependent_tail_unless_the_data_tell_otherwise(lead, tail):
+    # The standard error of the gap is 10/3.
+    fits = [scored("gaussian+clayton:power", lead, wobble=1), scored("gumbel+clayton:power", 0)]
+    assert in_order(fits, "cv").best.copula.tail.name == tail
 
 
 @pytest.mark.parametrize("criterion", ["aic", "bic", "cv"])

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from wcjax import InputError
-from wcjax._joint.events import Event, Interval, parse_event
+from wcjax._joint.events import parse_event
+from wcjax._joint.regions import Event, Interval, union
 
 NAMES = ("temperature", "ozone")
 ends = st.sampled_from([-np.inf, -1e-7, 0.0, 0.1 + 0.2, 2.0, 1e22, np.inf])
@@ -70,7 +71,7 @@ def test_case_and_accent_encoding_do_not_matter():
             (event, "Cannot read")
             for event in (
                 *("", "ozone", "ozone>=", "ozone=>1", "ozone!=1", "ozone>nan", "ozone>1,5"),
-                *("ozone>1 and", "ozone>1 or temperature>2", "1<ozone>2", "1=ozone=1"),
+                *("ozone>1 and", "ozone>1 xor temperature>2", "1<ozone>2", "1=ozone=1"),
                 *("ozone>1 temperature>2", "ozone>temperature", {}, 160, None),
             )
         ],
@@ -101,3 +102,45 @@ def test_a_label_reads_back_as_its_event(interval):
     assume(not (interval.is_empty or interval.is_everything))
     event = Event(NAMES, (interval, Interval(0, 2)))
     assert_array_equal(parse_event(event.label, NAMES).mask(ROWS), event.mask(ROWS))
+
+
+@pytest.mark.parametrize(
+    ("event", "label"),
+    [
+        ("ozone>1 OR temperature>2 and ozone<0", "ozone > 1 or (temperature > 2 and ozone < 0)"),
+        ("(ozone>3 or ozone<1)and(ozone>2)", "ozone > 3"),
+        ("((ozone>1))", "ozone > 1"),
+    ],
+)
+def test_or_and_brackets(event, label):
+    assert parse_event(event, NAMES).label == label
+
+
+def test_names_may_hold_brackets_and_or():
+    names = ("(a) or b", "rain (mm)")
+    assert len(parse_event("((a) or b>1 or rain (mm)>2)", names).boxes) == 2
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        "(ozone>1",
+        "ozone>1)",
+        "()",
+        "ozone>1 or",
+        "(" * 5000 + "ozone>1",
+        "__import__('os')",
+    ],
+    ids=range(6),
+)
+def test_malformed_brackets(event):
+    with pytest.raises(InputError, match="Cannot read"):
+        parse_event(event, NAMES)
+
+
+@given(st.lists(st.tuples(intervals, intervals), min_size=1, max_size=5))
+def test_the_pieces_of_a_union_cover_it_once(sides):
+    boxes = [Event(NAMES, own) for own in sides]
+    region = union(NAMES, boxes)
+    counts = sum((piece.mask(ROWS) * 1 for piece in region.pieces), np.zeros(ROWS.shape[:-1]))
+    assert_array_equal(counts, np.any([box.mask(ROWS) for box in boxes], axis=0))

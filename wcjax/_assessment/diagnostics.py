@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,18 +10,23 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats, as_floats
 from .._copulas.blend import WeightedCopula
+from .._copulas.formulas import UnknownLimitError
 from .._copulas.masses import on_diagonal
 from .._errors import InputError, warn
 from .._inference.results import FitResult, normal_multiplier
+from .._inference.rows import middles
 from .._inference.uniform import pseudo_observations
-from .._joint.events import Event, Interval, Query, parse_query
-from .._joint.model import JointModel, record_of, sample_of, signs_of, simulated_record
+from .._joint.effects import Fit, constant_fit
+from .._joint.events import Query, parse_query
+from .._joint.model import JointModel, as_fitted, record_of, sample_of, signs_of, simulated_record
+from .._joint.records import Record
+from .._joint.regions import Event, Interval
 from .._margins.empirical import tie_warnings
 from .._printing import Summary
 from .._runtime.threads import thread_map, with_progress
 from .intervals import percentile_interval, shortage_warnings
 from .measures import empirical_chi, empirical_eta, empirical_kendall_tau, joint_exceedance_share
-from .resampling import Blocks, make_blocks
+from .resampling import Blocks, blocks_for
 from .subjects import Assessment, Fitted, Subject, as_subject, checked_replicates, was_fitted_to
 
 if TYPE_CHECKING:
@@ -65,12 +70,16 @@ class Diagnostics(Assessment):
     _description: str
 
     def _summary(self) -> Summary:
+        numbers = [f"model {i + 1}" for i in range(len(self.models))]
+        heading, rows, remarks = self._with_headers(numbers)
+        key = "; ".join(map("{}: {}".format, numbers, self.models))
+        return heading, rows, [f"{key}.", *remarks, *self.warnings]
+
+    def _with_headers(self, models: Sequence[str]) -> Summary:
         def show(value: float) -> str:
             return "-" if np.isnan(value) else f"{value:.3g}"
 
-        numbers = range(1, len(self.models) + 1)
-        header = ["", "data", f"{self._questions.level:.0%} interval", "rows"]
-        rows = [[*header, *(f"model {i}" for i in numbers), ""]]
+        rows = [["", "data", f"{self._questions.level:.0%} interval", "rows", *models, ""]]
         for label, row in self.table.iterrows():
             interval = (
                 "-" if np.isnan(row["lower"]) else f"{row['lower']:.3g} to {row['upper']:.3g}"
@@ -82,9 +91,24 @@ class Diagnostics(Assessment):
             rows.append(
                 [label, show(row["empirical"]), interval, f"{row['rows']:,}", *values, row["note"]]
             )
-        key = "; ".join(f"model {i}: {name}" for i, name in zip(numbers, self.models, strict=True))
-        remarks = [f"{key}.", _LEGEND, *self.warnings]
-        return [self._description], rows, remarks
+        return [self._description], rows, [_LEGEND, chi_in_words(self._subject.joint)]
+
+
+def with_names(diagnostics: Diagnostics) -> Summary:
+    """Its summary, for a page that has room for the models' names."""
+    return diagnostics._with_headers(diagnostics.models)
+
+
+def chi_in_words(joint: JointModel) -> str:
+    """A blend can near its limit very slowly, so the limit is never shown alone."""
+    levels = 0.99, 0.999, 0.9999
+    pairs = zip(np.asarray(joint.copula.chi(levels)), levels, strict=True)
+    try:
+        limit = f"its limit is {float(joint.copula.chi_limit()):.2g}"
+    except UnknownLimitError:
+        limit = "its limit is not known"
+    values = ", ".join(f"{chi:.2g} at {r}" for chi, r in pairs)
+    return f"Under {joint.fit.model}, χ(r) is {values}; {limit}."
 
 
 def questions_of(diagnostics: Diagnostics) -> Questions:
@@ -121,6 +145,7 @@ def diagnose(
     import pandas as pd
 
     subject = as_subject(model, uv)
+    subject = subject._replace(joint=as_fitted(subject.joint))
     joint, (replicates, seed) = subject.joint, checked_replicates(replicates, seed)
     normal_multiplier(level)
     if isinstance(events, str | Mapping):
@@ -130,7 +155,7 @@ def diagnose(
     if not np.all((chosen > 0) & (chosen < 1)):
         raise InputError(f"The levels r must be strictly between 0 and 1; got {chosen}.")
     levels, fits = np.union1d(_CURVE_LEVELS, chosen), _compared(joint, compare)
-    blocks = make_blocks(record_of(joint), block_length, groups)
+    blocks = blocks_for(joint, block_length, groups)
 
     labels = [
         "Kendall's τ",
@@ -197,14 +222,14 @@ def _usual(joint: JointModel) -> list[tuple[Event, Event | None]]:
     ]
 
 
-def _compared(joint: JointModel, compare: Any) -> dict[str, FitResult]:
+def _compared(joint: JointModel, compare: Any) -> dict[str, Fit]:
     ranked = {fit.model: fit for fit in joint.ranking or () if fit.status != "failed"}
     if compare is None:
         singles = [
             name for name, fit in ranked.items() if not isinstance(fit.copula, WeightedCopula)
         ]
         compare = [*list(ranked)[:3], *singles[:1]]
-    fits, known = {joint.fit.model: joint.fit}, [joint.fit, *ranked.values()]
+    fits, known = {joint.fit.model: joint.fit}, [constant_fit(joint.fit), *ranked.values()]
     for other in [compare] if isinstance(compare, str | FitResult) else compare:
         fit = ranked.get(other) if isinstance(other, str) else other
         if not isinstance(fit, FitResult) or not (fit in known or _shares_data(fit, joint)):
@@ -212,7 +237,7 @@ def _compared(joint: JointModel, compare: Any) -> dict[str, FitResult]:
                 "compare takes fits to the same data, or the names of models in the ranking; got "
                 f"{getattr(other, 'model', other)!r}."
             )
-        if not any(repr(fit.copula) == repr(own.copula) for own in fits.values()):
+        if not any(repr(fit.copula) == repr(getattr(own, "copula", None)) for own in fits.values()):
             fits[f"{fit.model} ({len(fits) + 1})" if fit.model in fits else fit.model] = fit
     return fits
 
@@ -237,7 +262,7 @@ def _empirical(
 ) -> tuple[dict[str, Any], list[str]]:
     """The columns that come from the data, and a warning if the resamples are too few."""
     rows, n = record_of(joint).placed, joint.fit.n
-    oriented = rows * signs_of(joint)
+    oriented = _oriented(joint, record_of(joint))
     eligible = np.array([q.given.mask(rows) if q.given else np.ones(n, bool) for q in queries])
     eligible = eligible.reshape(len(queries), n).astype(bool)
     hits = eligible & np.array([q.event.mask(rows) for q in queries], bool).reshape(eligible.shape)
@@ -275,25 +300,34 @@ def _empirical(
     return columns, shortage_warnings(found[:, ~np.isnan(ends[:, 0])], level, blocks.lost_variance)
 
 
-def _modelled(subject: Subject, fit: FitResult, levels: Floats, queries: list[Query]) -> Floats:
-    copula = fit.copula
-    _, chi, eta = on_diagonal(copula, levels).T
-    probabilities = subject.distribution(copula).probabilities(queries)
-    return np.concatenate([[float(copula.kendall_tau())], chi, eta, probabilities])
+def _oriented(joint: JointModel, record: Record) -> Floats:
+    """Values whose ranks the copula describes: extremes are high, and any season is taken out."""
+    if record.conditions is None:
+        return record.placed * signs_of(joint)
+    return middles(record.on_copula_scale(list(joint.margins.values())))
+
+
+def _modelled(subject: Subject, fit: Fit, levels: Floats, queries: list[Query]) -> Floats:
+    distribution = subject.distribution(fit)
+    masses = distribution.dependence.mean(lambda copula: on_diagonal(copula, levels)[:, 0])
+    with np.errstate(divide="ignore"):
+        curves = masses / (1 - levels), np.log1p(-levels) / np.log(masses)
+    tau = distribution.dependence.mean(lambda copula: copula.kendall_tau())
+    return np.concatenate([[tau], *curves, distribution.probabilities(queries)])
 
 
 def _as_recorded(
-    seed: int, subject: Subject, fit: FitResult, levels: Floats, queries: list[Query]
+    seed: int, subject: Subject, fit: Fit, levels: Floats, queries: list[Query]
 ) -> Floats:
     """The data's own measures, of many draws that were rounded and censored as the data were."""
     joint = dataclasses.replace(subject.joint, fit=fit)
-    rows = simulated_record(joint, _DRAWS, np.random.default_rng(seed)).placed
-    uv, shares = pseudo_observations(rows * signs_of(joint)), []
+    record = simulated_record(joint, _DRAWS, np.random.default_rng(seed))
+    rows, uv, shares = record.placed, pseudo_observations(_oriented(joint, record)), []
     for event, given in queries:
         eligible = rows if given is None else rows[given.mask(rows)]
         # Rare events are left to the model itself, as the draws would give few digits.
         is_common = (hits := event.mask(eligible)).sum() >= _FEW_DRAWS
-        exact = subject.distribution(fit.copula).probabilities
+        exact = subject.distribution(fit).probabilities
         shares.append(hits.mean() if is_common else exact([Query(event, given)])[0])
     curves = empirical_chi(uv, levels), empirical_eta(uv, levels)
     return np.concatenate([[empirical_kendall_tau(uv)], *curves, shares])

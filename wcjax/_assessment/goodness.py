@@ -1,38 +1,42 @@
 """A Cramér–von Mises test of the fitted copula, by parametric bootstrap."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats
-from .._copulas.base import Copula
 from .._copulas.evaluation import grid_cdf
 from .._errors import InputError, warn
-from .._inference.fitting import fit_batch, replicate_problem
+from .._inference.fitting import fit_batch
 from .._inference.problem import problem_of
-from .._inference.rows import Boxes, Sample, middles
+from .._inference.rows import Sample, middles
 from .._inference.uniform import pseudo_observations
-from .._joint.model import JointModel, record_of, signs_of
+from .._joint.averaging import FINE
+from .._joint.effects import Fit, constant_fit, estimate_of
+from .._joint.model import (
+    JointModel,
+    as_fitted,
+    distribution_maker,
+    record_of,
+    sample_of,
+    signs_of,
+    simulated_record,
+    strata_of,
+)
+from .._joint.probabilities import Dependence
 from .._joint.records import Record
-from .._margins.base import Margin
+from .._joint.sampling import draw_uniform
 from .._margins.fitting import body_of
 from .._printing import Summary
 from .._runtime.batches import in_batches
 from .._runtime.threads import with_progress
 from .measures import empirical_copula
-from .serial import autoregression, autoregression_sampler
-from .subjects import (
-    Assessment,
-    Fitted,
-    as_subject,
-    checked_replicates,
-    draw_seed,
-    failure_warnings,
-)
-
-_SCORES = np.linspace(-5.5, 5.5, 192)
+from .replicates import CopulaRefitter
+from .serial_null import long_run_variance, serial_sampler
+from .subjects import Assessment, Fitted, as_subject, checked_replicates, failure_warnings
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -42,6 +46,7 @@ class GoodnessOfFit(Assessment):
     Attributes:
         statistic: The summed squared gap between the empirical and the fitted copula at the data.
         p_value: (1 + k) / (1 + m), where k of the m sound replicates have a gap at least as large.
+            If `serial`, each gap is measured in its own series' long-run variance.
         replicates: How many refits were tried.
         failed: How many of them gave no estimate.
         serial: Whether the simulated rows were autocorrelated like the data.
@@ -87,49 +92,49 @@ def goodness_of_fit(
         progress: Whether to show a progress bar.
     """
     subject = as_subject(model, uv)
-    joint = subject.joint
-    replicates, seed = checked_replicates(replicates, seed)
-    record = _outward(joint)
-    sample = _on_ranks(record)
-    (fit,) = fit_batch(problem_of(joint.fit), [sample], standard_errors=False)
-    if not fit.converged:
-        raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
-    ranks, generator = pseudo_observations(middles(sample)), np.random.default_rng(seed)
-    autocorrelated = _serial_sampler(fit.copula, ranks, generator) if serial else None
-    margins, n = _rank_margins(record), len(record)
-    ordered = np.column_stack([margin.ppf((np.arange(n) + 0.5) / n) for margin in margins])
+    joint, (replicates, seed) = as_fitted(subject.joint), checked_replicates(replicates, seed)
+    generator = np.random.default_rng(seed)
+    null = (_with_conditions if record_of(joint).conditions else _on_ranks)(joint, generator)
+    refitter, ranks = CopulaRefitter(null.fit, null.sample, record_of(joint)), _ranks(null.sample)
+    make, strata = distribution_maker(joint, FINE), strata_of(joint)
 
-    def simulate() -> Record:
-        if autocorrelated is None:
-            draws = np.asarray(fit.copula.sample(draw_seed(generator), n))
-        else:
-            draws = autocorrelated()
-        tied = np.empty_like(ordered)
-        np.put_along_axis(tied, np.argsort(draws, axis=0), ordered, axis=0)
-        return record.imitated(tied, margins, generator)
+    def dependence_of(fit: Fit) -> Dependence:
+        return make(estimate_of(fit), list(joint.margins.values())).dependence
 
-    problem = replicate_problem(fit, sample)
+    dependence = dependence_of(null.fit)
+    autocorrelated = serial_sampler(dependence, strata, ranks, generator) if serial else None
+    # An autoregression is not the record's own serial dependence, so each is judged by its own.
+    unit = long_run_variance(ranks) if autocorrelated else lambda _: 1.0
 
     def score(records: list[Record]) -> list[float | str]:
-        datasets = list(map(_on_ranks, records))
-        refits = zip(fit_batch(problem, datasets, standard_errors=False), datasets, strict=True)
-        return [
-            _statistic(refit.copula, data) if refit.converged else refit.warnings[-1]
-            for refit, data in refits
-        ]
+        samples: dict[int, Sample] = {}
+        found: dict[int, float | str] = {}
+        for i, record in enumerate(records):
+            try:
+                samples[i] = null.sample_of(record)
+            except InputError as error:
+                found[i] = str(error)
+        fits = refitter(list(samples.values()), [records[i].origin for i in samples])
+        for (i, sample), fit in zip(samples.items(), fits, strict=True):
+            own = _ranks(sample)
+            found[i] = (
+                fit if isinstance(fit, str) else _statistic(dependence_of(fit), own) / unit(own)
+            )
+        return [found[i] for i in range(len(records))]
 
-    scores = in_batches(score, (simulate() for _ in range(replicates)))
+    draw = autocorrelated or functools.partial(draw_uniform, dependence, strata, generator)
+    scores = in_batches(score, (null.record_from(draw()) for _ in range(replicates)))
     outcomes = list(with_progress(scores, replicates, "Goodness of fit", progress))
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
-    null = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
+    simulated = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
     messages = failure_warnings(failures, replicates)
     for message in messages:
         warn(message)
-    observed = _statistic(fit.copula, sample)
+    observed = _statistic(dependence, ranks)
     return GoodnessOfFit(
-        model=fit.model,
+        model=null.fit.model,
         statistic=observed,
-        p_value=float(1 + np.sum(null >= observed)) / (1 + len(null)),
+        p_value=float(1 + np.sum(simulated >= observed / unit(ranks))) / (1 + len(simulated)),
         replicates=replicates,
         failed=len(failures),
         serial=autocorrelated is not None,
@@ -138,77 +143,53 @@ def goodness_of_fit(
     )
 
 
-def _outward(joint: JointModel) -> Record:
-    """The record, negated where low values are the extreme ones."""
-    record, signs = record_of(joint), np.array(signs_of(joint), np.int8)
-    return Record(record.rows * signs, flags=None if record.flags is None else record.flags * signs)
+class _Null(NamedTuple):
+    """How the record is fitted for the test, and how draws become records like it."""
+
+    fit: Fit
+    sample: Sample
+    record_from: Callable[[Floats], Record]
+    sample_of: Callable[[Record], Sample]
 
 
-def _rank_margins(record: Record) -> list[Margin]:
-    return [body_of(*column, "upper", "x") for column in record.columns()]
+def _on_ranks(joint: JointModel, generator: np.random.Generator) -> _Null:
+    given, signs = record_of(joint), np.array(signs_of(joint), np.int8)
+    record = Record(given.rows * signs, flags=None if given.flags is None else given.flags * signs)
+    margins, n = [body_of(*column, "upper", "x") for column in record.columns()], len(record)
+    sample = record.on_copula_scale(margins)
+    (fit,) = fit_batch(problem_of(constant_fit(joint.fit)), [sample], standard_errors=False)
+    if not fit.converged:
+        raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
+    ordered = np.column_stack([margin.ppf((np.arange(n) + 0.5) / n) for margin in margins])
+
+    def record_from(draws: Floats) -> Record:
+        tied = np.empty_like(ordered)
+        np.put_along_axis(tied, np.argsort(draws, axis=0), ordered, axis=0)
+        return record.imitated(tied, margins, generator)
+
+    return _Null(fit, sample, record_from, lambda own: own.on_copula_scale(own.refitted(margins)))
 
 
-def _on_ranks(record: Record) -> Sample:
-    return record.on_copula_scale(_rank_margins(record))
+def _with_conditions(joint: JointModel, generator: np.random.Generator) -> _Null:
+    """Each simulated row has a real one's conditions, and their effects are estimated again."""
+    margins = list(joint.margins.values())
+    return _Null(
+        joint.fit,
+        sample_of(joint),
+        lambda draws: simulated_record(joint, len(draws), generator, pseudo_observations(draws)),
+        lambda own: own.on_copula_scale(own.refitted(margins)),
+    )
 
 
-def _statistic(copula: Copula, sample: Sample) -> float:
-    ranks = pseudo_observations(sample.middles) if isinstance(sample, Boxes) else sample
+def _ranks(sample: Sample) -> Floats:
+    return pseudo_observations(middles(sample))
+
+
+def _statistic(dependence: Dependence, ranks: Floats) -> float:
     # The empirical copula counts every tied row, so the model is read at the highest tied rank.
     doubled = np.rint(2 * (len(ranks) + 1) * ranks).astype(int)  # Average ranks are halves.
     top = np.column_stack([np.bincount(own).cumsum()[own] for own in doubled.T])
-    fitted = grid_cdf(copula, top / (len(top) + 1))
+    fitted = dependence.mean(lambda copula: grid_cdf(copula, top / (len(top) + 1)))
     if not np.isfinite(fitted).all():
-        raise InputError(f"The cdf of {copula!r} is not finite. Run wc.check on it.")
+        raise InputError(f"The cdf of {dependence.copulas[0]!r} is not finite. Run wc.check on it.")
     return float(np.sum((empirical_copula(ranks) - fitted) ** 2))
-
-
-def _serial_sampler(
-    copula: Copula, ranks: Floats, generator: np.random.Generator
-) -> Callable[[], Floats] | None:
-    """Draws from the copula that are autocorrelated like `ranks`; None if those are not.
-
-    U and P(V ≤ v | U) are independent within a row. Each becomes a Gaussian autoregression, and
-    turning them back gives rows with exactly this copula. The draws are normal scores.
-    """
-    from scipy.ndimage import map_coordinates
-    from scipy.special import ndtri
-
-    scores = ndtri(ranks).T
-    if not any(autoregression(column).size for column in scores):
-        return None
-    table = _conditional_quantiles(copula)
-
-    def quantile(given: Floats, level: Floats) -> Floats:
-        places = (np.stack([given, level]) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
-        return map_coordinates(table, places, order=1, mode="nearest")
-
-    residual = np.zeros(len(ranks))
-    for halving in range(1, 21):
-        residual += np.sign(scores[1] - quantile(scores[0], residual)) * _SCORES[-1] / 2**halving
-    series = scores[0], ndtri(pseudo_observations(residual))
-    samplers = [autoregression_sampler(autoregression(own), len(ranks)) for own in series]
-
-    def draw() -> Floats:
-        first, second = (sampler(generator) for sampler in samplers)
-        return np.column_stack([first, quantile(first, second)])
-
-    return draw
-
-
-def _conditional_quantiles(copula: Copula) -> Floats:
-    """V's normal score, given U's and that of P(V ≤ v | U), at each pair of `_SCORES`.
-
-    A blend's conditional quantile costs a root search, so each line's density is summed instead.
-    """
-    from scipy.special import ndtr, ndtri
-
-    edges = np.linspace(-7.5, 7.5, 2049)
-    middles = (edges[1:] + edges[:-1]) / 2
-    points = np.stack(np.meshgrid(ndtr(_SCORES), ndtr(middles), indexing="ij"), axis=-1)
-    masses = np.asarray(copula.pdf(points)) * np.exp(-(middles**2) / 2)
-    if not np.isfinite(masses).all():
-        raise InputError(f"The density of {copula!r} is not finite. Run wc.check on it.")
-    sums = masses.cumsum(axis=1)
-    levels = ndtri((sums / sums[:, -1:]).clip(1e-15, 1 - 1e-15))
-    return np.array([np.interp(_SCORES, own, edges[1:]) for own in levels])

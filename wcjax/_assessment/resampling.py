@@ -1,5 +1,6 @@
 """The circular block bootstrap: a plan for it, and the rows of each resample."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
 from .._inference.uniform import pseudo_observations
+from .._joint.model import JointModel, record_of
 from .._joint.records import Record
 from .._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 from .serial import automatic_block_length
@@ -56,6 +58,14 @@ class Blocks(NamedTuple):
         return block_bootstrap_indices(
             len(self.codes), replicates, block_length=self.length, groups=self.codes, seed=seed
         )
+
+
+def blocks_for(joint: JointModel, length: int | None, groups: ArrayLike | None) -> Blocks:
+    """A season or a trend that the model holds must not pass for serial dependence."""
+    record = record_of(joint)
+    if record.conditions is not None:
+        record = dataclasses.replace(record, rows=joint.uniform_data)
+    return make_blocks(record, length, groups)
 
 
 def make_blocks(record: Record, length: int | None, groups: ArrayLike | None) -> Blocks:

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._copulas.base import Copula
 from .._errors import InputError
 from .._inference.likelihood import log_likelihood
 from .._inference.ranking import Ranking
 from .._inference.results import FitResult
 from .._inference.rows import Sample
 from .._inference.uniform import as_sample, pseudo_observations, vetted
-from .._joint.model import JointModel, joint_model
+from .._joint.effects import Fit
+from .._joint.model import JointModel, distribution_of, joint_model
 from .._joint.probabilities import Distribution
 from .._joint.records import Record
 from .._limits import MAX_REPLICATES, checked_count
@@ -34,9 +34,20 @@ class Subject(NamedTuple):
     joint: JointModel
     uniform_margins: list[Margin] | None
 
-    def distribution(self, copula: Copula, margins: list[Margin] | None = None) -> Distribution:
-        own = margins or list(self.joint.margins.values())
-        return Distribution(copula, self.uniform_margins or own)
+    @property
+    def for_events(self) -> JointModel:
+        if self.uniform_margins is None:
+            return self.joint
+        return dataclasses.replace(
+            self.joint, margins={own.name: own for own in self.uniform_margins}
+        )
+
+    def distribution(self, fit: Fit | None = None) -> Distribution:
+        """Under the model's own fit, or another to the same data."""
+        joint = self.for_events
+        return distribution_of(
+            joint if fit in (None, joint.fit) else dataclasses.replace(joint, fit=fit)
+        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -110,7 +121,3 @@ def failure_warnings(failures: list[str], replicates: int) -> list[str]:
     if len(failures) > replicates / 2:
         raise InputError(f"Most refits failed, so no result can be trusted. {failures[0]}")
     return [message + failures[0]]
-
-
-def draw_seed(generator: np.random.Generator) -> int:
-    return int(generator.integers(2**63))

@@ -14,10 +14,14 @@ from .._errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .._assessment.answers import Bootstrap
     from .._joint.model import JointModel
 
 _SHELL_TERMS = {
-    r"\b(bounds|episodes)=": r"--\1",
+    r"\b(bounds|episodes)=(?!False)": r"--\1",
+    r"\b(season|trend)=True": r"--\1",
+    r"\bcovariates=": "--covariate",
+    r'\btail=\\?"both\\?"': "--both-tails",
     r"\bper_year=": "--per-year",
     r'\b(ties|criterion|method)=\\?"(\w+)\\?"': r"--\1 \2",
     r"\bquantile=(?=0\.9 leaves)": "--quantile ",
@@ -68,6 +72,60 @@ def add_resampling_options(parser: Any, default: str) -> None:
     add_seed(parser)
 
 
+def add_period_options(parser: Any) -> None:
+    parser.add_argument(
+        "--per-year", type=float, metavar="ROWS", help="rows in a year (default: from the dates)"
+    )
+    parser.add_argument(
+        "--episodes",
+        type=_gap,
+        metavar="GAP",
+        help="count spells over GAP apart, not rows: 48h, say, a number of rows, auto or none",
+    )
+
+
+def _gap(text: str) -> bool | int | str:
+    return {"auto": True, "none": False}.get(text, int(text) if text.isdigit() else text)
+
+
+def add_model(parser: Any) -> None:
+    parser.add_argument("model", metavar="MODEL.json", help="from wcjax fit --save")
+    parser.add_argument(
+        "--at",
+        action="append",
+        default=[],
+        metavar="CONDITION",
+        help="fix a date, a year or NAME=VALUE, in place of averaging over the record; repeatable",
+    )
+
+
+def per_year_of(joint: "JointModel", options: argparse.Namespace) -> float:
+    from .._joint.model import record_of
+    from .._joint.periods import rows_a_year
+
+    return rows_a_year(record_of(joint), options.per_year, "periods in years")
+
+
+def refits_of(joint: "JointModel", options: argparse.Namespace) -> "Bootstrap | None":
+    """The bootstrap that the options ask for, if any."""
+    from .._assessment.bootstrap import bootstrap
+    from .._printing import summary_of
+
+    if not options.bootstrap:
+        if options.block_length is not None:
+            raise InputError("--block-length needs --bootstrap N.")
+        return None
+    refits = bootstrap(
+        joint,
+        replicates=options.bootstrap,
+        method=options.method,
+        block_length=options.block_length,
+        seed=options.seed,
+    )
+    tell(summary_of(refits)[0][0])
+    return refits
+
+
 def in_shell_terms(text: str) -> str:
     """Advice that names a Python option, with the command's option in its place."""
     for python, shell in _SHELL_TERMS.items():
@@ -114,15 +172,24 @@ def write_table(frame: "pd.DataFrame", path: str | None) -> None:
         tell(f"Wrote {len(frame):,} rows to {path}")
 
 
-def load_joint(path: str) -> "JointModel":
-    """The joint model saved at `path`."""
-    from .._joint.model import JointModel
+def load_joint(options: argparse.Namespace) -> "JointModel":
+    """The saved joint model, under the conditions of --at."""
+    from .._joint.model import JointModel, record_of
     from .._storage.saving import load
 
-    model = load(path)
+    model = load(path := options.model)
     if not isinstance(model, JointModel):
         raise InputError(
             f"{path} holds a {type(model).__name__}, which has no margins. This command needs a "
             "joint model, such as wcjax fit --save writes."
         )
-    return model
+    conditions, fixed = record_of(model).conditions, {}
+    numeric = (
+        [own.name for own in conditions.terms.covariates if not own.levels] if conditions else []
+    )
+    for name, _, text in (setting.rpartition("=") for setting in options.at):
+        try:
+            fixed[name or "date"] = float(text) if name in numeric else text
+        except ValueError:
+            raise InputError(f"Write --at {name}=NUMBER; got {text!r}.") from None
+    return model.at(fixed) if fixed else model

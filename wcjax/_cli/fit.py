@@ -10,13 +10,13 @@ from .._errors import InputError, warn
 from .._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 from .common import (
     add_command,
-    add_resampling_options,
     check_outputs,
     in_shell_terms,
     print_json,
     tell,
 )
-from .table_options import add_table_options, table_options
+from .fit_options import REPORT_REPLICATES, add_fit_options
+from .table_options import table_options
 
 if TYPE_CHECKING:
     from .._joint.model import JointModel
@@ -24,85 +24,16 @@ if TYPE_CHECKING:
 
 _EXAMPLES = [
     "ozone.csv --report report.html --save model.json",
+    "buoy.csv --season --trend --both-tails --episodes 48h --report report.html",
     "ozone.csv --x temperature --y ozone --margins ranks --model joe+frank:exponential --json",
     "ozone.csv --quantile ozone=0.85 --block-length 14 --group-by year \\\n"
     '      --event "ozone>=100 given 22<=temperature<=23" --report report.html',
 ]
-_REPORT_REPLICATES = 200
 _CALENDAR = {"year": "Y", "month": "M"}
 
 
 def add_parser(subparsers: Any) -> None:
-    parser = add_command(subparsers, "fit", run, _EXAMPLES)
-    parser.add_argument("file", metavar="FILE", help="CSV, text, xlsx or Parquet; - for stdin")
-
-    group = parser.add_argument_group("the copula (default: rank 10 single copulas and 24 blends)")
-    choice = group.add_mutually_exclusive_group()
-    choice.add_argument(
-        "--model",
-        action="append",
-        metavar="SPEC",
-        help="a family such as gumbel, or TAIL+BODY:WEIGHT; repeat it to compare models",
-    )
-    choice.add_argument("--all", action="store_true", help="add all 200 blends of the 10")
-    group.add_argument(
-        "--criterion",
-        choices=("cv", "aic", "bic"),
-        default="cv",
-        help="ranks them: cv (the default) on held-out blocks; aic and bic leave out the splines",
-    )
-
-    group.add_argument(
-        "--bounds",
-        action="append",
-        default=[],
-        metavar="NAME=LOW,HIGH",
-        help="a parameter's limits, such as tail.alpha=1.5,30; leave out an end to keep it",
-    )
-    group.add_argument("--starts", type=int, metavar="N", help="how many starts each fit tries")
-
-    group = parser.add_argument_group("the margins")
-    group.add_argument(
-        "--ties",
-        choices=("interval", "midrank"),
-        default="interval",
-        help="take tied and rounded values as intervals (the default), or as exact",
-    )
-    group.add_argument(
-        "--margins",
-        choices=("gpd", "ranks"),
-        default="gpd",
-        help="empirical with a GPD tail (the default), or ranks, which cannot extrapolate",
-    )
-    for flag, metavar, text in (
-        ("--quantile", "[COLUMN=]Q", "where a GPD tail starts (default: 0.9)"),
-        ("--threshold", "COLUMN=VALUE", "the same, in the column's units"),
-        ("--lower", "COLUMN", "low values of this column are the extreme ones"),
-        ("--censored", "COLUMN=FLAGS", "a column of flags: 1 for at least, -1 for at most, or 0"),
-    ):
-        group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
-
-    group = parser.add_argument_group("output")
-    group.add_argument("--json", action="store_true", help="print the result as JSON")
-    group.add_argument("--save", metavar="MODEL.json", help="save the joint model, with its data")
-    group.add_argument("--report", metavar="REPORT.html", help="write a self-contained page")
-
-    group = parser.add_argument_group("diagnostics and uncertainty")
-    group.add_argument(
-        "--event",
-        action="append",
-        metavar="EVENT",
-        help='for the diagnostics table, such as "y>=100" or "y>=100 given 22<=x<=23"; repeatable',
-    )
-    usual = f"{_REPORT_REPLICATES} with --report, else 0"
-    add_resampling_options(group, usual)
-    group.add_argument(
-        "--group-by", metavar="COLUMN", help="keep runs within a column's groups, or year or month"
-    )
-    group.add_argument(
-        "--goodness", type=int, metavar="N", help=f"refits to test the fit (default: {usual})"
-    )
-    add_table_options(parser)
+    add_fit_options(add_command(subparsers, "fit", run, _EXAMPLES))
 
 
 def run(options: argparse.Namespace) -> None:
@@ -111,17 +42,24 @@ def run(options: argparse.Namespace) -> None:
     _check_options(options)
     from .._joint.fitting import fit_joint
 
-    table, groups = _read(options)
+    effects = _effects(options.effect)
+    table, groups, covariates = _read(options, effects)
     names = list(table.frame.columns)
     if options.event or options.bootstrap or options.report:
         from .._assessment.resampling import make_blocks
         from .._joint.events import parse_query
+        from .._joint.periods import check_counting
         from .._joint.records import Record
 
         # A slip in these options must not wait for the end of a long search.
         for event in options.event or ():
             parse_query(event, names)
-        make_blocks(Record(table.frame.to_numpy()), options.block_length, groups)
+        record = Record(
+            table.frame.to_numpy(), dates=None if table.dates is None else table.dates.to_numpy()
+        )
+        # Any season is taken out before a block length is chosen, so 1 stands in for it.
+        make_blocks(record, options.block_length or 1, groups)
+        check_counting(record, options.per_year, options.episodes)
 
     models = "all" if options.all else options.model
     joint = fit_joint(
@@ -130,7 +68,9 @@ def run(options: argparse.Namespace) -> None:
         margins=options.margins,
         quantile=_by_column(options.quantile, table, "--quantile"),
         threshold=_by_column(options.threshold, table, "--threshold"),
-        tail={_variable(column, table): "lower" for column in options.lower},
+        tail="both"
+        if options.both_tails
+        else {_variable(column, table): "lower" for column in options.lower},
         criterion=options.criterion,
         bounds=dict(map(_bounds, options.bounds)),
         starts=options.starts,
@@ -138,6 +78,13 @@ def run(options: argparse.Namespace) -> None:
         censored={
             _variable(setting.rpartition("=")[0], table): table.extra.iloc[:, place].fillna(0)
             for place, setting in enumerate(options.censored)
+        },
+        season=options.season,
+        trend=options.trend,
+        covariates={column.name: column for column in covariates.values()},
+        effects={
+            name: [covariates[term].name if term in covariates else term for term in terms]
+            for name, terms in effects.items()
         },
     )
     if groups is not None:
@@ -163,7 +110,16 @@ def run(options: argparse.Namespace) -> None:
     if options.report:
         from .._report.sections import write_report
 
-        write_report(joint, options.report, notes=str(table).splitlines()[0], **checks)
+        write_report(
+            joint,
+            options.report,
+            notes=str(table).splitlines()[0],
+            events=options.event or (),
+            per_year=options.per_year,
+            episodes=options.episodes,
+            command=options.command,
+            **checks,
+        )
         tell(f"Wrote the report to {options.report}")
 
 
@@ -172,7 +128,7 @@ def _check_options(options: argparse.Namespace) -> None:
 
     for name in ("bootstrap", "goodness"):
         if getattr(options, name) is None:
-            setattr(options, name, _REPORT_REPLICATES if options.report else 0)
+            setattr(options, name, REPORT_REPLICATES if options.report else 0)
         if count := getattr(options, name):
             checked_count(count, f"--{name}, unless 0,", MAX_REPLICATES, FEWEST_REPLICATES)
     checked_count(options.seed, "--seed", 2**63 - 1, minimum=0)
@@ -181,12 +137,29 @@ def _check_options(options: argparse.Namespace) -> None:
     resamples = options.report or options.event or (options.bootstrap and options.method == "block")
     if (options.block_length or (options.group_by and not options.save)) and not resamples:
         raise InputError("--block-length and --group-by need --report, --event or --bootstrap N.")
-    if options.margins == "ranks" and (options.quantile or options.threshold):
-        raise InputError("--quantile and --threshold set a GPD tail, which --margins ranks lacks.")
+    if options.margins == "ranks" and (options.quantile or options.threshold or options.both_tails):
+        raise InputError(
+            "--quantile, --threshold and --both-tails set a GPD tail, which --margins ranks lacks."
+        )
+    if options.both_tails and options.lower:
+        raise InputError("--both-tails already fits the low ends. Give it or --lower, not both.")
+    if (options.per_year is not None or options.episodes is not None) and not options.report:
+        raise InputError("--per-year and --episodes set the periods of a --report.")
 
 
-def _read(options: argparse.Namespace) -> tuple["Table", Any]:
-    """The table, and each row's group label."""
+def _effects(settings: list[str]) -> dict[str, list[str]]:
+    effects: dict[str, list[str]] = {}
+    for name, _, terms in (setting.partition("=") for setting in settings):
+        if not terms.strip():
+            raise InputError(f"Write --effect NAME=TERMS, as in tail.alpha=season; got {name!r}.")
+        effects.setdefault(name.strip(), []).extend(map(str.strip, terms.split(",")))
+    return effects
+
+
+def _read(
+    options: argparse.Namespace, effects: dict[str, list[str]]
+) -> tuple["Table", Any, dict[str, Any]]:
+    """The table, each row's group label, and each covariate's column by the name given for it."""
     from .._tables.reader import read_table
 
     period = _CALENDAR.get((options.group_by or "").strip().lower())
@@ -195,23 +168,30 @@ def _read(options: argparse.Namespace) -> tuple["Table", Any]:
     flags = [setting.rpartition("=")[2] for setting in options.censored]
     if len(set(flags)) < len(flags):
         raise InputError("Each variable of --censored needs its own column of flags.")
-    extra = flags + [options.group_by] * bool(options.group_by and not period)
-    table = read_table(options.file, extra=extra, **table_options(options))
+    terms = [term for own in effects.values() for term in own if term not in ("season", "trend")]
+    covariates = list(dict.fromkeys([*options.covariate, *terms]))
+
+    def read(*further: str) -> tuple["Table", dict[str, Any]]:
+        extra = list(dict.fromkeys([*flags, *covariates, *further]))
+        table = read_table(options.file, extra=extra, **table_options(options))
+        if len(table.extra.columns) < len(extra):
+            raise InputError(f"Two of {extra} are the same column. Name it in one way.")
+        return table, {name: table.extra.iloc[:, i] for i, name in enumerate(extra)}
+
+    table, columns = read(*[options.group_by] * bool(options.group_by and not period))
     if period and table.dates is None and options.file != "-":
         try:
-            table = read_table(
-                options.file, extra=[*flags, options.group_by], **table_options(options)
-            )
+            table, columns = read(options.group_by)
         except InputError as error:
             raise InputError(f"--group-by found no dates and no such column. {error}") from None
     dates = table.dates
-    groups = table.extra.iloc[:, -1].to_numpy() if len(table.extra.columns) > len(flags) else None
+    groups = columns[options.group_by].to_numpy() if options.group_by in columns else None
     if period and groups is None:
         if dates is None:
             raise InputError(f"--group-by {options.group_by} needs a column of dates.")
         groups = dates.dt.to_period(period).array.asi8
     tell(table)
-    return table, groups
+    return table, groups, {name: columns[name] for name in covariates}
 
 
 def _variable(column: str, table: "Table") -> str:
@@ -233,14 +213,14 @@ def _bounds(setting: str) -> tuple[str, Any]:
     return name.strip(), (low, high)
 
 
-def _by_column(settings: list[str], table: "Table", flag: str) -> dict[str, float]:
+def _by_column(settings: list[str], table: "Table", flag: str) -> dict[str, Any]:
     """From "0.95", for both columns, and "ozone=0.85", which takes precedence."""
     names = list(table.frame.columns)
-    values: dict[str, float] = {}
+    values: dict[str, Any] = {}
     for setting in sorted(settings, key=lambda setting: "=" in setting):
         name, named, number = setting.rpartition("=")
         try:
-            value = float(number)
+            value: Any = tuple(map(float, number.split(","))) if "," in number else float(number)
         except ValueError:
             value = None
         if value is None or (flag == "--threshold" and not named):

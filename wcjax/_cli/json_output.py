@@ -3,8 +3,11 @@
 from typing import Any
 
 from .._assessment.diagnostics import questions_of
+from .._inference.covariates.results import CovariateFit
+from .._joint.effects import constant_fit
 from .._joint.model import JointModel
 from .._margins.tailed import GPDMargin
+from .._margins.varying import reference_of
 from .._storage.fields import Description, picked
 from .._storage.parts import describe_margin
 from .._tables.reader import Table
@@ -33,25 +36,31 @@ def describe_analysis(
     bootstrap: Any = None,
     goodness: Any = None,
 ) -> Description:
-    fits: Any = [joint.fit] if joint.ranking is None else joint.ranking
+    fits: Any = [constant_fit(joint.fit)] if joint.ranking is None else joint.ranking
     checks = [check for check in (diagnostics, bootstrap, goodness) if check is not None]
     document = {
         "n": joint.fit.n,
         "fits": [picked(fit, _FIT_KEYS) for fit in fits],
         "variables": joint.names,
         "margins": [
-            describe_margin(margin) | picked(margin, _TAIL_KEYS * isinstance(margin, GPDMargin))
+            describe_margin(margin) | picked(own, _TAIL_KEYS * isinstance(own, GPDMargin))
             for margin in joint.margins.values()
+            for own in [reference_of(margin)]
         ],
         "rows_read": table.rows_read,
         "dropped": table.dropped,
         "notes": joint.notes,
         "warnings": [text for part in (joint, *checks) for text in part.warnings],
     }
+    if isinstance(joint.fit, CovariateFit):
+        keys: Any = ("coefficients", "standard_errors", "log_likelihood", "aic", "status")
+        document["effects"] = picked(joint.fit, keys) | {
+            "p_value": joint.fit.likelihood_ratio_test().p_value
+        }
     if diagnostics is not None:
         document["diagnostics"] = _diagnostics_rows(diagnostics)
     if bootstrap is not None:
-        keys = ("method", "replicates", "failed", "block_length")
+        keys = ("method", "replicates", "failed", "block_length", "choices")
         document["bootstrap"] = picked(bootstrap, keys) | {
             "intervals": bootstrap.confidence_intervals()
         }

@@ -1,11 +1,20 @@
 """`wcjax probability`."""
 
 import argparse
+import math
 from typing import Any
 
 from .._errors import InputError
-from .._printing import summary_of
-from .common import add_command, add_resampling_options, load_joint, print_json, tell
+from .common import (
+    add_command,
+    add_model,
+    add_period_options,
+    add_resampling_options,
+    load_joint,
+    per_year_of,
+    print_json,
+    refits_of,
+)
 
 _EXAMPLES = [
     'model.json "ozone>=160" --given "28<=temperature<=29"',
@@ -15,26 +24,19 @@ _EXAMPLES = [
 
 def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "probability", run, _EXAMPLES)
-    parser.add_argument("model", metavar="MODEL.json", help="from wcjax fit --save")
-    parser.add_argument("event", metavar="EVENT", help='in quotes, such as "x>=3 and 1<y<2"')
+    add_model(parser)
+    parser.add_argument("event", metavar="EVENT", help='in quotes, such as "x>=3 and (y<1 or y>2)"')
     parser.add_argument("--given", metavar="EVENT", help='a condition, such as "x=3" or "x>3"')
-    parser.add_argument(
-        "--per-year", type=float, metavar="ROWS", help="also give the return period in years"
-    )
-    parser.add_argument(
-        "--episodes",
-        metavar="GAP",
-        help="give the years between spells more than GAP apart: such as 48h, a number of rows, "
-        "or auto",
-    )
+    add_period_options(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     add_resampling_options(parser, "none")
 
 
 def run(options: argparse.Namespace) -> None:
     """Print the probability of an event under a saved model."""
-    from .._assessment.bootstrap import bootstrap
+    from .._assessment.answers import as_period
     from .._joint.events import parse_query
+    from .._joint.model import periods_of
 
     wants_period = options.per_year is not None or options.episodes is not None
     if wants_period and options.given is not None:
@@ -43,7 +45,7 @@ def run(options: argparse.Namespace) -> None:
             "as only some of a year's rows meet the condition. For the return period of both "
             'together, join them with "and" in one event.'
         )
-    joint = load_joint(options.model)
+    joint = load_joint(options)
     event, given = parse_query((options.event, options.given), joint.names)
     result: dict[str, Any] = {
         "event": event.label,
@@ -52,25 +54,21 @@ def run(options: argparse.Namespace) -> None:
     }
     lines = [f"{result['probability']:.6g}"]
     if wants_period:
-        gap = options.episodes
-        episodes = True if gap == "auto" else int(gap) if gap and gap.isdigit() else gap
-        period = joint.return_period(event, per_year=options.per_year, episodes=episodes)
-        result["return_period"] = period
-        lines.append(f"return period: {period:.4g} years" + " between episodes" * bool(gap))
-    if options.bootstrap:
-        refits = bootstrap(
-            joint,
-            replicates=options.bootstrap,
-            method=options.method,
-            block_length=options.block_length,
-            seed=options.seed,
+        per_year = per_year_of(joint, options)
+        scale = periods_of(joint).of_a_row(event, result["probability"], per_year, options.episodes)
+        period = result["return_period"] = (
+            scale / result["probability"] if result["probability"] else math.inf
         )
-        result["interval"] = refits.probability(event, given)[1:]
-        result["replicates"], result["failed"] = refits.replicates, refits.failed
-        lines.append("95% interval: {:.3g} to {:.3g}".format(*result["interval"]))
-        tell(summary_of(refits)[0][0])
-    elif options.block_length is not None:
-        raise InputError("--block-length needs --bootstrap N.")
+        lines.append(
+            f"return period: {period:.4g} years" + " between episodes" * bool(options.episodes)
+        )
+    if refits := refits_of(joint, options):
+        found = refits.probability(event, given)
+        result |= {"interval": found[1:], "replicates": refits.replicates, "failed": refits.failed}
+        lines.append("95% interval: {:.3g} to {:.3g}".format(*found[1:]))
+        if wants_period:
+            result["return_period_interval"] = ends = as_period(found, scale)[1:]
+            lines.append("95% interval of the return period: {:.3g} to {:.3g} years".format(*ends))
     if options.json:
         print_json(result)
     else:

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import re
+import shlex
 import sys
 import traceback
 import warnings
@@ -13,18 +14,19 @@ from typing import Any
 
 from .. import __version__
 from .._errors import InputError, MissingExtraError, WcjaxWarning
-from . import cache, example, fit, probability, sample, study
+from . import cache, design, example, fit, probability, sample, study
 from .common import tell
 from .table_options import attach_negative_codes
 
 FAULT, BAD_INPUT, MISSING_EXTRA, FILE_ERROR, INTERRUPTED, CLOSED_PIPE = 1, 3, 4, 5, 130, 141
 
-_COMMANDS = (fit, probability, sample, study, example, cache)
+_COMMANDS = (fit, probability, design, sample, study, example, cache)
 _EPILOG = """\
 examples:
   wcjax example simulated_ozone --out ozone.csv
   wcjax fit ozone.csv --report report.html --save model.json
   wcjax probability model.json "ozone>=160" --given "28<=temperature<=29"
+  wcjax curve model.json 10 100 --per-year 92 --out curves.csv
   wcjax sample model.json -n 10000 --out simulated.csv
 
 exit codes:
@@ -51,6 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         given = sys.argv[1:] if arguments is None else arguments
         namespace = _parser().parse_args(list(map(_as_value, attach_negative_codes(given))))
+        namespace.command = shlex.join(["wcjax", *given])
         with warnings.catch_warnings():
             warnings.simplefilter("default", WcjaxWarning)
             warnings.showwarning = _show_warning

@@ -36,17 +36,24 @@ def looked_up(
     for mesh in (rough, _USUAL, _FINE)[tolerance < _LEAST_ROUGH :]:
         if len(left) <= (_WORTH_A_FINE_MESH if mesh == _FINE else 0):
             break
-        table = (_table.__wrapped__ if is_under_mesh() else _table)(*key, mesh)
+        table = (_table if is_under_mesh() else _KEPT[mesh])(*key, mesh)
         mass, error = map_rows(_look_up, table, logits[left], _BLOCKS, sides, mesh).T
         is_sound = (error <= tolerance * mass) & (mass > 1e-250)
         found[left[is_sound]], left = np.log(mass[is_sound]), left[~is_sound]
     return found
 
 
-@functools.lru_cache(maxsize=8)  # A root search asks about one model many times.
 def _table(structure: Any, values: tuple, sides: tuple, device: Any, mesh: Mesh) -> Any:
     copula = structure.unflatten([np.frombuffer(data).reshape(shape) for shape, data in values])
     return _tabulate(copula, np.array(sides, float), mesh)
+
+
+# A root search asks about one model many times, a bootstrap's questions come back to its
+# replicates, and dependence that varies has 32 copulas. Each kind takes at most about 80 MB.
+_KEPT = {
+    mesh: functools.lru_cache(size)(_table)
+    for mesh, size in {_CORNER: 512, _ROUGH: 256, _USUAL: 32, _FINE: 4}.items()
+}
 
 
 @compiled

@@ -18,6 +18,7 @@ from .formulas import Formulas
 Rows = Float[Array, "rows 2"]
 
 CHEAP_BLOCKS = (256, 4096, 65536)
+TILE = 128
 _CELL_GRID = Grid(256, 20)
 
 
@@ -61,6 +62,27 @@ def _fine_integrator() -> Floats:
 def _star_on_grid(copula: Formulas) -> Float[Array, "nodes nodes"]:
     z = jnp.asarray(grid_rule(_CELL_GRID)[0])
     return jnp.exp(copula._for_grid()._log_star(z[:, None], z[None, :]))
+
+
+def log_density_on(copula: Formulas, x: Floats, y: Floats) -> Floats:
+    """At every pair of these logits, in tiles of one size so that one program serves."""
+    xs, ys = (np.pad(z, (0, -len(z) % TILE)).reshape(-1, TILE) for z in (x, y))
+    tiles = [[np.asarray(_tile(copula, one, other)) for other in ys] for one in xs]
+    return np.block(tiles)[: len(x), : len(y)]
+
+
+@compiled
+def _tile(copula: Formulas, x: Floats, y: Floats) -> Float[Array, "tile tile"]:
+    return jnp.broadcast_to(copula._log_density(x[:, None], y[None, :]), (TILE, TILE))
+
+
+def log_density_at(copula: Formulas, logits: Floats) -> Floats:
+    return map_rows(_at_logits, copula, logits, CHEAP_BLOCKS[1:2])
+
+
+@compiled
+def _at_logits(copula: Formulas, rows: Rows) -> Float[Array, " rows"]:
+    return copula._log_density(*rows.T)
 
 
 def grid_cdf(copula: Formulas, uv: Floats) -> Floats:

@@ -15,10 +15,11 @@ from .._runtime.batches import in_batches, row_count
 from .._runtime.threads import with_progress
 from .collapse import Case, collapsed_parts
 from .likelihood import GRIDS, MANY_ROWS, grid_tolerance, log_likelihood
+from .merging import merge
 from .piloting import OptaxPilot
 from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .results import FitResult
-from .rows import Boxes, Sample
+from .rows import Boxes, Sample, as_rows
 from .search import Peak, height_at, search
 from .spline.smoothness import effective_parameters
 from .tuning import tuned
@@ -27,6 +28,8 @@ from .verdict import judge, notes_on
 
 Model = str | Copula | type[Copula]
 Method = Literal["auto", "loop", "vmap"]
+
+_ROUGH_ROWS = 1024
 
 
 def fit(
@@ -149,6 +152,30 @@ def replicate_problem(fit: FitResult, uv: Sample) -> Problem:
     (peak,) = search(likelihood, problem.terms, [[start]])
     gain = peak.ascent.height - height_at(likelihood, start, problem.terms)
     return merged if gain < 0.1**2 / 2 * max(fit.effective_parameters or 1, 1) else problem
+
+
+def rough_refits(problem: Problem, datasets: Sequence[Sample]) -> list[Copula | None]:
+    """Estimates to a fraction of a standard error, at a cost that does not grow with the rows.
+
+    None where there is no peak, or a collapsed one.
+    """
+    if not datasets:
+        return []
+    likelihood = problem.likelihood(
+        [merge(as_rows(uv), _ROUGH_ROWS) for uv in datasets], rough=True
+    )
+    (start,), holds = problem.starts(datasets[0]), problem.box.holds
+    peaks = search(likelihood, problem.terms._replace(slack=0.02), [[start]] * len(datasets))
+    cases = [
+        Case(own.ascent.links, holds(own.ascent.links) & ~holds(start), len(uv))
+        for own, uv in zip(peaks, datasets, strict=True)
+    ]
+    return [
+        with_numbers(problem.copula, problem.values(own.ascent.links).values())
+        if np.isfinite(own.ascent.height) and not collapsed
+        else None
+        for own, collapsed in zip(peaks, collapsed_parts(problem, cases), strict=True)
+    ]
 
 
 def fit_checked(

@@ -1,5 +1,6 @@
 """Fits to one data set, in order of merit."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from .._copulas.blend import WeightedCopula
+from .._copulas.formulas import UnknownLimitError
 from .._printing import Summarised, Summary
 from .results import FitResult
 
@@ -14,6 +17,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Criterion = Literal["aic", "bic", "cv"]
+
+_PLAUSIBLE_GAP, _PLAUSIBLE_ERRORS = 3.0, 2.0
+_SPLINE_CHARGE = 5  # More than any parametric blend. Its held-out score pays for the rest.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -74,7 +80,7 @@ class Ranking(Summarised):
 
     @property
     def _leader(self) -> FitResult:
-        """The sound fit with the best held-out score. Only a simpler one can come before it."""
+        """The sound fit with the best held-out score. Only the winner can come before it."""
         first, second = self.fits[0], self.fits[:2][-1]
         return (
             second
@@ -108,8 +114,8 @@ class Ranking(Summarised):
     def _remarks(self) -> Iterator[str]:
         if self._leader is not self.best:
             yield (
-                f"{self.best.model} wins as the simplest model within a standard error of the best "
-                f"held-out score, which is that of {self._leader.model}."
+                f"{self._leader.model} has the best held-out score, but its lead is within the "
+                f"noise. {self.best.model} wins as the simpler, or as the more cautious."
             )
         if not self.best.collapsed and any(fit.collapsed for fit in self.fits):
             yield (
@@ -118,24 +124,72 @@ class Ranking(Summarised):
             )
 
 
+def plausible(ranking: Ranking) -> list[tuple[FitResult, float]]:
+    """The winner, and the sound fits that the data do not rule out, each with its merit in units of
+    log-likelihood."""
+    found = []
+    for fit in ranking:
+        if ranking.criterion == "cv":
+            _, gap, error = ranking._validation(fit)
+            is_close = gap <= _PLAUSIBLE_ERRORS * error
+        else:
+            gap = (getattr(fit, ranking.criterion) - getattr(ranking.best, ranking.criterion)) / 2
+            is_close = False
+        if fit is ranking.best or (
+            fit.converged and not fit.collapsed and (is_close or gap <= _PLAUSIBLE_GAP)
+        ):
+            found.append((fit, -gap))
+    return found
+
+
 def _shown(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:.2f}"
 
 
-def in_order(fits: Iterable[FitResult], criterion: Criterion) -> Ranking:
-    """Under "cv", the winner is the simplest model within a standard error of the best score."""
+def in_order(fits: Iterable[FitResult], criterion: Criterion, *, final: bool = True) -> Ranking:
+    """Under "cv" the winner need not have the best score: see `_winner`."""
 
     def merit(fit: FitResult) -> tuple[bool, bool, float]:
         loss = -_score(fit) if criterion == "cv" else getattr(fit, criterion)
         return fit.status == "failed", fit.collapsed, math.inf if math.isnan(loss) else loss
 
-    best, *others = ordered = sorted(fits, key=merit)
-    if criterion == "cv":
-        peers = (fit for fit in others if merit(fit)[:2] == merit(best)[:2])
-        close = [fit for fit in peers for gap, error in [_behind(fit, best)] if gap <= error]
-        simplest = min([best, *close], key=lambda fit: fit.n_parameters)
-        ordered = [simplest, *(fit for fit in ordered if fit is not simplest)]
+    ordered = sorted(fits, key=merit)
+    if criterion == "cv" and ordered[0].held_out:
+        peers = [fit for fit in ordered if fit.held_out and merit(fit)[:2] == merit(ordered[0])[:2]]
+        winner = _winner(peers, final)
+        ordered = [winner, *(fit for fit in ordered if fit is not winner)]
     return Ranking(fits=tuple(ordered), criterion=criterion)
+
+
+def _winner(fits: list[FitResult], is_cautious: bool) -> FitResult:
+    """Of many models, some score well by luck, so each parameter must gain more than noise does.
+
+    That noise is how much a parameter typically flatters the log-likelihood, which grows with
+    serial dependence. If the data cannot tell a blend's class of tail, the cautious one is taken.
+    """
+    flattery = [
+        (fit.log_likelihood - _score(fit)) / fit.n_parameters
+        for fit in fits
+        if fit.n_parameters and fit.penalty is None
+    ]
+    noise = max(float(np.median(flattery)) if flattery else 1.0, 1.0)
+
+    def net(fit: FitResult) -> float:
+        return _score(fit) - noise * (fit.n_parameters if fit.penalty is None else _SPLINE_CHARGE)
+
+    best, *others = sorted(fits, key=net, reverse=True)
+    if is_cautious and isinstance(best.copula, WeightedCopula) and not is_dependent(best):
+        close = (fit for fit in others if net(best) - net(fit) <= _behind(fit, best)[1])
+        return next(filter(is_dependent, close), best)
+    return best
+
+
+def is_dependent(fit: FitResult) -> bool:
+    """Whether its tail is known to be asymptotically dependent."""
+    tail = fit.copula.tail if isinstance(fit.copula, WeightedCopula) else fit.copula
+    with contextlib.suppress(UnknownLimitError):
+        return bool(tail.chi_limit() > 0)
+    return False
 
 
 def _score(fit: FitResult) -> float:

@@ -11,7 +11,7 @@ from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
 from .._copulas.catalogue import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
 from .._errors import InputError, warn
-from .._runtime.threads import thread_map, with_progress
+from .._runtime.threads import progress_of, thread_map
 from .fitting import Model, failed_fit, fit_checked, with_warnings
 from .problem import Bounds, Problem, as_bounds, links_of, make_problem, problem_of
 from .ranking import Criterion, Ranking, in_order
@@ -80,8 +80,19 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
 
     # Splines take longest, and must not be left to run alone at the end.
     problems = sorted(problems, key=lambda problem: not problem.layout.spline)
-    attempts = with_progress(thread_map(attempt, problems), len(problems), "Fitting", progress)
-    ranking = in_order(attempts, criterion)
+    done: list[FitResult] = []
+    with progress_of(len(problems), "Fitting", progress) as finished:
+
+        def shown(problem: Problem) -> FitResult:
+            done.append(fit := attempt(problem))
+            finished(
+                f"best so far: {in_order(done[:], criterion, final=False).best.model}"
+                if progress
+                else ""
+            )
+            return fit
+
+        ranking = in_order(list(thread_map(shown, problems, ahead=len(problems))), criterion)
     if (best := ranking.best).status == "failed":
         raise InputError(f"No model could be fitted. {best.model}: {best.warnings[0]}")
     for message in ranking.warnings:

@@ -1,68 +1,104 @@
-"""Return curves."""
+"""Return curves, on the logit scale, and the most likely point of each."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
-from .._arrays import Floats
-from .._copulas.masses import UPPER
+from .._arrays import Floats, expit
 from .._errors import InputError
-from .._margins.scales import from_logits
-from .probabilities import Distribution
-from .rectangles import Span, quadrant_mass
+from .lattice import Surface, level_below
+
+Kind = Literal["and", "or", "kendall"]
 
 _TOLERANCE = 1e-7  # Of the probability, relative.
-_ROUNDS, _PROBES = 3, 11
+_LOPSIDED = (
+    200  # An "or" curve runs on for ever. It is cut where one margin has all but this share.
+)
 
 
-def return_curve(
-    distribution: Distribution,
-    probability: float,
-    points: int,
-    rows_an_episode: Callable[[list[Span], float], float] | None = None,
-) -> Floats:
-    """Corners, in users' units, beyond which both variables lie with this probability a row or,
-    given `rows_an_episode`, begin an episode with it."""
-    along, wanted = np.linspace(-1, 1, points), np.full(points, probability)
-    for _ in range(_ROUNDS if rows_an_episode else 0):
-        # Episodes are few, so their length is smoothed along the curve.
-        some = np.linspace(-1, 1, _PROBES)
-        levels = np.interp(some, along, wanted)
-        sizes = [
-            rows_an_episode([Span(x), Span(y)], level)  # type: ignore[misc]
-            for (x, y), level in zip(_corners(distribution, levels), levels, strict=True)
-        ]
-        wanted = probability * np.exp(np.polyval(np.polyfit(some, np.log(sizes), 2), along)).clip(1)
-        if wanted.max() >= 0.5:
-            raise InputError("That period is about as short as an episode. Use a longer one.")
-    logits = _corners(distribution, wanted)
-    return np.column_stack(list(map(from_logits, distribution.margins, logits.T)))
+def curve_logits(surface: Surface, kind: Kind, probabilities: Floats) -> Floats:
+    """One point for each probability, from the first variable's low end to its high end."""
+    if kind == "and":
+        return _both(surface, probabilities)
+    if kind == "kendall":
+        probabilities = np.full(
+            len(probabilities), _kendall_level(surface, float(probabilities.mean()))
+        )
+    return _either(surface, probabilities)
 
 
-def _corners(distribution: Distribution, probabilities: Floats) -> Floats:
-    """Their logits, on rays at equal steps from one axis to the other."""
-    from scipy.optimize.elementwise import find_root
-
-    # On exponential margins log P is almost straight along a ray, so few steps are needed.
+def _both(surface: Surface, probabilities: Floats) -> Floats:
+    """On exponential margins log P is almost straight along a ray, so few steps are needed."""
     angle, targets = np.linspace(0, 1, len(probabilities))[1:-1], np.log(probabilities)
 
     def corners(distance: Floats, angle: Floats) -> Floats:
         return distance[:, None] * np.column_stack([angle, 1 - angle])
 
     def gap(distance: Floats, angle: Floats, target: Floats) -> Floats:
-        mass = quadrant_mass(distribution.copula, _logit(corners(distance, angle)), UPPER)
+        mass = surface.above(_logit(corners(distance, angle)), probabilities.min())
         return np.log(np.maximum(mass, 1e-300)) - target
 
     # The Fréchet bounds bracket each root, and rounding must not close them on it.
-    inner, tolerances = targets[1:-1], {"fatol": _TOLERANCE, "xrtol": 1e-12}
-    bracket = -np.expm1(inner) / 2, -1.001 * inner / np.maximum(angle, 1 - angle)
-    found = find_root(gap, bracket, args=(angle, inner), tolerances=tolerances)
-    if not found.success.all():
-        raise InputError("The return curve is too extreme to compute. Use a shorter period.")
+    inner = targets[1:-1]
+    bracket = -np.expm1(inner) / 2, -1.02 * inner / np.maximum(angle, 1 - angle)
+    found = corners(_roots(gap, bracket, angle, inner), angle)
     # The ends lie almost on the axes, as a margin may have no lowest value.
     edge = 1e-12
-    return _logit(np.vstack([[edge, -targets[0]], corners(found.x, angle), [-targets[-1], edge]]))
+    return _logit(np.vstack([[edge, -targets[0]], found, [-targets[-1], edge]]))
+
+
+def _either(surface: Surface, probabilities: Floats) -> Floats:
+    """Along each ray the two margins' chances of being passed keep one ratio."""
+    share = expit(np.log(_LOPSIDED) * np.linspace(1, -1, len(probabilities)))
+
+    def corners(total: Floats, share: Floats) -> Floats:
+        chances = np.minimum(total[:, None] * np.column_stack([share, 1 - share]), 1 - 1e-12)
+        return np.log1p(-chances) - np.log(chances)
+
+    def gap(ratio: Floats, share: Floats, target: Floats) -> Floats:
+        return (
+            ratio - surface.above(corners(ratio * target, share), probabilities.min()) / target - 1
+        )
+
+    bracket = 0.99 + 0 * share, 1.02 / np.maximum(share, 1 - share)
+    return corners(probabilities * _roots(gap, bracket, share, probabilities), share)
+
+
+def _kendall_level(surface: Surface, probability: float) -> float:
+    """The "or" probability of the curve that rows lie beyond with this probability."""
+    lattice = surface.lattice(probability)
+    x, y = np.meshgrid(lattice.centres, lattice.centres, indexing="ij")
+    both = lattice.read(lattice.log_above, np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    either = np.maximum(expit(-x) + expit(-y) - np.exp(both), expit(-np.minimum(x, y)))
+    return float(np.exp(level_below(np.log(either), lattice.masses, probability)))
+
+
+def _roots(gap: Callable[..., Floats], bracket: tuple[Floats, Floats], *args: Floats) -> Floats:
+    from scipy.optimize.elementwise import find_root
+
+    found = find_root(gap, bracket, args=args, tolerances={"fatol": _TOLERANCE, "xrtol": 1e-12})
+    if not found.success.all():
+        raise InputError("The return curve is too extreme to compute. Use a shorter period.")
+    return found.x
 
 
 def _logit(exponential: Floats) -> Floats:
     return exponential + np.log(-np.expm1(-exponential))
+
+
+def most_likely(surface: Surface, logits: Floats, probability: float) -> Floats:
+    """The logits of the curve's densest point in users' units, with both above their medians."""
+    from scipy.interpolate import PchipInterpolator
+
+    lattice = surface.lattice(probability)
+    # An atom, such as no rain, would otherwise win for having no width.
+    if (is_high := (logits > 0).all(axis=1)).sum() < 2:
+        return logits[logits.min(axis=1).argmax()]
+    places = np.arange(is_high.sum())
+    points = PchipInterpolator(places, logits[is_high])(np.linspace(0, places[-1], 801))
+    heights = lattice.read(lattice.log_density, points)
+    # The peak is flat, so its middle is steadier than its top.
+    is_near = np.abs(np.arange(len(points)) - heights.argmax()) < len(points) // 8
+    weights = np.maximum(heights - heights.max() + 0.03, 0.0) * is_near
+    return points[round(float(np.average(np.arange(len(points)), weights=weights)))]

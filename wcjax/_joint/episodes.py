@@ -19,6 +19,8 @@ from .._errors import InputError
 from .records import Record
 from .rectangles import Span
 
+Boxes = Sequence[Sequence[Span]]  # An event's rectangles.
+
 _ENOUGH = 50  # Episodes, for an event to speak for itself.
 _LADDER = (15, 200)  # The fewest and the most episodes of the wider events that speak for it.
 _STEEPEST = -2.0  # A Gaussian process has a slope of about −1.
@@ -38,12 +40,16 @@ class Series:
     times: Floats  # In seconds if the rows have dates, and otherwise in rows.
     gap: float | None  # The longest pause within an episode. None leaves it to the data.
 
-    def distances(self, spans: Sequence[Span]) -> Floats:
+    def distances(self, spans: Boxes) -> Floats:
         """How many logits each side of an event must move out to take in each row."""
-        low, high = np.transpose(spans)
-        return np.maximum(low - self.logits, self.logits - high).max(axis=1)
+        found, (x, y) = np.full(len(self.times), np.inf), self.logits.T
+        for u, v in spans:
+            found = np.minimum(
+                found, np.max([u.low - x, x - u.high, v.low - y, y - v.high], axis=0)
+            )
+        return found
 
-    def clusters(self, spans: Sequence[Span]) -> bool:
+    def clusters(self, spans: Boxes) -> bool:
         """Whether the row after one in or near the event is notably often another."""
         distances, n = self.distances(spans), len(self.times)
         is_in = distances <= max(np.sort(distances)[min(_FEWEST_ROWS, n // 4)], 0.0)
@@ -51,7 +57,7 @@ class Series:
         excess = np.count_nonzero(is_in[1:] & is_in[:-1]) / count - chance
         return bool(excess > max(_NOTABLE * (1 - chance), 3.5 * math.sqrt(chance / count)))
 
-    def rows_an_episode(self, spans: Sequence[Span], probability: float) -> float:
+    def rows_an_episode(self, spans: Boxes, probability: float) -> float:
         """From the event's own episodes if they are many. Otherwise it is widened in steps, and the
         log of their mean size is carried back along a line in log(−log p)."""
         distances, n = self.distances(spans), len(self.times)

@@ -1,124 +1,47 @@
-"""Events: an interval for each variable, read from a dict or from text."""
+"""Reading an event from a dict or from text. Nothing in it is ever evaluated."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
+from .regions import MIRROR, Either, Event, Interval, Region, union
 
 _NUMBER = r"[-+−]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|inf)"
 _OPERATOR = r"<=|>=|==|[<>=≤≥]"
-_END = r"\s*(?:\Z|(?:,\s*(?i:and)\s|,|&&?|(?<=\s)(?i:and)\s)\s*(?=\S))"
+_WORD = r"(?<=[\s)])(?i:{})(?=[\s(])"
+_END = rf"(?=\s*(?:\Z|[,&)]|{_WORD.format('and|or')}))"
+_AND = re.compile(rf"\s*(?:,\s*(?i:and)(?=[\s(])|,|&&?|{_WORD.format('and')})\s*")
+_OR = re.compile(rf"\s*{_WORD.format('or')}\s*")
+_OPEN, _CLOSE = re.compile(r"\(\s*"), re.compile(r"\s*\)")
+_ANY_NAME = r"[^<>=≤≥!\s(](?:[^<>=≤≥!]{0,200}?[^<>=≤≥!\s])??"
+_DEEPEST = 20
 _SPELLINGS = {"≤": "<=", "≥": ">=", "==": "="}
-_MIRROR = str.maketrans("<>", "><")
 
 
-@dataclass(frozen=True)
-class Interval:
-    """The values between two ends. A closed end includes the values tied at it."""
-
-    lower: float = -math.inf
-    upper: float = math.inf
-    lower_closed: bool = True
-    upper_closed: bool = True
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether it holds one value only."""
-        return self.lower == self.upper and not self.is_empty
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether it holds no finite value."""
-        if self.lower == self.upper:
-            return not (self.lower_closed and self.upper_closed and math.isfinite(self.lower))
-        return self.lower > self.upper
-
-    @property
-    def is_everything(self) -> bool:
-        """Whether it sets no bound."""
-        return self.lower == -math.inf and self.upper == math.inf
-
-    def __and__(self, other: "Interval") -> "Interval":
-        # Of two equal ends, the open one is the tighter.
-        lower, lower_open = max((each.lower, not each.lower_closed) for each in (self, other))
-        upper, upper_closed = min((each.upper, each.upper_closed) for each in (self, other))
-        return Interval(lower, upper, not lower_open, upper_closed)
-
-    def contains(self, values: ArrayLike) -> NDArray[np.bool_]:
-        """Which values are inside. NaN never is."""
-        x = np.asarray(values)
-        above = x >= self.lower if self.lower_closed else x > self.lower
-        return above & (x <= self.upper if self.upper_closed else x < self.upper)
-
-    def label(self, name: str) -> str:
-        """Such as "28 <= temperature < 29"."""
-        lower, upper = (repr(float(end)).removesuffix(".0") for end in (self.lower, self.upper))
-        after, before = ("<=" if end else "<" for end in (self.lower_closed, self.upper_closed))
-        if self.is_exact:
-            return f"{name} = {lower}"
-        if self.lower == -math.inf:
-            return f"{name} {before} {upper}"
-        if self.upper == math.inf:
-            return f"{name} {after.translate(_MIRROR)} {lower}"
-        return f"{lower} {after} {name} {before} {upper}"
+EventLike = Region | str | Mapping[Any, Any]
 
 
-@dataclass(frozen=True)
-class Event:
-    """A rectangle: each variable lies in its interval. Both tuples are in the data's order."""
-
-    names: tuple[str, ...]
-    intervals: tuple[Interval, ...]
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether no row could satisfy it."""
-        return any(interval.is_empty for interval in self.intervals)
-
-    @property
-    def label(self) -> str:
-        """Such as "temperature = 28 and ozone >= 160"."""
-        pairs = zip(self.names, self.intervals, strict=True)
-        parts = [interval.label(name) for name, interval in pairs if not interval.is_everything]
-        return " and ".join(parts) or "any values"
-
-    def __and__(self, other: "Event") -> "Event":
-        if self.names != other.names:
-            raise InputError(f"The events have different variables: {self.names}, {other.names}.")
-        pairs = zip(self.intervals, other.intervals, strict=True)
-        return Event(self.names, tuple(mine & theirs for mine, theirs in pairs))
-
-    def mask(self, rows: ArrayLike) -> NDArray[np.bool_]:
-        """Which rows satisfy it. The last axis holds the variables."""
-        columns = np.moveaxis(np.asarray(rows), -1, 0)
-        pairs = zip(self.intervals, columns, strict=True)
-        return np.all([interval.contains(column) for interval, column in pairs], axis=0)
-
-
-EventLike = Event | str | Mapping[Any, Any]
-
-
-def parse_event(event: EventLike, names: Sequence[str]) -> Event:
+def parse_event(event: EventLike, names: Sequence[str]) -> Region:
     """Read an event about the variables `names`, matched regardless of case and outer spaces.
 
     A dict gives each variable an exact value, or inclusive `(lower, upper)` bounds with None for
-    no bound: `{"ozone": (160, None), "temperature": 28}`. Text holds comparisons joined by "and",
-    "&" or ",": `"ozone>=160 and 28<=temperature<29"`.
+    no bound: `{"ozone": (160, None), "temperature": 28}`. Text holds comparisons joined by "and"
+    (also "&" or ",") and "or", with brackets: `"ozone>=160 and (temperature<5 or temperature>28)"`.
     """
+    if isinstance(event, str):
+        return _Parser(event, names).whole()
+    if isinstance(event, Either):
+        return union(names, [parse_event(box, names) for box in event.boxes])
     if isinstance(event, Event):
         conditions = [
             (variable_index(name, names), interval)
             for name, interval in zip(event.names, event.intervals, strict=True)
         ]
-    elif isinstance(event, str):
-        conditions = _read_text(event, names)
     elif isinstance(event, Mapping) and event:
         conditions = [
             (variable_index(name, names), _read_bounds(name, bounds))
@@ -126,6 +49,10 @@ def parse_event(event: EventLike, names: Sequence[str]) -> Event:
         ]
     else:
         raise _malformed(event, names)
+    return _rectangle(conditions, names)
+
+
+def _rectangle(conditions: list[tuple[int, Interval]], names: Sequence[str]) -> Event:
     intervals = [Interval()] * len(names)
     for index, interval in conditions:
         intervals[index] &= interval
@@ -140,8 +67,8 @@ def parse_event(event: EventLike, names: Sequence[str]) -> Event:
 class Query(NamedTuple):
     """An event, and the condition under which its probability is wanted."""
 
-    event: Event
-    given: Event | None
+    event: Region
+    given: Region | None
 
     @property
     def label(self) -> str:
@@ -220,32 +147,71 @@ def _read_bounds(name: object, bounds: Any) -> Interval:
     return Interval(lower, upper)
 
 
-def _read_text(text: str, names: Sequence[str]) -> list[tuple[int, Interval]]:
-    # Matching the known names, not splitting the text, lets a name hold any character.
-    fold = _folding(names)
-    known = "|".join(re.escape(name) for name in sorted(map(fold, names), key=len, reverse=True))
-    pattern, rest, conditions = _condition_pattern(known), fold(text), []
-    while match := pattern.match(rest):
+class _Parser:
+    """Recursive descent, in which "and" binds more tightly than "or"."""
+
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        # Matching the known names, not splitting the text, lets a name hold any character.
+        fold = _folding(names)
+        known = "|".join(map(re.escape, sorted(map(fold, names), key=len, reverse=True)))
+        self.given, self.names, self.text, self.place = text, names, fold(text), 0
+        self.condition = _condition_pattern(known)
+
+    def whole(self) -> Region:
+        region = self._any(0)
+        if self.place < len(self.text):
+            raise _malformed(self.given, self.names)
+        return region
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if match := pattern.match(self.text, self.place):
+            self.place = match.end()
+        return match
+
+    def _any(self, depth: int) -> Region:
+        region = self._all(depth)
+        while self._take(_OR):
+            region = union(self.names, [region, self._all(depth)])
+        return region
+
+    def _all(self, depth: int) -> Region:
+        region = self._one(depth)
+        while self._take(_AND):
+            other = self._one(depth)
+            if (both := region & other).is_empty:
+                raise InputError(
+                    f"No value satisfies both {region.label} and {other.label}. Check the "
+                    'bounds, or join them with "or".'
+                )
+            region = both
+        return region
+
+    def _one(self, depth: int) -> Region:
+        if match := self._take(self.condition):
+            return self._bounds(match)
+        if depth < _DEEPEST and self._take(_OPEN):
+            region = self._any(depth + 1)
+            if self._take(_CLOSE):
+                return region
+        # A sound comparison with another name earns the more helpful error.
+        elif (match := self._take(_condition_pattern(_ANY_NAME))) and any(
+            match.group("left", "right")
+        ):
+            variable_index(match["name"], self.names)
+        raise _malformed(self.given, self.names)
+
+    def _bounds(self, match: re.Match[str]) -> Event:
         left, right = (_SPELLINGS.get(sign, sign) for sign in match.group("left", "right"))
         if not (left or right) or (left and right and (left[0] != right[0] or left == "=")):
-            break
-        index = variable_index(match["name"], names)
-        if left:
-            conditions.append((index, _comparison(left.translate(_MIRROR), match["before"])))
-        if right:
-            conditions.append((index, _comparison(right, match["after"])))
-        rest = rest[match.end() :]
-        if not rest:
-            return conditions
-    # A sound comparison with another name earns the more helpful error.
-    match = _condition_pattern(r"[^<>=≤≥!\s](?:[^<>=≤≥!]{0,200}?[^<>=≤≥!\s])??").match(rest)
-    if match and (match["left"] or match["right"]):
-        variable_index(match["name"], names)
-    raise _malformed(text, names)
+            raise _malformed(self.given, self.names)
+        intervals = [_comparison(left.translate(MIRROR), match["before"])] if left else []
+        intervals += [_comparison(right, match["after"])] if right else []
+        index = variable_index(match["name"], self.names)
+        return _rectangle([(index, interval) for interval in intervals], self.names)
 
 
 def _condition_pattern(name: str) -> re.Pattern[str]:
-    """[number operator] name [operator number], then a separator or the end."""
+    """[number operator] name [operator number], before a separator or the end."""
     return re.compile(
         rf"(?:(?P<before>{_NUMBER})\s*(?P<left>{_OPERATOR})\s*)??"
         rf"(?P<quote>[\"'`]?)(?P<name>{name})(?P=quote)"
@@ -266,6 +232,6 @@ def _malformed(event: object, names: Sequence[str]) -> InputError:
     first, last = names[0], names[-1]
     return InputError(
         f"Cannot read the event {event!r}. Write comparisons such as '{last}>=160', "
-        f"'28<={first}<=29' or '{first}=28.5', joined by 'and'; in Python, a dict such as "
-        f"{{{last!r}: (160, None)}} also works."
+        f"'28<={first}<=29' or '{first}=28.5', joined by 'and' and 'or', with matching brackets; "
+        f"in Python, a dict such as {{{last!r}: (160, None)}} also works."
     )

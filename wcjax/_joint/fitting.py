@@ -1,5 +1,6 @@
 """Fitting the joint model: the margins first, then the copula."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,19 +8,21 @@ from numpy.typing import ArrayLike
 
 from .._copulas.base import Copula
 from .._errors import InputError, warn
+from .._inference.covariates.predictors import checked_effects
 from .._inference.fitting import Model, fit_or_raise
 from .._inference.problem import Bounds, Fixed, make_problem
 from .._inference.ranking import Criterion
 from .._inference.rows import middles
 from .._inference.selection import make_problems, rank, record_models
 from .._inference.uniform import Ties, vetted
-from .._margins.base import Tail
-from .._margins.fitting import Settings, make_margin, margin_warnings
+from .._margins.conditions import SEASON, TREND, make_conditions, make_terms
+from .._margins.fitting import Ends, Settings, make_margin, margin_notes, margin_warnings
+from .effects import able_to_vary, by_column, listed_effects, with_effects
 from .events import variable_index
 from .frames import read_frame
 from .misfit import misfit_warnings
-from .model import JointModel, joint_model
-from .probabilities import Distribution
+from .model import JointModel, distribution_of, joint_model
+from .neglect import neglect_warnings
 
 
 def fit_joint(
@@ -28,8 +31,8 @@ def fit_joint(
     *,
     margins: Any = "gpd",
     quantile: float | Mapping[str, float] = 0.9,
-    threshold: Mapping[str, float] | None = None,
-    tail: Tail | Mapping[str, Tail] = "upper",
+    threshold: Mapping[str, Any] | None = None,
+    tail: Ends | Mapping[str, Ends] = "upper",
     criterion: Criterion = "cv",
     bounds: Bounds | None = None,
     fixed: Fixed | None = None,
@@ -37,6 +40,10 @@ def fit_joint(
     progress: bool = True,
     ties: Ties = "interval",
     censored: Mapping[str, ArrayLike] | None = None,
+    season: bool = False,
+    trend: bool = False,
+    covariates: Any = (),
+    effects: Mapping[str, str | Iterable[str]] | None = None,
 ) -> JointModel:
     """Fit margins to two variables in their own units, and then a copula.
 
@@ -52,7 +59,8 @@ def fit_joint(
         margins: "gpd" (empirical with a GPD tail), "ranks", or a frozen scipy.stats distribution.
         quantile: The share of the data that each threshold leaves out of the tail.
         threshold: Thresholds in the data's units, in place of `quantile`.
-        tail: "lower" if low values are the extreme ones.
+        tail: "lower" if low values are the extreme ones. "both" fits a GPD to each end, as contours
+            need; a threshold is then a pair, the lower first.
         criterion: How a search ranks its models. "cv" scores them on held-out blocks of rows, and
             adds spline bodies to the default search. "aic" gives the paper's analysis.
         bounds, fixed, starts: As for `fit`. `fixed` needs a single model.
@@ -61,8 +69,31 @@ def fit_joint(
             "midrank" takes it as exact, as the paper does.
         censored: Flags by name, one for each row: 1 if the real value is at least the one given,
             −1 if it is at most that, and 0 if it is exact.
+        season, trend: Whether the margins vary with the time of year, and with the years.
+        covariates: Names of further columns of `frame` that they vary with, or a dict of columns.
+        effects: The terms that each of the copula's parameters varies with, as in
+            `{"tail.alpha": ["season", "nao"]}`. The margins then vary with those terms too.
     """
-    names, record, notes, messages = read_frame(frame, censored, ties)
+    listed = listed_effects(effects)
+    wanted = dict.fromkeys(term for own in listed.values() for term in own)
+    if not hasattr(covariates := () if covariates is None else covariates, "items"):
+        given = [covariates] if isinstance(covariates, str) else list(covariates)
+        covariates = [*given, *(name for name in wanted if name not in (SEASON, TREND, *given))]
+    names, record, notes, messages = read_frame(frame, censored, ties, covariates)
+    timed = (name in wanted and name not in record.covariates for name in (SEASON, TREND))
+    season, trend = (
+        own or is_wanted for own, is_wanted in zip((season, trend), timed, strict=True)
+    )
+    if terms := make_terms(record.dates, record.covariates, season, trend):
+        conditions = make_conditions(terms, record.dates, record.covariates)
+        record, listed = (
+            dataclasses.replace(record, conditions=conditions),
+            by_column(listed, terms),
+        )
+    elif listed:
+        raise InputError(
+            f"An effect names {next(iter(wanted))!r}, which is not among the covariates."
+        )
     settings = map(
         Settings,
         _for_each(margins, names, "gpd"),
@@ -72,16 +103,22 @@ def fit_joint(
     )
     fitted = []
     for name, column, own in zip(names, record.columns(), settings, strict=True):
-        fitted.append(margin := make_margin(name, *column, own))
+        fitted.append(margin := make_margin(name, *column, own, record.conditions))
         messages += margin_warnings(margin, *column)
+        notes += margin_notes(margin, own, terms)
+    uv, ranking = record.on_copula_scale(fitted), None
+    messages += neglect_warnings(record, middles(uv), names)
     for message in messages:
         warn(message)
 
-    uv, ranking = record.on_copula_scale(fitted), None
     # The middles of intervals that overlap need not look uniform.
-    doubts = () if record.is_censored else vetted(middles(uv), names, ties=False)[1]
+    overlap = record.is_censored or record.conditions is not None
+    doubts = () if overlap else vetted(middles(uv), names, ties=False)[1]
     if isinstance(model, Copula | type) or (isinstance(model, str) and model != "all"):
-        result = fit_or_raise(make_problem(model, bounds, fixed, starts), uv, True, doubts)
+        problem = make_problem(model, bounds, fixed, starts)
+        if listed:
+            checked_effects(problem, listed)
+        result = fit_or_raise(problem, uv, True, doubts)
         messages += [f"{result.model}: {text}" for text in result.warnings]
     elif fixed is not None:
         raise InputError("fixed= needs a single model, not a search.")
@@ -89,13 +126,18 @@ def fit_joint(
         for message in doubts:
             warn(message)
         problems = make_problems(record_models(model, criterion, len(uv)), bounds, starts)
-        ranking = rank(problems, uv, criterion, progress)
+        ranking = rank(
+            able_to_vary(problems, listed) if listed else problems, uv, criterion, progress
+        )
         result = ranking.best
         messages += [*doubts, *ranking.warnings]
-    for message in misfit_warnings(Distribution(result.copula, fitted), record):
-        messages.append(f"{result.model}: {message}")
+    fit = with_effects(result, listed, record, fitted, uv) if listed else result
+    joint = joint_model(fitted, fit, record, ranking, (), notes)
+    fresh = [*(fit.warnings if listed else ()), *misfit_warnings(distribution_of(joint), record)]
+    for message in fresh:
+        messages.append(f"{fit.model}: {message}")
         warn(messages[-1])
-    return joint_model(fitted, result, record, ranking, tuple(messages), notes)
+    return dataclasses.replace(joint, warnings=tuple(messages))
 
 
 def _for_each(setting: Any, names: list[str], default: Any) -> list[Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Floats, as_floats
 from .._chronology import MOST_UNDATED, Dates, filled, in_time_order
 from .._errors import InputError
+from .._inference.covariates.terms import require_aligned
 from .._inference.uniform import MIN_ROWS, Ties, checked_ties
 from .._margins.censored import Flags
 from .._recording import as_recorded, code_warnings
@@ -31,6 +32,7 @@ class ReadTable(Protocol):
     """A frame with an account of how it was read, as `read_table` gives."""
 
     frame: "pd.DataFrame"
+    extra: "pd.DataFrame"
     rows_read: int
     dropped: dict[str, int]
     notes: tuple[str, ...]
@@ -38,8 +40,14 @@ class ReadTable(Protocol):
     censored: "pd.DataFrame | None"
 
 
-def read_frame(frame: Any, censored: Any = None, ties: Ties = "interval") -> Reading:
-    """The record in a data frame, a dict, an array or a table, and what was left out."""
+def read_frame(
+    frame: Any, censored: Any = None, ties: Ties = "interval", covariates: Any = ()
+) -> Reading:
+    """The record in a data frame, a dict, an array or a table, and what was left out.
+
+    `covariates` names further columns of it, or is a table of them.
+    """
+    frame, table = _split_off(frame, covariates)
     notes: list[str] = []
     messages, marked, times, is_table = [], None, None, isinstance(frame, ReadTable)
     if is_table:
@@ -63,15 +71,56 @@ def read_frame(frame: Any, censored: Any = None, ties: Ties = "interval") -> Rea
         raise InputError('Censored values have no rank. Fit them with ties="interval".')
     for name, values in () if is_table else zip(names, rows.T, strict=True):
         messages += code_warnings(values, name)
-    order = None
+    order, table = None, {name: _covariate(table, name, missing) for name in table}
     if dates is not None and (times := _usable(dates, ~missing, notes)) is not None:
         order, remarks = in_time_order(times)
         notes += remarks
         if order is not None:
             rows, flags, times = rows[order], flags[order], times[order]
+            table = {name: column[order] for name, column in table.items()}
     dropped = tuple(np.flatnonzero(missing).tolist())
-    record = Record(rows, dropped, flags if ties == "interval" else None, order, times)
+    record = Record(rows, dropped, flags if ties == "interval" else None, order, times, None, table)
     return Reading(names, record, tuple(notes), messages)
+
+
+def _split_off(frame: Any, covariates: Any) -> tuple[Any, dict[str, Any]]:
+    """The data without their covariates, and those by name."""
+    if hasattr(covariates, "items") and not hasattr(covariates, "name"):
+        require_aligned(frame, covariates)
+        return frame, {str(name): column for name, column in covariates.items()}
+    names = [covariates] if isinstance(covariates, str) else covariates
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(
+            'covariates takes names of columns, such as ["nao"], or a dict of columns.'
+        )
+    if not names:
+        return frame, {}
+    is_table = isinstance(frame, ReadTable)
+    holder = frame.extra if is_table else _as_pandas(frame)
+    known = list(getattr(holder, "columns", ()))
+    for name in (name for name in names if name not in known):
+        remedy = (
+            f"Ask for it with read_table(..., extra=[{name!r}])"
+            if is_table
+            else f"The data have the columns {known}"
+        )
+        raise InputError(f"There is no covariate {name!r}. {remedy}.")
+    return frame if is_table else holder.drop(columns=list(names)), {
+        name: holder[name] for name in names
+    }
+
+
+def _covariate(table: dict[str, Any], name: str, missing: np.ndarray) -> Any:
+    """Its values in the complete rows."""
+    import pandas as pd
+
+    if np.shape(table[name]) != missing.shape:
+        raise InputError(
+            f"The covariate {name!r} needs one value for each of the {len(missing):,} rows; got "
+            f"shape {np.shape(table[name])}."
+        )
+    column = pd.Series(table[name]).array[~missing]
+    return column if column.dtype == "category" else np.asarray(column)
 
 
 def _usable(dates: Dates, is_kept: np.ndarray, notes: list[str]) -> Dates | None:

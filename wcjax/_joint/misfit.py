@@ -15,11 +15,12 @@ from .._arrays import Floats
 from .._copulas.evaluation import rough_cells
 from .._margins.base import Margin
 from .._margins.censored import just_beyond
-from .._margins.scales import half_steps, to_logit
-from .events import Event, Interval
+from .._margins.scales import half_steps, to_logits
+from .lattice import Surface
 from .probabilities import Distribution
 from .records import Record
 from .rectangles import ROUGH
+from .regions import Event, Interval
 
 _SHARES = np.array([0.5, 0.25, *(0.1 * 10 ** (-np.arange(12) / 2))])
 _FEWEST = 5  # Rows on either side of a cut.
@@ -110,10 +111,12 @@ def _settled(cuts: Floats, margin: Margin, values: Floats, flags: np.ndarray | N
 def _cell_masses(distribution: Distribution, cuts: list[Floats]) -> Floats:
     orders = [slice(None, None, 1 if own.tail == "upper" else -1) for own in distribution.margins]
     logits = (
-        np.array([to_logit(margin, x, inclusive=False) for x in own[order]])
+        to_logits(margin, own[order], inclusive=False)
         for margin, own, order in zip(distribution.margins, cuts, orders, strict=True)
     )
-    return rough_cells(distribution.copula, *logits)[*orders]
+    if distribution.is_average:
+        return Surface(distribution, rough=True).lattice(0.05).between(*logits)[*orders]
+    return rough_cells(distribution.dependence.copulas[0], *logits)[*orders]
 
 
 def _tables(cells: Float[np.ndarray, "... cells cells"]) -> Tables:

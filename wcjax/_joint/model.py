@@ -3,57 +3,76 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, as_floats
-from .._chronology import rows_per_year
 from .._copulas.base import Copula
 from .._errors import InputError, warn
+from .._inference.covariates.replicates import copulas_at
+from .._inference.covariates.results import CovariateFit
 from .._inference.ranking import Ranking
-from .._inference.results import FitResult
 from .._inference.rows import Sample, middles
-from .._limits import checked_count
 from .._margins.base import Margin, in_words
-from .._margins.empirical import EmpiricalMargin
+from .._margins.ends import end_warnings
+from .._margins.pooling import values_at
 from .._margins.scales import from_uniform
+from .._margins.varying import at_rows, averaged_over
 from .._printing import Summarised, Summary, summary_of
-from .curves import return_curve
-from .episodes import CLUSTERING, Series, series_of
+from .averaging import Averaging, averaging, distribution_over
+from .contours import Method
+from .curves import Kind, most_likely
+from .effects import Fit, as_table, estimate_of
 from .events import EventLike, parse_event, parse_query, variable_index
+from .lattice import Surface
+from .periods import Outline, Periods
 from .probabilities import Distribution
 from .records import Record
-from .rectangles import Span
+from .regions import Region
+from .sampling import draw, draw_uniform
+from .settings import read_setting
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Setting(NamedTuple):
+    """The conditions that `JointModel.at` has fixed."""
+
+    columns: Mapping[str, float] = {}
+    words: str = ""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class JointModel(Summarised):
     """The distribution of two variables, as `fit_joint` returns it.
 
-    An event is text, such as `"ozone>=160 and 28<=temperature<29"`, or a dict of exact values and
-    inclusive `(lower, upper)` bounds, such as `{"ozone": (160, None), "temperature": 28}`.
+    An event is text, such as `"ozone>=160 and (temperature<5 or temperature>28)"`, or a dict of
+    exact values and inclusive `(lower, upper)` bounds, such as `{"ozone": (160, None)}`.
+
+    If the model varies with a season, a trend or covariates, every answer is an average over the
+    record's conditions, apart from those that `at` has fixed.
 
     Attributes:
         margins: Each variable's margin, by name.
-        fit: The copula's fit. On the copula's scale each variable's extreme end is at 1.
+        fit: The copula's fit, which is a `CovariateFit` if it has effects. On the copula's scale
+            each variable's extreme end is at 1.
         ranking: All the fits of a search, or None if one model was asked for.
         warnings: Every warning that the fit gave.
         notes: What was skipped or assumed in reading the data.
     """
 
     margins: dict[str, Margin]
-    fit: FitResult
+    fit: Fit
     ranking: Ranking | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
     _record: Record
+    _setting: Setting = dataclasses.field(default_factory=Setting)
+    _averaging: Averaging | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -62,8 +81,12 @@ class JointModel(Summarised):
 
     @property
     def copula(self) -> Copula:
-        """The fitted copula."""
-        return self.fit.copula
+        """The fitted copula or, if it has effects, that of the average conditions."""
+        if not isinstance(self.fit, CovariateFit):
+            return self.fit.copula
+        assert self._averaging is not None
+        terms, (matrix, weights) = self._averaging[:2]
+        return copulas_at(self.fit, as_table(terms, (weights @ matrix)[None]))[0]
 
     @property
     def data(self) -> "pd.DataFrame":
@@ -81,6 +104,19 @@ class JointModel(Summarised):
         flags = self._record.flags
         return self._frame(np.zeros((self.fit.n, 2), np.int8) if flags is None else flags)
 
+    def at(self, conditions: Any) -> "JointModel":
+        """The model under fixed conditions. Any that are not given are still averaged over.
+
+        Args:
+            conditions: A date, which fixes the season and the trend; a year, which fixes the trend
+                alone; or a dict of covariates, which may also hold a "date".
+        """
+        columns, words = read_setting(conditions, self._record)
+        old = self._setting
+        return under(
+            self, Setting({**old.columns, **columns}, ", ".join(filter(None, [old.words, words])))
+        )
+
     def probability(self, event: EventLike, given: EventLike | None = None) -> float:
         """The probability that one row satisfies `event`, if it satisfies `given`.
 
@@ -91,17 +127,20 @@ class JointModel(Summarised):
 
     def conditional_quantile(self, variable: str, probability: ArrayLike, given: EventLike) -> Any:
         """The value that `variable` stays at or below with this probability, if `given` holds."""
-        levels = as_floats(probability, "Probabilities")
-        if not np.all((levels > 0) & (levels < 1)):
-            raise InputError(f"Probabilities must be strictly between 0 and 1; got {levels}.")
-        axis, condition = variable_index(variable, self.names), parse_event(given, self.names)
-        values = self._distribution.conditional_quantile(axis, levels, condition)
-        self._warn_if_capped(axis, values)
-        return values[()]
+        axis, levels, condition = quantile_question(self, variable, probability, given)
+        logits = self._distribution.quantile_logits(axis, levels, condition)
+        margin = self.margins[self.names[axis]]
+        for message in end_warnings(margin, logits):
+            warn(message)
+        return values_at(margin, logits)[()]
 
-    def sample(self, seed_or_key: Any, n: int) -> "pd.DataFrame":
-        """n independent rows. Where a margin is empirical, they repeat observed values."""
-        return self._frame(simulate(self, seed_or_key, n))
+    def sample(self, seed_or_key: Any, n: int, given: EventLike | None = None) -> "pd.DataFrame":
+        """n independent rows, which all satisfy `given`, however rare it is.
+
+        Where a margin is empirical, they repeat observed values.
+        """
+        condition = None if given is None else parse_event(given, self.names)
+        return self._frame(draw(self._distribution, seed_or_key, n, condition))
 
     def return_period(
         self, event: EventLike, *, per_year: float | None = None, episodes: Any = None
@@ -114,14 +153,10 @@ class JointModel(Summarised):
             episodes: The longest pause within one spell: a duration such as "48h", a number of
                 rows, or True to choose it.
         """
-        rate, probability = self._per_year(per_year, episodes), self.probability(event)
-        if not probability:
-            return math.inf
-        spans = self._distribution.spans(parse_event(event, self.names))
-        if not _counts_episodes(episodes):
-            self._warn_if_clustered(spans)
-            return 1 / (probability * rate)
-        return self._series(episodes).rows_an_episode(spans, probability) / (probability * rate)
+        region = parse_event(event, self.names)
+        probability = self.probability(region)
+        scale = self._periods.of_a_row(region, probability, per_year, episodes)
+        return scale / probability if probability else math.inf
 
     def return_curve(
         self,
@@ -130,82 +165,147 @@ class JointModel(Summarised):
         per_year: float | None = None,
         points: int = 41,
         episodes: Any = None,
+        kind: Kind = "and",
     ) -> "pd.DataFrame":
-        """Pairs of values that the variables pass together once in `period`, on average.
+        """Pairs of values that are passed once in `period`, on average.
 
-        `per_year` and `episodes` are as for `return_period`.
+        The curve's most likely point is in its `attrs["design_event"]`, by name.
+
+        Args:
+            per_year, episodes: As for `return_period`.
+            kind: "and" if both variables must pass a point, and "or" if either may. "kendall" gives
+                the "or" curve that rows land beyond, anywhere along it, once in `period`.
         """
-        rows = _positive(period, "period") * self._per_year(per_year, episodes)
-        if not 1 < rows < math.inf:
-            raise InputError(f"A return period must be longer than one row; got {rows:g} rows.")
-        points, sizes = checked_count(points, "points", 10**4, 3), None
-        if _counts_episodes(episodes):
-            sizes = self._series(episodes).rows_an_episode
-        else:
-            self._warn_if_clustered([Span(math.log(rows))] * 2)
-        curve = return_curve(self._distribution, 1 / rows, points, sizes)
-        for axis, values in enumerate(curve.T):
-            self._warn_if_capped(axis, values)
-        return self._frame(curve)
+        return self._traced(self._periods.curve(period, per_year, points, episodes, kind))
 
-    def _per_year(self, given: float | None, episodes: Any) -> float:
-        if given is not None:
-            return _positive(given, "per_year")
-        if not _counts_episodes(episodes):
-            return 1.0
-        if self._record.dates is None:
-            raise InputError(
-                "The rows have no dates, so give per_year= for the years between episodes, or fit "
-                "data that have a date column or index."
-            )
-        return rows_per_year(self._record.dates)
+    def contour(
+        self,
+        years: float,
+        *,
+        method: Method = "iform",
+        per_year: float | None = None,
+        points: int = 181,
+    ) -> "pd.DataFrame":
+        """A closed design contour, whose last row repeats its first.
 
-    def _series(self, episodes: Any) -> Series:
-        return series_of(self._record, middles(self._sample), episodes)
+        Args:
+            years: With p = 1 / (`years` × `per_year`), it counts rows and not episodes.
+            method: "iform" has p beyond each of its tangents in normal space, so more than p
+                outside it. "isorm" has p outside it. So has "density", the smallest that does.
+            per_year: The rows in a year. By default it is found from the dates.
+        """
+        return self._traced(self._periods.contour(years, per_year, points, method))
 
-    def _warn_if_clustered(self, spans: list[Span]) -> None:
-        if self._series(True).clusters(spans):
-            warn(CLUSTERING)
+    def _traced(self, outline: Outline) -> "pd.DataFrame":
+        logits = outline.logits(self._surface)
+        for margin, z in zip(self.margins.values(), logits.T, strict=True):
+            # An open curve is meant to run to the far ends.
+            for message in end_warnings(margin, z, (1, -1) if outline.is_closed else (1,)):
+                warn(message)
+        frame = self._frame(self._distribution.values(logits))
+        if not outline.is_closed:
+            point = most_likely(self._surface, logits, outline.probabilities.min())
+            values = self._distribution.values(point[None])[0].tolist()
+            frame.attrs["design_event"] = dict(zip(self.names, values, strict=True))
+        return frame
 
     @functools.cached_property
     def _sample(self) -> Sample:
         return self._record.on_copula_scale(list(self.margins.values()))
 
-    @property
+    @functools.cached_property
     def _distribution(self) -> Distribution:
-        return Distribution(self.copula, list(self.margins.values()))
+        return distribution_over(
+            self._averaging, estimate_of(self.fit), list(self.margins.values())
+        )
+
+    @functools.cached_property
+    def _surface(self) -> Surface:
+        return Surface(self._distribution)
+
+    @functools.cached_property
+    def _periods(self) -> Periods:
+        return Periods(self._record, middles(self._sample), self._surface)
 
     def _frame(self, rows: np.ndarray) -> "pd.DataFrame":
         import pandas as pd
 
         return pd.DataFrame(rows, columns=list(self.names), copy=True)
 
-    def _warn_if_capped(self, axis: int, values: Floats) -> None:
-        margin = self.margins[self.names[axis]]
-        if isinstance(margin, EmpiricalMargin) and (values == from_uniform(margin, 1.0)).any():
-            warn(
-                f"The result stops at the most extreme {margin.name} observed, because a rank "
-                "margin cannot extrapolate. Use GPD margins."
-            )
-
     def _summary(self) -> Summary:
         heading, rows, _ = summary_of(self.fit)
         margins = [f"{name}: {in_words(margin)}" for name, margin in self.margins.items()]
+        if self._averaging is not None:
+            margins.append(f"Answers are {averaging_in_words(self)}.")
         return [*heading, *margins], rows, [*self.notes, *self.fit.notes, *self.warnings]
 
 
 def joint_model(
     margins: Sequence[Margin],
-    fit: FitResult,
+    fit: Fit,
     record: Record,
     ranking: Ranking | None = None,
     warnings: tuple[str, ...] = (),
     notes: tuple[str, ...] = (),
 ) -> JointModel:
     by_name = {margin.name: margin for margin in margins}
-    return JointModel(
+    joint = JointModel(
         margins=by_name, fit=fit, ranking=ranking, warnings=warnings, notes=notes, _record=record
     )
+    return under(joint, Setting())
+
+
+def under(joint: JointModel, setting: Setting) -> JointModel:
+    """The same model with just these conditions fixed."""
+    margins = joint.margins
+    own = averaging(joint._record.conditions, list(margins.values()), joint.fit, setting.columns)
+    if own is None:
+        return joint
+    margins = {name: averaged_over(margin, own.nodes) for name, margin in margins.items()}
+    return dataclasses.replace(joint, margins=margins, _setting=setting, _averaging=own)
+
+
+def as_fitted(joint: JointModel) -> JointModel:
+    """With no conditions fixed, as it must be to be compared with its record."""
+    return under(joint, Setting()) if joint._setting.columns else joint
+
+
+def distribution_maker(
+    joint: JointModel, halvings: tuple[int, int]
+) -> Callable[[Copula | CovariateFit, Sequence[Margin]], Distribution]:
+    """For other estimates of its copula and margins, under the same conditions."""
+    margins, columns = list(joint.margins.values()), joint._setting.columns
+    own = averaging(joint._record.conditions, margins, joint.fit, columns, halvings)
+    return functools.partial(distribution_over, own)
+
+
+def setting_of(joint: JointModel) -> Setting:
+    return joint._setting
+
+
+def averaging_in_words(joint: JointModel) -> str:
+    if not (words := joint._setting.words):
+        return "averages over the record's conditions"
+    return (
+        f"for {words}" + ", and averages over the other conditions" * joint._distribution.is_average
+    )
+
+
+def periods_of(joint: JointModel) -> Periods:
+    return joint._periods
+
+
+def traced(joint: JointModel, outline: Outline) -> "pd.DataFrame":
+    return joint._traced(outline)
+
+
+def quantile_question(
+    joint: JointModel, variable: str, probability: ArrayLike, given: EventLike
+) -> tuple[int, Floats, Region]:
+    levels = as_floats(probability, "Probabilities")
+    if not np.all((levels > 0) & (levels < 1)):
+        raise InputError(f"Probabilities must be strictly between 0 and 1; got {levels}.")
+    return variable_index(variable, joint.names), levels, parse_event(given, joint.names)
 
 
 def distribution_of(joint: JointModel) -> Distribution:
@@ -231,32 +331,37 @@ def sample_of(joint: JointModel) -> Sample:
     return joint._sample
 
 
-def simulate(joint: JointModel, seed_or_key: Any, n: int) -> Floats:
-    uv = np.asarray(joint.copula.sample(seed_or_key, n))
-    return np.column_stack(list(map(from_uniform, joint.margins.values(), uv.T)))
+def strata_of(joint: JointModel) -> np.ndarray:
+    """Which of the distribution's copulas each row of the record has."""
+    own, conditions = joint._averaging, joint._record.conditions
+    if own is None or conditions is None:
+        return np.zeros(joint.fit.n, int)
+    return joint._distribution.dependence.strata[own.node_of[conditions.kind]]
 
 
-def simulated_record(joint: JointModel, n: int, generator: np.random.Generator) -> Record:
-    """Draws from the model, rounded and censored as its record was."""
-    rows = simulate(joint, int(generator.integers(2**63)), n)
-    return joint._record.imitated(rows, list(joint.margins.values()), generator)
+def simulated_record(
+    joint: JointModel, n: int, generator: np.random.Generator, uv: Floats | None = None
+) -> Record:
+    """Draws from the model, or the values of `uv`, with its record's conditions, rounding and
+    censoring."""
+    record, origin = joint._record, np.arange(n) % joint.fit.n
+    if uv is None:
+        uv = draw_uniform(joint._distribution.dependence, strata_of(joint)[origin], generator)
+    conditions = record.conditions and record.conditions.of(origin)
+    margins = [at_rows(margin, conditions) for margin in joint.margins.values()]
+    rows = np.column_stack(list(map(from_uniform, margins, uv.T)))
+    return record.imitated(rows, margins, generator, origin if conditions else None)
 
 
 def is_same_model(one: JointModel, other: JointModel) -> bool:
     """Whether both are one fit to the same data, as after saving and loading."""
     return one is other or (
         (one.names, one.fit.model) == (other.names, other.fit.model)
-        and one.fit.parameters == other.fit.parameters
+        and _estimates(one.fit) == _estimates(other.fit)
         and np.array_equal(one._record.rows, other._record.rows)
         and np.array_equal(one.uniform_data, other.uniform_data)
     )
 
 
-def _counts_episodes(episodes: Any) -> bool:
-    return episodes is not None and episodes is not False
-
-
-def _positive(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number; got {value!r}.")
-    return float(value)
+def _estimates(fit: Fit) -> dict[str, float]:
+    return fit.coefficients if isinstance(fit, CovariateFit) else fit.parameters

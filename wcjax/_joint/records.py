@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from .._inference.rows import Sample, boxed
 from .._inference.uniform import stand_for_intervals
 from .._margins.base import Margin
 from .._margins.censored import Flags, censored_like, just_beyond
+from .._margins.conditions import Conditions
+from .._margins.fitting import MarginFit, refit
 from .._margins.scales import half_steps, to_spans, to_uniform
+from .._margins.varying import at_rows, in_cells
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,7 +29,10 @@ class Record:
         order: Where each row stood among the complete rows as given, if they have been sorted.
         dates: Each row's, if the data had any.
         groups: A number for each row. Resampling keeps within these unless it is given others.
+        covariates: Each one's column, as numbers or as text.
+        conditions: The trend, covariates and season that the model varies with.
         source: The real record, if this one is a replicate of it.
+        origin: Then, the real row that each of these copies or takes its conditions from.
     """
 
     rows: Floats
@@ -34,7 +41,10 @@ class Record:
     order: np.ndarray | None = None
     dates: Dates | None = None
     groups: np.ndarray | None = None
+    covariates: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    conditions: Conditions | None = None
     source: "Record | None" = None
+    origin: np.ndarray | None = None
 
     def columns(self) -> list[tuple[Floats, Flags | None]]:
         return [(self.rows[:, i], None if self.flags is None else self.flags[:, i]) for i in (0, 1)]
@@ -54,19 +64,25 @@ class Record:
         A replicate's values stand for intervals where the real record's do, so that resampling,
         which repeats rows, does not make ties of its own.
         """
-        tied = [None, None] if self.flags is None else (self.source or self)._tied_values
-        if self.flags is None or (
-            not self.is_censored and all(own is not None and not own.size for own in tied)
-        ):
-            return np.column_stack(list(map(to_uniform, margins, self.rows.T)))
-        spans, middles, is_interval = [], [], []
-        for margin, x, flags, own in zip(margins, self.rows.T, self.flags.T, tied, strict=True):
-            span, middle = to_spans(margin, x, flags)
-            is_tied = True if own is None else np.isin(x, own)
-            spans.append(span)
-            middles.append(middle)
-            is_interval.append(is_tied | (flags != 0) | (half_steps(margin, x) > 0))
-        return boxed(np.column_stack(middles), np.stack(spans), np.column_stack(is_interval))
+        margins, values = [at_rows(margin, self.conditions) for margin in margins], self.rows.T
+        if self.flags is None:
+            return np.column_stack(list(map(to_uniform, margins, values)))
+        is_interval = []
+        for margin, x, own in zip(margins, values, (self.source or self)._tied_values, strict=True):
+            if (found := in_cells(margin, x)) is None:
+                found = (True if own is None else np.isin(x, own)) | (half_steps(margin, x) > 0)
+            is_interval.append(found)
+        if not (is_open := np.column_stack(is_interval) | (self.flags != 0)).any():
+            return np.column_stack(list(map(to_uniform, margins, values)))
+        spans, middles = zip(*map(to_spans, margins, values, self.flags.T), strict=True)
+        return boxed(np.column_stack(middles), np.stack(spans), is_open)
+
+    def refitted(
+        self, margins: Sequence[Margin], known: Sequence[MarginFit | None] = (None, None)
+    ) -> list[Margin]:
+        """Margins like these, fitted to this record, unless their fits are `known`."""
+        parts = zip(margins, self.columns(), known, strict=True)
+        return [refit(like, *column, self.conditions, own) for like, column, own in parts]
 
     @functools.cached_property
     def _tied_values(self) -> list[Floats | None]:
@@ -80,14 +96,22 @@ class Record:
 
     def resampled(self, indices: np.ndarray) -> "Record":
         flags = None if self.flags is None else self.flags[indices]
-        return Record(self.rows[indices], flags=flags, source=self)
+        return self._replicate(self.rows[indices], flags, indices)
+
+    def _replicate(self, rows: Floats, flags: Flags | None, origin: np.ndarray | None) -> "Record":
+        conditions = self.conditions.of(origin) if self.conditions and origin is not None else None
+        return Record(rows, flags=flags, conditions=conditions, source=self, origin=origin)
 
     def imitated(
-        self, rows: Floats, margins: Sequence[Margin], generator: np.random.Generator
+        self,
+        rows: Floats,
+        margins: Sequence[Margin],
+        generator: np.random.Generator,
+        origin: np.ndarray | None = None,
     ) -> "Record":
         """Simulated rows, rounded and censored as this record's were."""
         if self.flags is None:
-            return Record(rows)
+            return self._replicate(rows, None, origin)
         treated = []
         for margin, x, real, flags in zip(margins, rows.T, self.rows.T, self.flags.T, strict=True):
             x, found = censored_like(x, real, flags, generator)
@@ -98,4 +122,4 @@ class Record:
                 x = np.where(is_rounded, anchor + step * np.rint((x - anchor) / step), x)
             treated.append((x, found))
         values, flagged = map(np.column_stack, zip(*treated, strict=True))
-        return Record(values, flags=flagged, source=self)
+        return self._replicate(values, flagged, origin)

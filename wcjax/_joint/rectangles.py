@@ -8,9 +8,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax.scipy.special import expit
 
-from .._arrays import Floats
+from .._arrays import Floats, expit
 from .._copulas.base import Copula
 from .._copulas.bulk import EXACT
 from .._copulas.masses import log_masses
@@ -21,58 +20,79 @@ ROUGH = 2e-4  # A tolerance that gives three digits, as a replicate needs.
 _FAR = 14.0
 # The share of its largest term that a difference must keep for its digits to be trusted.
 _SOUND_SHARE = 1e-3
-LARGEST_LOGIT = 700.0
+LARGEST_LOGIT, _WHOLE = 700.0, 3
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _DEGREES = {signs: degrees for degrees, signs in SIGNS.items()}
 
 
 class Span(NamedTuple):
-    """The logits from `low` to `high`."""
+    """The logits from `low` to `high`. Arrays hold one span for each of several conditions."""
 
-    low: float = -math.inf
-    high: float = math.inf
+    low: Any = -math.inf
+    high: Any = math.inf
 
     @property
-    def width(self) -> float:
+    def width(self) -> Any:
         """Its probability."""
-        if self.low >= self.high:
-            return 0.0
-        return float(expit(self.high) * expit(-self.low) * -np.expm1(self.low - self.high))
+        with np.errstate(invalid="ignore", over="ignore"):
+            width = expit(self.high) * expit(-self.low) * -np.expm1(np.subtract(*self))
+        return np.where(self.low < self.high, width, 0.0)[()]
 
-    @property
-    def is_everything(self) -> bool:
-        return self == Span()
+    def within(self, other: "Span") -> "Span":
+        return Span(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
 
-    def as_differences(self) -> list[tuple[float, list[float]]]:
-        """Ways to write it as a half-line less a shorter one: a side (1 is above) and the ends."""
-        if self.high == math.inf:
-            return [(1.0, [self.low])]
-        if self.low == -math.inf:
-            return [(-1.0, [self.high])]
-        ways = [(1.0, [self.low, self.high]), (-1.0, [self.high, self.low])]
-        return ways if self.low + self.high > 0 else ways[::-1]
+    def where(self, chosen: Any) -> "Span":
+        return Span(self.low[chosen], self.high[chosen])
+
+    def form(self) -> np.ndarray:
+        """A number that spans share if `as_differences` writes them alike. 3 is the whole line."""
+        is_endless = (self.low == -math.inf) + 2 * (self.high == math.inf)
+        return np.where(is_endless, is_endless, 4 * (self.low > -self.high))
+
+    def as_differences(self) -> list[tuple[float, list[Floats]]]:
+        """Ways to write spans of one form as a half-line less a shorter one: a side (1 is above)
+        and the ends."""
+        above, below = (1.0, [self.low, self.high]), (-1.0, [self.high, self.low])
+        ways = {
+            0: [below, above],
+            4: [above, below],
+            1: [(-1.0, [self.high])],
+            2: [(1.0, [self.low])],
+        }
+        return ways[int(self.form()[0])]
 
 
-def rectangle_mass(copula: Copula, u: Span, v: Span, tolerance: float = EXACT) -> float:
+def rectangle_mass(copula: Copula, u: Span, v: Span, tolerance: float = EXACT) -> Any:
     """P(U in u, V in v), to about this relative error."""
-    ceiling = min(u.width, v.width)
-    if ceiling == 0 or u.is_everything or v.is_everything:
-        return ceiling
+    ends = np.broadcast_arrays(*u, *v)
+    u, v = Span(*map(np.ravel, ends[:2])), Span(*map(np.ravel, ends[2:]))
+    mass, forms = np.minimum(u.width, v.width), 5 * u.form() + v.form()
+    is_open = (mass > 0) & (u.form() != _WHOLE) & (v.form() != _WHOLE)
+    for form in np.unique(forms[is_open]):
+        own = is_open & (forms == form)
+        mass[own] = np.minimum(_alike(copula, u.where(own), v.where(own), tolerance), mass[own])
+    return mass.reshape(ends[0].shape)[()]
+
+
+def _alike(copula: Copula, u: Span, v: Span, tolerance: float) -> Floats:
+    mass, left = np.empty(len(u.low)), np.arange(len(u.low))
     for (u_side, xs), (v_side, ys) in itertools.product(u.as_differences(), v.as_differences()):
-        corners = np.array(list(itertools.product(xs, ys)))
+        corners = np.array(list(itertools.product(xs, ys)))[..., left].swapaxes(1, 2)
         # A difference magnifies the errors of its terms.
         allowed = tolerance if len(corners) == 1 else max(tolerance / 100, EXACT)
         terms = quadrant_mass(copula, corners, np.array([u_side, v_side]), allowed)
-        signs = np.outer([1, -1][: len(xs)], [1, -1][: len(ys)]).ravel()
-        if not (mass := float(signs @ terms)) < _SOUND_SHARE * terms[0]:
-            return min(mass, ceiling)
+        mass[left] = np.outer([1, -1][: len(xs)], [1, -1][: len(ys)]).ravel() @ terms
+        if not (left := left[mass[left] < _SOUND_SHARE * terms[0]]).size:
+            return mass
     # Every difference cancels, so one span is too narrow for the density to change much over it.
-    axis = int(v.high - v.low < u.high - u.low)
-    narrow, other = (v, u) if axis else (u, v)
-    half = (narrow.high - narrow.low) / 2
-    z = narrow.low + half * (1 + _NODES)
-    weights = half * _WEIGHTS * expit(z) * expit(-z)
-    return min(float(weights @ conditional_mass(copula, axis, z, other)), ceiling)
+    is_v = (v.high - v.low < u.high - u.low)[left]
+    for axis, (narrow, other) in enumerate([(u, v), (v, u)]):
+        if (own := left[is_v == axis, None]).size:
+            half = (narrow.high - narrow.low)[own] / 2
+            z = narrow.low[own] + half * (1 + _NODES)
+            weights = half * _WEIGHTS * expit(z) * expit(-z)
+            mass[own[:, 0]] = (weights * conditional_mass(copula, axis, z, other.where(own))).sum(1)
+    return mass
 
 
 def quadrant_mass(
@@ -84,23 +104,31 @@ def quadrant_mass(
 
 def conditional_mass(copula: Copula, axis: int, given: Floats, span: Span) -> Floats:
     """The probability of `span`, given each of these logits of U (axis 0) or V (axis 1)."""
-    if span.width == 0 or span.is_everything:
-        return np.full(len(given), span.width)
-    options = []
+    shape = np.shape(given)
+    given, *ends = map(np.ravel, np.broadcast_arrays(given, *span))
+    span = Span(*ends)
+    mass, forms = span.width, 2 * span.form() + (given > _FAR)
+    is_open = (mass > 0) & (span.form() != _WHOLE)
+    for form in np.unique(forms[is_open]):
+        own = is_open & (forms == form)
+        mass[own] = _alike_given(copula, axis, given[own], span.where(own))
+    return mass.reshape(shape)
+
+
+def _alike_given(copula: Copula, axis: int, given: Floats, span: Span) -> Floats:
+    best, lowest = np.zeros(len(given)), np.full(len(given), np.inf)
     for side, ends in span.as_differences():
         # The conditional cdf is precise near 0, so a half-line above is reflected to lie below.
         order = slice(None, None, -1 if axis else 1)
-        signs = np.array([-1 if given.max() > _FAR else 1, -side])
-        points = expit(signs * np.stack(np.broadcast_arrays(given[:, None], ends), axis=-1))
-        cdf = _reflected(copula, signs[order]).conditional_cdf(
-            points[..., order], given="v" if axis else "u"
-        )
-        terms = np.asarray(cdf)
-        mass = np.maximum(terms @ [1, -1][: len(ends)], 0.0)
-        if (mass >= _SOUND_SHARE * terms[:, 0]).all():
-            return mass
-        options.append((terms.max(), mass))
-    return min(options, key=lambda option: option[0])[1]
+        signs = np.array([-1 if given[0] > _FAR else 1, -side])
+        points = expit(signs * np.stack(np.broadcast_arrays(given, ends), axis=-1))
+        reflected = _reflected(copula, signs[order])
+        terms = np.asarray(reflected.conditional_cdf(points[..., order], "v" if axis else "u"))
+        mass = np.maximum([1, -1][: len(ends)] @ terms, 0.0)
+        best, lowest = np.where(terms[0] < lowest, mass, best), np.minimum(terms[0], lowest)
+        if (best >= _SOUND_SHARE * lowest).all():
+            break
+    return best
 
 
 def _reflected(copula: Copula, signs: Any) -> Copula:

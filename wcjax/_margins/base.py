@@ -73,6 +73,18 @@ class Margin(ABC):
         """How far each recorded value may be from the real one, where this margin is continuous."""
         return 0.0
 
+    def _ends(self, x: Floats, flags: np.ndarray) -> tuple[Floats, Floats, np.ndarray]:
+        """`_split` at both ends of what each recorded value stands for, and which are intervals
+        that the margin has no better middle for."""
+        reach, is_censored = self._half_steps(x), flags != 0
+        low = np.array(self._split(x - reach, inclusive=False))
+        high = np.array(self._split(x + reach, inclusive=True))
+        # A censored value lies strictly beyond its limit.
+        low[:, is_censored] = self._split(x[is_censored], inclusive=True)
+        high[:, is_censored] = self._split(x[is_censored], inclusive=False)
+        low[:, flags < 0], high[:, flags > 0] = [[0.0], [1.0]], [[1.0], [0.0]]
+        return low, high, is_censored
+
     def _checked_points(self, x: ArrayLike) -> Floats:
         points = as_floats(x, f"The {self.name} values")
         if np.isnan(points).any():

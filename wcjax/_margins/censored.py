@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._arrays import Floats
 from .._errors import InputError
 from .base import Tail
-from .empirical import EmpiricalMargin
+from .empirical import EmpiricalMargin, places
 
 Flags = NDArray[np.int8]  # 1 for at least the value, −1 for at most, 0 for exact.
 
@@ -63,7 +63,7 @@ class CensoredMargin(EmpiricalMargin):
         self._above = np.concatenate([[1.0], _from_the_top(masses)[1:], [0.0]])
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
-        place = np.searchsorted(self._points, x, side="right" if inclusive else "left")
+        place = places(self._points, x, inclusive)
         return self._below[place, ...], self._above[place, ...]
 
     def _ppf(self, probability: Floats) -> Floats:

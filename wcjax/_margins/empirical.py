@@ -1,5 +1,7 @@
 """The margin that is the data themselves."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ from .._errors import InputError
 from .base import Margin, Tail
 
 _HEAVY_TIE_SHARE = 0.1
+_WORTH_SORTING = 1024  # Searches in order are several times quicker.
 
 
 class EmpiricalMargin(Margin):
@@ -37,7 +40,7 @@ class EmpiricalMargin(Margin):
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
         n = self._values.size
-        count = np.searchsorted(self._values, x, side="right" if inclusive else "left")
+        count = places(self._values, x, inclusive)
         return np.asarray(count / n), np.asarray((n - count) / n)
 
     # Searching the very fractions that `_split` returns makes ppf(cdf(x)) exact, as ceil(n·p)
@@ -52,12 +55,11 @@ class EmpiricalMargin(Margin):
         return self._values[n - 1 - above, ...]
 
     def _mid_probability(self, x: Floats) -> Floats:
-        n, order = self._values.size, np.argsort(x, axis=None)
-        ordered, rank = np.ravel(x)[order], np.empty(np.shape(x))  # In order, a search is quick.
-        below, through = (
-            np.searchsorted(self._values, ordered, side) for side in ("left", "right")
+        n, (below, through) = (
+            self._values.size,
+            (places(self._values, x, own) for own in (False, True)),
         )
-        rank.flat[order] = (below + through + 1) / 2
+        rank = (below + through + 1) / 2
         return (rank if self.tail == "upper" else n + 1 - rank) / (n + 1)
 
     def _recorded(self) -> tuple[Floats, np.ndarray]:
@@ -69,6 +71,16 @@ class EmpiricalMargin(Margin):
 
     def _in_words(self) -> str:
         return "ranks" + ", with low values as the extreme ones" * (self.tail == "lower")
+
+
+def places(ordered: Floats, x: Floats, inclusive: bool) -> np.ndarray:
+    """How many of `ordered` are below each x, or at most x if `inclusive`."""
+    side: Literal["left", "right"] = "right" if inclusive else "left"
+    if np.size(x) < _WORTH_SORTING:
+        return np.searchsorted(ordered, x, side)
+    order, found = np.argsort(x, axis=None), np.empty(np.shape(x), np.intp)
+    found.flat[order] = np.searchsorted(ordered, np.ravel(x)[order], side)
+    return found
 
 
 def tie_warnings(values: Floats, name: str) -> list[str]:

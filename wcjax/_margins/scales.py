@@ -1,20 +1,19 @@
 """Between a margin's units and the copula's scale, on which its extreme end is at 1."""
 
-import math
-
 import numpy as np
-from jax.scipy.special import expit
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
+from .._arrays import Floats, expit
 from .._errors import InputError
 from .base import Margin
+
+_INSIDE = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
 
 
 def to_uniform(margin: Margin, x: ArrayLike) -> Floats:
     """Data on the copula's scale, strictly inside (0, 1)."""
     u = margin._mid_probability(margin._checked_points(x))
-    return np.clip(u, np.finfo(float).tiny, np.nextafter(1.0, 0.0))
+    return np.clip(u, *_INSIDE)
 
 
 def from_uniform(margin: Margin, u: ArrayLike) -> Floats:
@@ -22,13 +21,13 @@ def from_uniform(margin: Margin, u: ArrayLike) -> Floats:
     return margin.ppf(u) if margin.tail == "upper" else margin.isf(u)
 
 
-def to_logit(margin: Margin, x: float, *, inclusive: bool) -> float:
+def to_logits(margin: Margin, x: ArrayLike, *, inclusive: bool) -> Floats:
     """The logit, on the copula's scale, of a cut just above x if `inclusive`, else just below."""
-    if math.isfinite(x):
-        below, above = margin._split(np.asarray(x), inclusive=inclusive)
-        with np.errstate(divide="ignore"):
-            x = float(np.log(below) - np.log(above))
-    return x if margin.tail == "upper" else -x
+    x = np.asarray(x, float)
+    below, above = margin._split(np.where(np.isinf(x), 0.0, x), inclusive=inclusive)
+    with np.errstate(divide="ignore"):
+        z = np.where(np.isinf(x), x, np.log(below) - np.log(above))
+    return z if margin.tail == "upper" else -z
 
 
 def from_logits(margin: Margin, logits: Floats) -> Floats:
@@ -45,16 +44,8 @@ def half_steps(margin: Margin, x: Floats) -> Floats:
 def to_spans(margin: Margin, x: Floats, flags: np.ndarray) -> tuple[Floats, Floats]:
     """The logits of the lower and upper ends of what each recorded value stands for, and its
     middle on the copula's scale."""
-    order, place = np.argsort(x), np.empty(len(x), int)  # In order, the searches are quick.
-    x, flags, place[order] = x[order], flags[order], np.arange(len(x))
-    reach, is_censored = half_steps(margin, x), flags != 0
-    low = np.array(margin._split(x - reach, inclusive=False))
-    high = np.array(margin._split(x + reach, inclusive=True))
-    # A censored value lies strictly beyond its limit.
-    low[:, is_censored] = margin._split(x[is_censored], inclusive=True)
-    high[:, is_censored] = margin._split(x[is_censored], inclusive=False)
-    low[:, flags < 0], high[:, flags > 0] = [[0.0], [1.0]], [[1.0], [0.0]]
-    if (is_void := is_censored & ((low[1] == 0) | (high[0] == 0))).any():
+    low, high, is_halved = margin._ends(x, flags)
+    if (is_void := (flags != 0) & ((low[1] == 0) | (high[0] == 0))).any():
         raise InputError(
             f"{is_void.sum():,} {margin.name} values are censored at a limit, such as "
             f"{x[is_void][0]:g}, that its margin puts nothing beyond. Check the flags."
@@ -62,5 +53,7 @@ def to_spans(margin: Margin, x: Floats, flags: np.ndarray) -> tuple[Floats, Floa
     with np.errstate(divide="ignore"):
         spans = np.log([low[0], high[0]]) - np.log([low[1], high[1]])
     middles = (low + high)[int(margin.tail != "upper")] / 2
-    middles[flags == 0] = to_uniform(margin, x[flags == 0])
-    return (spans if margin.tail == "upper" else -spans[::-1])[:, place], middles[place]
+    if not is_halved.all():
+        exact = to_uniform(margin, np.where(is_halved, x[is_halved.argmin()], x))
+        middles = np.where(is_halved, middles, exact)
+    return spans if margin.tail == "upper" else -spans[::-1], middles.clip(*_INSIDE)

@@ -1,5 +1,6 @@
 """The margin that is empirical up to a threshold, and a GPD beyond it."""
 
+import copy
 import math
 from numbers import Real
 from typing import NamedTuple
@@ -44,6 +45,7 @@ class GPDMargin(Margin):
         threshold: Where the tail starts, in the data's units.
         exceedances: k.
         step: The rounding that the fit allowed for, or 0.
+        lower: With a GPD at each end, the margin that has the lower one. Otherwise None.
     """
 
     def __init__(
@@ -61,6 +63,8 @@ class GPDMargin(Margin):
         """
         super().__init__(body.tail, body.name)
         self._body, self._takes_intervals = body, body._takes_intervals
+        self.lower: GPDMargin | None = None
+        self._floor = -math.inf
         self._sign = 1.0 if self.tail == "upper" else -1.0
         self._quantile = checked_setting(quantile, "quantile", "between 0 and 1", 0, 1)
         self._threshold_is_fixed = threshold is not None
@@ -150,7 +154,7 @@ class GPDMargin(Margin):
 
     @property
     def warnings(self) -> list[str]:
-        found = self._body.warnings
+        found = self._inner.warnings
         if self.exceedances < _FEW_EXCEEDANCES:
             found.append(
                 f"Only {self.exceedances} {self.name} values are {self._beyond}, so the GPD tail "
@@ -193,6 +197,10 @@ class GPDMargin(Margin):
         return self._gpd.covariance(self._excesses)
 
     @property
+    def _inner(self) -> Margin:
+        return self.lower or self._body
+
+    @property
     def _beyond(self) -> str:
         return f"{'above' if self.tail == 'upper' else 'below'} the threshold {self.threshold:g}"
 
@@ -217,17 +225,18 @@ class GPDMargin(Margin):
         """Which x are in the tail; for those, the probability of less and of more extreme."""
         excess = self._sign * (x - self.threshold)
         beyond = self._tail_share * np.exp(self._gpd.log_sf(np.maximum(excess, 0.0)))
+        beyond = np.where(x < self._floor, 0.0, beyond)
         # Rounding must not step down at the join.
         return excess > 0, np.maximum(1 - beyond, self._body_share), beyond
 
     def _tail_quantile(self, beyond: Floats) -> Floats:
         excess = self._gpd.isf(np.minimum(beyond / self._tail_share, 1.0))
-        return self.threshold + self._sign * excess
+        return np.maximum(self.threshold + self._sign * excess, self._floor)
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
         in_tail, within, beyond = self._tail_probabilities(x)
         low, high = (within, beyond) if self.tail == "upper" else (beyond, within)
-        body_low, body_high = self._body._split(x, inclusive=inclusive)
+        body_low, body_high = self._inner._split(x, inclusive=inclusive)
         return np.where(in_tail, low, body_low), np.where(in_tail, high, body_high)
 
     def _ppf(self, probability: Floats) -> Floats:
@@ -235,34 +244,45 @@ class GPDMargin(Margin):
             in_tail, beyond = probability > self._body_share, 1 - probability
         else:
             in_tail, beyond = probability <= self._tail_share, probability
-        return np.where(in_tail, self._tail_quantile(beyond), self._body._ppf(probability))
+        return np.where(in_tail, self._tail_quantile(beyond), self._inner._ppf(probability))
 
     def _isf(self, probability: Floats) -> Floats:
         if self.tail == "upper":
             in_tail, beyond = probability < self._tail_share, probability
         else:
             in_tail, beyond = probability >= self._body_share, 1 - probability
-        return np.where(in_tail, self._tail_quantile(beyond), self._body._isf(probability))
+        return np.where(in_tail, self._tail_quantile(beyond), self._inner._isf(probability))
 
     def _mid_probability(self, x: Floats) -> Floats:
         in_tail, within, _ = self._tail_probabilities(x)
-        return np.where(in_tail, within, self._body._mid_probability(x))
+        found = np.where(in_tail, within, self._body._mid_probability(x))
+        if self.lower is None:
+            return found
+        in_lower, _, beyond = self.lower._tail_probabilities(x)
+        return np.where(in_lower, beyond, found)
 
     def _half_steps(self, x: Floats) -> Floats:
-        return np.where(self._sign * (x - self.threshold) > 0, self.step / 2, 0.0)
+        return np.where(
+            self._sign * (x - self.threshold) > 0, self.step / 2, self._inner._half_steps(x)
+        )
 
     def _in_words(self) -> str:
         return (
             f"GPD for the {self.exceedances:,} values {self._beyond}, "
             f"shape {self.shape:.4g}, scale {self.scale:.4g}"
             + f", allowing for steps of {self.step:.4g}" * bool(self.step)
-            + self._body._censoring()
+            + (f"; {self.lower._in_words()}" if self.lower else self._body._censoring())
         )
 
 
-def fitted_tail(margin: Margin) -> FittedTail | None:
+def tails_of(margin: Margin) -> list[GPDMargin]:
+    """The margins that hold its GPDs: none, itself, or itself and its `lower`."""
     if not isinstance(margin, GPDMargin):
-        return None
+        return []
+    return [margin] if margin.lower is None else [margin, margin.lower]
+
+
+def fitted_tail(margin: GPDMargin) -> FittedTail:
     return FittedTail(
         margin._quantile,
         margin.threshold,
@@ -281,6 +301,23 @@ def with_tail(body: EmpiricalMargin, tail: FittedTail) -> GPDMargin:
     )
     margin._threshold_is_fixed = tail.threshold_is_fixed
     return margin
+
+
+def reversed_body(body: EmpiricalMargin) -> EmpiricalMargin:
+    other = copy.copy(body)
+    other.tail = "lower"
+    return other
+
+
+def with_lower(upper: GPDMargin, lower: GPDMargin) -> GPDMargin:
+    """A GPD at each end. If no value is negative, the lower one stops at 0."""
+    if lower.threshold >= upper.threshold:
+        raise InputError(
+            f"The two tails of {upper.name} overlap, as they start at {lower.threshold:g} and "
+            f"{upper.threshold:g}. Use more extreme thresholds."
+        )
+    upper.lower, lower._floor = lower, 0.0 if lower._body._values[0] > 0 else -math.inf
+    return upper
 
 
 def coarse_step(margin: GPDMargin) -> float:

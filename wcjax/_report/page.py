@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -17,7 +18,13 @@ p, li { max-width: 52rem; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .6rem; text-align: right; white-space: pre; }
 th:first-child, td:first-child { text-align: left; white-space: normal; overflow-wrap: normal; }
-th { border-bottom: 2px solid #9aa4af; }
+th { border-bottom: 2px solid #9aa4af; white-space: normal; overflow-wrap: normal;
+  vertical-align: bottom; }
+.lead { display: grid; gap: 0 2.5rem; align-items: start;
+  grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); }
+.lead p { font-size: 1.12rem; }
+.lead table { font-size: 1rem; }
+pre { background: #f4f6f8; padding: .7rem 1rem; white-space: pre-wrap; }
 tr:nth-child(odd) td { background: #f4f6f8; }
 .warnings { background: #fff6e0; border-left: 4px solid #d9920a; padding: .7rem 1rem .7rem 2rem; }
 .warnings li { max-width: none; }
@@ -25,8 +32,12 @@ tr:nth-child(odd) td { background: #f4f6f8; }
   grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); }
 figure { margin: 0; break-inside: avoid; }
 img { width: 100%; }
-figcaption, footer { color: #525c66; font-size: .88rem; }
+figcaption, footer, small { color: #525c66; font-size: .88rem; }
 footer { margin: 3rem 0 1rem; }
+@media print {
+  html { font-size: 11px; } body { font-size: 1rem; margin: 0; max-width: none; }
+  h2 { break-after: avoid; } tr, li { break-inside: avoid; } .scroll { overflow: visible; }
+}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -47,6 +58,10 @@ def element(tag: str, *texts: str) -> str:
     return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
 
+def side_by_side(*parts: str) -> str:
+    return '<div class="lead">' + "".join(f"<div>{part}</div>" for part in parts) + "</div>"
+
+
 def warning_list(texts: Iterable[str]) -> str:
     return f'<ul class="warnings">{element("li", *texts)}</ul>'
 
@@ -54,6 +69,9 @@ def warning_list(texts: Iterable[str]) -> str:
 def table(rows: list[list[str]]) -> str:
     """The first row is the header."""
     lines = "".join(f"<tr>{element('td' if i else 'th', *row)}</tr>" for i, row in enumerate(rows))
+    # A model's name may break after its "+" or ":".
+    header, end, rest = lines.partition("</tr>")
+    lines = re.sub(r"(?<=\w[+:])(?=\w)", "<wbr>", header) + end + rest
     return f'<div class="scroll"><table>{lines}</table></div>' if len(rows) > 1 else ""
 
 

@@ -1,28 +1,31 @@
 """A joint model's whole analysis as one HTML page."""
 
-import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from .. import __version__, plot
-from .._assessment.bootstrap import Bootstrap, tail_estimates
-from .._assessment.diagnostics import Diagnostics, diagnose, questions_of
+from .._assessment.answers import Bootstrap, refits_for
+from .._assessment.diagnostics import Diagnostics, diagnose, with_names
 from .._assessment.goodness import GoodnessOfFit
 from .._assessment.subjects import assessed_model
 from .._copulas.blend import WeightedCopula
 from .._errors import InputError, WcjaxWarning, warn
 from .._files import write_atomically
-from .._joint.model import JointModel, is_same_model
+from .._inference.results import FitResult
+from .._joint.events import parse_query
+from .._joint.model import JointModel, is_same_model, record_of
 from .._margins.base import in_words
 from .._margins.tail_checks import threshold_fits
-from .._margins.tailed import GPDMargin
-from .._printing import Summarised, summary_of
+from .._margins.tailed import GPDMargin, tails_of
+from .._margins.varying import reference_of
+from .._printing import Summarised, Summary, summary_of
+from .lead import counting_for, lead, questions
 from .page import element, figures, page, table, warning_list
 
-_TAIL_LEVELS = (0.95, 0.99)
+_TAIL_LEVELS = (0.99, 0.999, 0.9999)
 
 
 def write_report(
@@ -33,14 +36,22 @@ def write_report(
     bootstrap: Bootstrap | None = None,
     goodness: GoodnessOfFit | None = None,
     notes: Iterable[str] = (),
+    events: Iterable[Any] = (),
+    per_year: float | None = None,
+    episodes: Any = None,
+    command: str | None = None,
 ) -> None:
-    """Write a self-contained page: the ranking, the fit, margins, plots, diagnostics and warnings.
+    """Write a self-contained page: design events and warnings, and then the model and its checks.
 
     Args:
         joint: The result of `fit_joint`.
         diagnostics: The result of `diagnose`, which is run with its defaults if this is left out.
         bootstrap, goodness: The results of `bootstrap` and `goodness_of_fit`, to include them.
-        notes: Lines about the data, for the top of the page.
+        notes: Lines about the data.
+        events: Questions of your own, as `diagnose` takes them.
+        per_year, episodes: As for `JointModel.return_period`. By default a year's rows come from
+            the dates, and spells count once if extremes cluster. `episodes=False` counts rows.
+        command: What made the analysis, for the end of the page.
     """
     if not isinstance(joint, JointModel):
         raise InputError(f"A report needs the result of fit_joint; got {type(joint).__name__}.")
@@ -48,14 +59,20 @@ def write_report(
     _check_part(joint, "bootstrap", bootstrap, Bootstrap)
     _check_part(joint, "goodness", goodness, GoodnessOfFit)
     lines = [*([notes] if isinstance(notes, str) else notes), *joint.notes]
+    listed = [events] if isinstance(events, str | Mapping) else events
+    queries = [parse_query(event, joint.names) for event in listed]
+    refits = bootstrap and refits_for(bootstrap, joint)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WcjaxWarning)
+        counting = counting_for(joint, per_year, episodes)
         if diagnostics is None:
             diagnostics = diagnose(joint)
+        opening, contours = lead(joint, refits, counting)
         body = [
-            *_model(joint),
+            *questions(joint, refits, counting, queries),
+            contours,
+            *_model(joint, refits, lines),
             *_checks(joint, diagnostics, goodness),
-            *(() if bootstrap is None else _uncertainty(bootstrap, diagnostics)),
             *_margins(joint),
             *_ranking(joint),
         ]
@@ -64,14 +81,17 @@ def write_report(
         warn(message)
     parts = [part for part in (joint, diagnostics, bootstrap, goodness) if part is not None]
     doubts = dict.fromkeys([*(text for part in parts for text in part.warnings), *fresh])
-    opening = [
-        element("p", _verdict(joint), " ".join(lines)),
-        element("h2", "Warnings"),
-        warning_list(doubts) if doubts else element("p", "None."),
-    ]
-    closing = element("footer", f"Made by wcjax {__version__}.")
+    cautions = element("h2", "Warnings") + (
+        warning_list(doubts) if doubts else element("p", "None.")
+    )
+    closing = element(
+        "footer", f"Made by wcjax {__version__}" + (", with this command:" if command else ".")
+    )
+    closing += element("pre", command) if command else ""
     title = "Joint model of {} and {}".format(*joint.names)
-    write_atomically(path, page(title, [*opening, *body, closing]).encode(errors="replace"))
+    write_atomically(
+        path, page(title, [opening, cautions, *body, closing]).encode(errors="replace")
+    )
 
 
 def _check_part(joint: JointModel, option: str, part: Any, kind: type[Any]) -> None:
@@ -97,21 +117,29 @@ def _verdict(joint: JointModel) -> str:
     )
 
 
-def _summary(result: Summarised) -> str:
+def _summary(result: Summarised, summary: Summary | None = None) -> str:
     """A result as it prints, less the warnings that are at the top of the page."""
-    heading, rows, remarks = summary_of(result)
+    heading, rows, remarks = summary or summary_of(result)
     own = [text for text in remarks if text not in getattr(result, "warnings", ())]
     return element("p", "; ".join(heading) + ".") + table(rows) + element("p", *own)
 
 
-def _model(joint: JointModel) -> Iterator[str]:
-    yield element("h2", "The fit")
-    yield _summary(joint.fit)
-    yield element(
-        "p",
-        "These standard errors take the margins as known and the rows as independent, so they are "
-        "usually too small. A block bootstrap allows for both.",
-    )
+def _model(joint: JointModel, refits: Bootstrap | None, notes: list[str]) -> Iterator[str]:
+    yield element("h2", "The model")
+    yield element("p", _verdict(joint), " ".join(notes))
+    heading, rows, remarks = summary_of(joint.fit)
+    yield _summary(joint.fit, (heading, [] if refits else rows, remarks))
+    if refits:
+        yield _summary(refits)
+        chi = zip(_TAIL_LEVELS, *refits.chi(_TAIL_LEVELS), strict=True)
+        rows = [[f"χ({r})", f"{a:.3g}", f"{b:.3g} to {c:.3g}"] for r, a, b, c in chi]
+        yield table([["under the model", "estimate", "95% interval"], *rows])
+    elif isinstance(joint.fit, FitResult):
+        yield element(
+            "p",
+            "These standard errors take the margins as known and the rows as independent, so they "
+            "are usually too small. A block bootstrap allows for both.",
+        )
     has_tails = any(isinstance(margin, GPDMargin) for margin in joint.margins.values())
     items = [
         (plot.data, "The data." + " Dashed lines mark where the GPD tails start." * has_tails),
@@ -123,12 +151,6 @@ def _model(joint: JointModel) -> Iterator[str]:
             (plot.weight, "The weight given to the tail copula."),
             (plot.components, "A sample from the fit, coloured by the copula that it came from."),
         ]
-    # GPD tails reach past the data, and ranks do not.
-    can_extend = all(isinstance(margin, GPDMargin) for margin in joint.margins.values())
-    longest = math.floor(math.log10(joint.fit.n / 2)) + 2 * can_extend
-    if periods := [10**power for power in range(max(1, longest - 2), longest + 1)]:
-        caption = "Return curves: both variables pass each point once in so many rows, on average."
-        items.append((partial(plot.return_curves, periods=periods), caption))
     yield figures(*((partial(draw, joint), caption) for draw, caption in items))
 
 
@@ -136,7 +158,7 @@ def _checks(
     joint: JointModel, diagnostics: Diagnostics, goodness: GoodnessOfFit | None
 ) -> Iterator[str]:
     yield element("h2", "Does it fit?")
-    yield _summary(diagnostics)
+    yield _summary(diagnostics, with_names(diagnostics))
     yield figures(
         (
             partial(plot.misfit, joint),
@@ -161,37 +183,24 @@ def _checks(
         )
 
 
-def _uncertainty(bootstrap: Bootstrap, diagnostics: Diagnostics) -> Iterator[str]:
-    yield element("h2", "How sure is it?")
-    yield _summary(bootstrap)
-    fitted = diagnostics.table[diagnostics.models[0]].dropna()
-    queries = [query for query in questions_of(diagnostics).queries if query.label in fitted]
-    estimates = tail_estimates(bootstrap, _TAIL_LEVELS, queries)
-    rows = [[label, f"{a:.3g}", f"{b:.3g} to {c:.3g}"] for label, (a, b, c) in estimates.items()]
-    yield table([["under the model", "estimate", "95% interval"], *rows])
-    yield element("p", "The intervals take the choice of model as given.")
-
-
 def _margins(joint: JointModel) -> Iterator[str]:
     yield element("h2", "Margins")
+    conditions = record_of(joint).conditions
     for name, margin in joint.margins.items():
-        text = f"{name}: {in_words(margin)}."
-        if not isinstance(margin, GPDMargin):
-            yield element("p", text)
-            continue
-        errors = margin.standard_errors
-        if math.isfinite(errors["shape"]):
-            text += " Standard errors for independent rows: {:.2g} and {:.2g}.".format(
-                *errors.values()
-            )
-        yield element("p", text)
-        items = [(partial(plot.qq, margin), "Exceedances against the GPD, with a 95% band.")]
-        try:
-            threshold_fits(margin)
-            caption = "The shape should stay level past the dashed threshold."
-            items.append((partial(plot.threshold_stability, margin), caption))
-        except InputError:
-            yield element("p", "There are too few values to try other thresholds.")
+        yield element("p", f"{name}: {in_words(margin)}.")
+        items = [
+            (partial(plot.variation, joint, name, term), f"Its fitted quantiles, by {term}.")
+            for term in (conditions.terms.groups if conditions else ())
+        ]
+        for tail in tails_of(reference_of(margin)):
+            caption = f"The {tail.tail} exceedances against their GPD, with a 95% band."
+            items.append((partial(plot.qq, tail), caption))
+            try:
+                threshold_fits(tail)
+                caption = "The shape should stay level past the dashed threshold."
+                items.append((partial(plot.threshold_stability, tail), caption))
+            except InputError:
+                yield element("p", "There are too few values to try other thresholds.")
         yield figures(*items)
 
 

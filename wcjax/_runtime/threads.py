@@ -1,11 +1,12 @@
 """Independent tasks on a few threads, with progress on standard error."""
 
 import collections
+import contextlib
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 
@@ -23,8 +24,10 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def thread_map(function: Callable[[T], R], items: Iterable[T], at_least: int = 1) -> Iterator[R]:
-    """`map` in order, reading only a little ahead so that memory stays bounded."""
+def thread_map(
+    function: Callable[[T], R], items: Iterable[T], at_least: int = 1, ahead: int = 0
+) -> Iterator[R]:
+    """`map` in order, reading only a little `ahead` by default, so that memory stays bounded."""
     # One thread more than there are cores fills the gaps while another waits for XLA.
     cores, remaining = usable_cores(), iter(items)
     threads = max(min(cores + (cores > 1), _MOST_THREADS), at_least)
@@ -40,7 +43,7 @@ def thread_map(function: Callable[[T], R], items: Iterable[T], at_least: int = 1
     pending: collections.deque[Future[R]] = collections.deque()
     try:
         while True:
-            wanted = itertools.islice(remaining, 3 * threads - len(pending))
+            wanted = itertools.islice(remaining, max(3 * threads, ahead) - len(pending))
             pending.extend(pool.submit(task, item) for item in wanted)
             if not pending:
                 return
@@ -51,8 +54,26 @@ def thread_map(function: Callable[[T], R], items: Iterable[T], at_least: int = 1
 
 def with_progress(items: Iterable[T], total: int | None, label: str, show: bool) -> Iterable[T]:
     """The items, with a progress bar once the work has taken a second."""
+    return _bar(items, total, label) if show else items
+
+
+@contextlib.contextmanager
+def progress_of(total: int, label: str, show: bool) -> Iterator[Callable[[str], None]]:
+    """A function that any thread calls on finishing a task, with a remark for the bar."""
     if not show:
-        return items
+        yield lambda _: None
+        return
+    with _bar(None, total, label) as bar:
+
+        def finished(remark: str) -> None:
+            with bar.get_lock():
+                bar.set_postfix_str(remark, refresh=False)
+                bar.update()
+
+        yield finished
+
+
+def _bar(items: Iterable[T] | None, total: int | None, label: str) -> Any:
     from tqdm import tqdm
 
-    return tqdm(items, desc=label, total=total, delay=1.0, mininterval=0.5, leave=False)
+    return tqdm(items, desc=label, total=total, delay=1.0, mininterval=0.5, miniters=1, leave=False)

@@ -17,10 +17,13 @@ from .._copulas.rotations import Rotated
 from .._errors import InputError
 from .._margins.base import Margin
 from .._margins.censored import Flags
+from .._margins.conditions import Conditions
 from .._margins.empirical import EmpiricalMargin
-from .._margins.fitting import body_of, known_margin
+from .._margins.fitting import MarginFit, body_of, known_margin, margin_fit, restored
 from .._margins.known import ScipyMargin, frozen_distribution
-from .._margins.tailed import FittedTail, fitted_tail, with_tail
+from .._margins.shifts import Shift
+from .._margins.tailed import FittedTail, GPDMargin, tails_of
+from .._margins.varying import reference_of
 from .fields import Description, field, finite_or_none, number, numbers
 
 _COMPOSITES: dict[str, type] = {"rotated": Rotated, "weighted": WeightedCopula}
@@ -95,10 +98,15 @@ def _rebuild(description: Description, without_values: bool, depth: int) -> Comp
 def describe_margin(margin: Margin) -> Description:
     """All that `rebuild_margin` needs besides the data."""
     common = {"name": margin.name, "tail": margin.tail}
-    if isinstance(margin, EmpiricalMargin):
-        return {"kind": "ranks", **common}
-    if tail := fitted_tail(margin):
-        return {"kind": "gpd", **common, **tail._asdict()}
+    if isinstance(reference_of(margin), EmpiricalMargin | GPDMargin):
+        tails, shift = margin_fit(margin)
+        found = {
+            "kind": "gpd" if tails else "ranks",
+            **common,
+            **(tails[0]._asdict() if tails else {}),
+        }
+        found |= {"lower": tails[1]._asdict()} if tails[1:] else {}
+        return found | ({"shift": finite_or_none(shift._asdict())} if shift else {})
     if isinstance(margin, ScipyMargin):
         frozen = frozen_distribution(margin)
         if type(_scipy_family(frozen.dist.name)) is type(frozen.dist):
@@ -115,7 +123,12 @@ def describe_margin(margin: Margin) -> Description:
     )
 
 
-def rebuild_margin(description: Any, values: Floats, flags: Flags | None = None) -> Margin:
+def rebuild_margin(
+    description: Any,
+    values: Floats,
+    flags: Flags | None = None,
+    conditions: Conditions | None = None,
+) -> Margin:
     """The margin that `describe_margin` described. Nothing is refitted; everything is checked."""
     try:
         kind, name, tail = (field(description, key, str) for key in ("kind", "name", "tail"))
@@ -123,13 +136,39 @@ def rebuild_margin(description: Any, values: Floats, flags: Flags | None = None)
             return known_margin(_rebuild_distribution(description), values, flags, tail, name)
         if kind not in ("ranks", "gpd"):
             raise InputError(f"Its kind must be 'gpd', 'ranks' or 'scipy'; got {kind!r}.")
-        body = body_of(values, flags, tail, name)
-        return body if kind == "ranks" else _rebuild_tail(body, description)
+        ends = [description, *filter(None, [description.get("lower")])] if kind == "gpd" else []
+        shift = (
+            None
+            if conditions is None
+            else _rebuild_shift(field(description, "shift", dict), conditions)
+        )
+        known = MarginFit(tuple(map(_rebuild_tail, ends)), shift)
+        margin = restored(body_of(values, flags, tail, name), values, flags, conditions, known)
+        if not all(math.isfinite(own.log_likelihood) for own in tails_of(reference_of(margin))):
+            raise InputError("Its data lie beyond the end of its tail.")
+        return margin
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"A saved margin is damaged; fit and save it again. {error}") from error
 
 
-def _rebuild_tail(body: EmpiricalMargin, description: Description) -> Margin:
+def _rebuild_shift(description: Description, conditions: Conditions) -> Shift:
+    size = conditions.matrix.shape[1]
+    power, origin, spread = (number(description, key) for key in ("power", "origin", "spread"))
+    first, second = numbers(description, "sizes", (2,)).astype(int).tolist()
+    if not (
+        0 <= power <= 1 and spread > 0 and 0 < min(first, second) <= max(first, second) <= size
+    ):
+        raise InputError("No fit has the power, spread and sizes of its shift.")
+    upper, lower = numbers(description, "knots", (2,), gaps=True).tolist()
+    knots = math.inf if math.isnan(upper) else upper, -math.inf if math.isnan(lower) else lower
+    centre, slopes = (
+        numbers(description, "centre", (size,)),
+        numbers(description, "slopes", (4, size)),
+    )
+    return Shift(power, origin, spread, (first, second), knots, centre, slopes)
+
+
+def _rebuild_tail(description: Description) -> FittedTail:
     quantile, threshold, shape, scale = (
         number(description, key) for key in ("quantile", "threshold", "shape", "scale")
     )
@@ -137,10 +176,7 @@ def _rebuild_tail(body: EmpiricalMargin, description: Description) -> Margin:
     if shape < -1 or scale <= 0 or step < 0:
         raise InputError(f"No fit has shape {shape:g} and scale {scale:g}.")
     is_fixed = field(description, "threshold_is_fixed", bool)
-    margin = with_tail(body, FittedTail(quantile, threshold, is_fixed, shape, scale, step))
-    if not math.isfinite(margin.log_likelihood):
-        raise InputError("Its data lie beyond the end of its tail.")
-    return margin
+    return FittedTail(quantile, threshold, is_fixed, shape, scale, step)
 
 
 def _rebuild_distribution(description: Any) -> Any:

@@ -2,16 +2,46 @@
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import __version__, _limits
+from .._copulas.base import Copula
 from .._errors import InputError
 from .._files import write_atomically
-from .fields import field
-from .kinds import KINDS
+from .._inference.covariates.results import CovariateFit
+from .._inference.ranking import Ranking
+from .._inference.results import FitResult
+from .._joint.model import JointModel
+from .fields import Description, field
+from .fits import (
+    describe_covariate_fit,
+    describe_fit,
+    describe_ranking,
+    rebuild_covariate_fit,
+    rebuild_fit,
+    rebuild_ranking,
+)
+from .joints import describe_joint, rebuild_joint
+from .parts import describe_component, rebuild_copula
 
 FORMAT, VERSION = "wcjax", 2
+
+
+class Kind(NamedTuple):
+    cls: type
+    describe: Callable[[Any], Description]
+    rebuild: Callable[[Description], Any]
+
+
+KINDS = {
+    "copula": Kind(Copula, describe_component, rebuild_copula),
+    "fit": Kind(FitResult, describe_fit, rebuild_fit),
+    "covariate_fit": Kind(CovariateFit, describe_covariate_fit, rebuild_covariate_fit),
+    "ranking": Kind(Ranking, describe_ranking, rebuild_ranking),
+    "joint": Kind(JointModel, describe_joint, rebuild_joint),
+}
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:

@@ -2,12 +2,14 @@ from ._copulas import components as components
 from ._copulas import density as density
 from ._copulas import weight as weight
 from ._covariates import chi_by_covariate as chi_by_covariate
+from ._design import contours as contours
+from ._design import return_curves as return_curves
 from ._diagnostics import chi as chi
 from ._diagnostics import eta as eta
 from ._joint import data as data
 from ._joint import misfit as misfit
-from ._joint import return_curves as return_curves
 from ._joint import uniform_data as uniform_data
+from ._joint import variation as variation
 from ._margins import qq as qq
 from ._margins import threshold_stability as threshold_stability
 from ._studies import study_estimates as study_estimates

@@ -31,6 +31,11 @@ def label_axes(ax: Axes, x: str, y: str) -> Axes:
     return ax
 
 
+def legend_above(ax: Axes, title: str) -> None:
+    """There, since data and curves can fill every corner."""
+    ax.legend(title=title, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+
+
 def scatter(ax: Axes, points: np.ndarray, **style: Any) -> None:
     """Points that get smaller and fainter as they get more."""
     crowding = float(np.clip(np.sqrt(1000 / max(len(points), 1)), 0.2, 1.0))

@@ -1,17 +1,20 @@
-"""Plots of a joint model's data, its return curves and its fit."""
+"""Plots of a joint model's data, and of how well it fits them."""
 
-import functools
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._chronology import in_years
 from .._copulas.inputs import as_points
+from .._errors import InputError
+from .._joint.events import variable_index
 from .._joint.misfit import compare
-from .._joint.model import JointModel, distribution_of, record_of
-from .._margins.tailed import GPDMargin
-from ._axes import axes_or_new, label_axes, require, scatter, unit_square
+from .._joint.model import JointModel, as_fitted, distribution_of, record_of
+from .._margins.scales import from_uniform
+from .._margins.tailed import tails_of
+from .._margins.varying import at_rows
+from ._axes import axes_or_new, label_axes, legend_above, plain, require, scatter, unit_square
 from ._copulas import scale_labels
 
 
@@ -21,8 +24,8 @@ def data(joint: JointModel, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     scatter(ax, record_of(joint).rows)
     for line, margin in zip((ax.axvline, ax.axhline), joint.margins.values(), strict=True):
-        if isinstance(margin, GPDMargin):
-            line(margin.threshold, color="C1", linestyle="--", linewidth=1)
+        for tail in tails_of(margin):
+            line(tail.threshold, color="C1", linestyle="--", linewidth=1)
     return label_axes(ax, *joint.names)
 
 
@@ -35,33 +38,45 @@ def uniform_data(joint_or_uv: Any, *, ax: Axes | None = None) -> Axes:
     return unit_square(ax, *scale_labels(joint_or_uv))
 
 
-def return_curves(
-    joint: JointModel,
-    periods: float | Iterable[float],
-    *,
-    per_year: float | None = None,
-    episodes: Any = None,
-    ax: Axes | None = None,
+def variation(
+    joint: JointModel, variable: str, against: str = "", *, ax: Axes | None = None
 ) -> Axes:
-    """Return curves over the data. `periods` are in years if given `per_year` or `episodes`."""
+    """A variable and its fitted quantiles, against "season", "trend" or a covariate.
+
+    By default that is the last term of the model. Each point of a curve is an average over the
+    rows near it, with their other conditions as they were.
+    """
     require(joint, JointModel, "fit_joint")
-    unit = "years between episodes" if episodes else "rows" if per_year is None else "years"
-    curve_of = functools.partial(joint.return_curve, per_year=per_year, episodes=episodes)
-    listed = periods if isinstance(periods, Iterable) else [periods]
-    curves = {period: curve_of(period, points=25) for period in listed}
+    record, axis = record_of(joint), variable_index(variable, joint.names)
+    terms = list(record.conditions.terms.groups) if record.conditions else []
+    if not terms or (against := against or terms[-1]) not in terms:
+        raise InputError(f"The model varies with {', '.join(terms) or 'nothing'}; got {against!r}.")
+    if against in record.covariates:
+        x, label = np.asarray(record.covariates[against]), against
+    else:
+        years = in_years(record.dates)  # type: ignore[arg-type]
+        x, label = (
+            (1 + 365 * (years % 1), "day of the year") if against == "season" else (years, "year")
+        )
     ax = axes_or_new(ax)
-    scatter(ax, record_of(joint).rows)
-    for period, curve in curves.items():
-        ax.plot(*curve.to_numpy().T, label=f"{period:,.10g}")
-    # Above the axes, since the data and the curves fill every corner between them.
-    ax.legend(
-        title=f"return period ({unit})",
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4,
-        frameon=False,
+    if x.dtype.kind not in "biuf":
+        levels, x = np.unique(x.astype(str), return_inverse=True)
+        ax.set_xticks(range(len(levels)), list(map(plain, levels)), parse_math=False)
+    scatter(ax, np.column_stack([x, record.rows[:, axis]]))
+    x = x.astype(float)
+    near = (
+        np.floor(x)
+        if label == "year" and np.ptp(x) > 3
+        else np.rint(50 * (x - x.min()) / np.ptp(x))
     )
-    return label_axes(ax, *joint.names)
+    bins = np.unique(near, return_inverse=True)[1]
+    margin, counts = at_rows(joint.margins[joint.names[axis]], record.conditions), np.bincount(bins)
+    for level in (0.5, 0.9, 0.99):
+        quantiles = from_uniform(margin, np.full(len(x), level))
+        shown = level if margin.tail == "upper" else 1 - level
+        ax.plot(*(np.bincount(bins, own) / counts for own in (x, quantiles)), label=f"{shown:.2g}")
+    legend_above(ax, "fitted quantile")
+    return label_axes(ax, label, joint.names[axis])
 
 
 def misfit(joint: JointModel, *, ax: Axes | None = None) -> Axes:
@@ -74,7 +89,7 @@ def misfit(joint: JointModel, *, ax: Axes | None = None) -> Axes:
     from matplotlib.patches import Rectangle
 
     require(joint, JointModel, "fit_joint")
-    cuts, expected, observed, misfits = compare(distribution_of(joint), record_of(joint))
+    cuts, expected, observed, misfits = compare(distribution_of(as_fitted(joint)), record_of(joint))
     ax = axes_or_new(ax)
     mesh = ax.pcolormesh(((observed + 1) / (expected + 1)).T, norm=LogNorm(1 / 4, 4), cmap="RdBu_r")
     label = "(observed + 1) / (expected + 1)"

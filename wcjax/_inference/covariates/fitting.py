@@ -12,7 +12,7 @@ from ..engine import terms_within
 from ..fitting import Model, fit_checked, with_warnings
 from ..problem import Bounds, Fixed, Problem, links_of, make_problem
 from ..results import FitResult
-from ..rows import middles
+from ..rows import Sample, middles
 from ..search import Peak, search
 from ..uniform import Ties, as_sample
 from ..verdict import judge, notes_on
@@ -49,10 +49,20 @@ def fit_covariates(
         ties: As for `fit`.
     """
     problem, (data, doubts) = make_problem(model, bounds, fixed, starts), as_sample(uv, ties)
-    if problem.layout.spline:
-        raise InputError(f"{problem.copula.name} takes no covariates. Use a parametric body.")
-    every_effect = checked_effects(problem, effects)
     require_aligned(uv, covariates)
+    result = fit_effects(problem, data, covariates, effects, doubts)
+    drifts = drifting_margins(middles(data), result._columns or {})
+    result = dataclasses.replace(result, warnings=(*drifts, *result.warnings))
+    for message in result.warnings:
+        warn(f"{result.model}: {message}")
+    return result
+
+
+def fit_effects(
+    problem: Problem, data: Sample, covariates: Any, effects: Any, doubts: tuple[str, ...] = ()
+) -> CovariateFit:
+    """`fit_covariates` on checked data, without issuing warnings."""
+    every_effect = checked_effects(problem, effects)
     used = dict.fromkeys(name for own in every_effect.values() for name in own)
     described = tuple(describe(covariates, name) for name in used)
     columns = encode(described, covariates, len(data))
@@ -78,10 +88,7 @@ def fit_covariates(
     if constant.log_likelihood > peak.ascent.height + 0.01:
         peak = from_constants([links_of(constant.copula)])
     constant = with_warnings(constant, doubts)
-    result = _result(problem, likelihood, peak, constant, every_effect, described, columns)
-    for message in result.warnings:
-        warn(f"{result.model}: {message}")
-    return result
+    return _result(problem, likelihood, peak, constant, every_effect, described, columns)
 
 
 def _average_links(design: Design, peak: Peak) -> np.ndarray:
@@ -148,11 +155,7 @@ def _result(
         on_bound=on_bound,
         unidentified=unidentified,
         notes=tuple(notes),
-        warnings=(
-            *drifting_margins(middles(likelihood.uv), columns),
-            *verdict.warnings,
-            *inherited,
-        ),
+        warnings=(*verdict.warnings, *inherited),
         _estimates=LinkEstimates(covariates, transform @ anchors, covariance),
         _columns=columns,
     )

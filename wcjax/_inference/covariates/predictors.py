@@ -29,6 +29,8 @@ _COLLINEAR = 1e-7
 def checked_effects(problem: Problem, effects: Any) -> Effects:
     """The covariates of every parameter, in the model's order. A constant one has none."""
     example = '{"weight.theta": ["year"]}'
+    if problem.layout.spline:
+        raise InputError(f"{problem.copula.name} takes no covariates. Use a parametric body.")
     if not isinstance(effects, Mapping):
         raise InputError(
             f"effects maps parameters to covariates, as in {example}; got {effects!r}."

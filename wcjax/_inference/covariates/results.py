@@ -17,13 +17,13 @@ from ..links import layout_of
 from ..results import FitResult, Status, normal_multiplier
 from ..verdict import too_strong
 from .likelihood import CovariateLikelihood
-from .predictors import Effects, coefficient_names, design_of_links, predictor
+from .predictors import INTERCEPT, Effects, coefficient_names, design_of_links, predictor
 from .terms import Columns, Covariate, encode, require_aligned
 
 
 @dataclasses.dataclass(frozen=True)
 class LikelihoodRatioTest:
-    """Twice the gain in log-likelihood, referred to a χ² distribution."""
+    """Twice the gain in log-likelihood, and its p-value."""
 
     statistic: float
     degrees_of_freedom: int
@@ -36,6 +36,9 @@ class LinkEstimates(NamedTuple):
     covariates: tuple[Covariate, ...]
     values: Float[np.ndarray, " coefficients"]
     covariance: Float[np.ndarray, "coefficients coefficients"]  # What is on a bound is known.
+    # If that is a jackknife's over so many blocks, the covariance that the Hessian gave.
+    hessian: Float[np.ndarray, "coefficients coefficients"] | None = None
+    blocks: int = 0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -102,7 +105,7 @@ class CovariateFit(Summarised):
 
     @property
     def standard_errors(self) -> dict[str, float]:
-        """From the Hessian, for independent rows with known margins."""
+        """From the Hessian or, in a joint model, from a jackknife that also refits the margins."""
         return dict(zip(self._names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -114,8 +117,11 @@ class CovariateFit(Summarised):
         }
 
     def likelihood_ratio_test(self, against: "CovariateFit | None" = None) -> LikelihoodRatioTest:
-        """Test all the effects, or just those that a smaller fit to the same data lacks."""
-        from scipy.special import chdtrc
+        """Test all the effects, or just those that a smaller fit to the same data lacks.
+
+        In a joint model the test allows for estimated margins and serial dependence.
+        """
+        from scipy.special import chdtrc, fdtrc
 
         smaller = self.constant if against is None else self._nested(against)
         gain = self.log_likelihood - smaller.log_likelihood
@@ -125,7 +131,32 @@ class CovariateFit(Summarised):
                 "its highest peak. Fit it again with more starts."
             )
         statistic, freedom = max(2 * gain, 0.0), round(self.n_parameters - smaller.n_parameters)
-        return LikelihoodRatioTest(statistic, freedom, float(chdtrc(freedom, statistic)))
+        if not (ratios := self._variance_ratios(getattr(smaller, "_names", []))).size:
+            return LikelihoodRatioTest(statistic, freedom, float(chdtrc(freedom, statistic)))
+        # The statistic is then a weighted sum of χ² variables (Rao and Scott 1984).
+        shape = ratios.sum() ** 2 / np.sum(ratios**2)
+        p_value = fdtrc(shape, shape * (self._estimates.blocks - 2), statistic / ratios.sum())
+        return LikelihoodRatioTest(statistic, freedom, float(p_value))
+
+    def _variance_ratios(self, untested: list[str]) -> np.ndarray:
+        """The eigenvalues of the tested effects' jackknife covariance over the Hessian's."""
+        if (hessian := self._estimates.hessian) is None:
+            return np.zeros(0)
+        is_effect = [":" in name and INTERCEPT not in name for name in self._names]
+        own = is_effect & ~np.isin(self._names, untested) & (np.diag(hessian) > 0)
+        robust, plain = (each[np.ix_(own, own)] for each in (self._estimates.covariance, hessian))
+        ratios = np.linalg.eigvals(np.linalg.pinv(plain, 1e-12) @ robust).real
+        # An effect with no variance of its own, as on a bound, gets the worst of the others'.
+        tested = np.count_nonzero(is_effect & ~np.isin(self._names, untested))
+        variances = np.diag(self._estimates.covariance), np.diag(hessian)
+        worst = np.max(
+            variances[0] / np.where(variances[1] > 0, variances[1], np.inf),
+            where=variances[1] > 0,
+            initial=1.0,
+        )
+        return np.append(
+            ratios[ratios > 1e-9], [worst] * (tested - np.count_nonzero(ratios > 1e-9))
+        )
 
     def parameters_at(self, covariates: Any) -> dict[str, Float[np.ndarray, " rows"]]:
         """The copula's parameters for each row of a table of covariates."""
@@ -261,6 +292,9 @@ class CovariateFit(Summarised):
             rows.append([name, f"{value:.5g}", *(spread if errors[name] > 0 else ["-", "-"]), mark])
         declared = declared_parameters(self.constant.copula)
         scales = ", ".join(_link_formula(name, declared[name]) for name in self.effects)
+        heading += [
+            f"errors and test from a jackknife over {self._estimates.blocks} blocks of rows"
+        ] * bool(self._estimates.blocks)
         return heading, rows, [f"The effects act on {scales}.", *self.notes, *self.warnings]
 
 

@@ -32,6 +32,10 @@ class Covariate:
     def typical(self) -> Any:
         return self.levels[0] if self.levels else self.mean
 
+    def as_plain(self, values: Any) -> list[Any]:
+        """A column as Python text or numbers, which `encode` reads as it does the column."""
+        return (_labels(values) if self.levels else np.asarray(values, float)).tolist()
+
     def encode(self, column: Any) -> Float[np.ndarray, "n terms"]:
         if not self.levels:
             if _is_factor(column):

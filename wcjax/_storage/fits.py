@@ -1,7 +1,6 @@
-"""Each kind of saved model as plain JSON values, and back."""
+"""Fits and rankings as plain JSON values, and back."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -22,11 +21,8 @@ from .._inference.ranking import Criterion, Ranking
 from .._inference.results import FitResult, Status
 from .._inference.uniform import checked_ties
 from .._inference.validation import FOLDS
-from .._joint.events import variable_index
-from .._joint.model import JointModel, joint_model, record_of
-from .._joint.records import Record
 from .fields import Description, field, finite_or_none, number, numbers, picked, texts
-from .parts import describe_component, describe_margin, rebuild_copula, rebuild_margin
+from .parts import describe_component, rebuild_copula
 
 _REMARKS = ("on_bound", "unidentified", "notes", "warnings")
 _FIT_KEYS = (
@@ -34,14 +30,14 @@ _FIT_KEYS = (
     *("unidentified", "collapsed", "evaluations", "notes", "warnings"),
     *("penalty", "effective_parameters", "held_out", "ties"),
 )
-_COVARIATE_KEYS = ("name", "levels", "low", "high", "mean")
+COVARIATE_KEYS = ("name", "levels", "low", "high", "mean")
 
 
-def _describe_fit(fit: FitResult) -> Description:
+def describe_fit(fit: FitResult) -> Description:
     return {"copula": describe_component(fit.copula), **picked(fit, _FIT_KEYS)}
 
 
-def _rebuild_fit(description: Description) -> FitResult:
+def rebuild_fit(description: Description) -> FitResult:
     failed = field(description, "status", str) == "failed"
     copula = rebuild_copula(field(description, "copula", dict), without_values=failed)
     names = list(declared_parameters(copula))
@@ -99,21 +95,26 @@ def _covariance(description: Description, key: str, size: int) -> Floats:
     return covariance
 
 
-def _describe_covariate_fit(fit: CovariateFit) -> Description:
-    covariates, values, covariance = link_estimates(fit)
+def describe_covariate_fit(fit: CovariateFit) -> Description:
+    covariates, values, covariance, hessian, blocks = link_estimates(fit)
     return {
-        "constant": _describe_fit(fit.constant),
+        "constant": describe_fit(fit.constant),
         **picked(fit, ["effects"]),
-        "covariates": [picked(covariate, _COVARIATE_KEYS) for covariate in covariates],
+        "covariates": [picked(covariate, COVARIATE_KEYS) for covariate in covariates],
         "link_coefficients": dict(zip(fit.coefficients, values.tolist(), strict=True)),
         "link_covariance": finite_or_none(covariance),
+        **(
+            {}
+            if hessian is None
+            else {"hessian_covariance": finite_or_none(hessian), "blocks": blocks}
+        ),
         **picked(fit, ("log_likelihood", "status", *_REMARKS)),
     }
 
 
-def _rebuild_covariate_fit(description: Description) -> CovariateFit:
-    constant = _rebuild_fit(field(description, "constant", dict))
-    covariates = tuple(map(_rebuild_covariate, field(description, "covariates", list)))
+def rebuild_covariate_fit(description: Description) -> CovariateFit:
+    constant = rebuild_fit(field(description, "constant", dict))
+    covariates = tuple(map(rebuild_covariate, field(description, "covariates", list)))
     stored = field(description, "effects", dict)
     effects = {name: texts(stored, name) for name in constant.parameters if name in stored}
     used = sorted({column for own in effects.values() for column in own})
@@ -129,10 +130,16 @@ def _rebuild_covariate_fit(description: Description) -> CovariateFit:
     values = np.array([number(links, name) for name in names])
     covariance = _covariance(description, "link_covariance", len(names))
     estimates = LinkEstimates(covariates, values, covariance)
+    if "blocks" in description:
+        hessian, blocks = (
+            _covariance(description, "hessian_covariance", len(names)),
+            field(description, "blocks", int),
+        )
+        estimates = estimates._replace(hessian=hessian, blocks=max(blocks, 3))
     return covariate_fit(estimates, constant=constant, effects=effects, **verdict)
 
 
-def _rebuild_covariate(description: Description) -> Covariate:
+def rebuild_covariate(description: Description) -> Covariate:
     name, levels = field(description, "name", str), texts(description, "levels")
     low, high, mean = (number(description, key) for key in ("low", "high", "mean"))
     if len(levels) == 1 or len(set(levels)) < len(levels) or low > high:
@@ -140,88 +147,12 @@ def _rebuild_covariate(description: Description) -> Covariate:
     return Covariate(name, levels, low, high, mean)
 
 
-def _describe_ranking(ranking: Ranking) -> Description:
-    return {"criterion": ranking.criterion, "fits": list(map(_describe_fit, ranking))}
+def describe_ranking(ranking: Ranking) -> Description:
+    return {"criterion": ranking.criterion, "fits": list(map(describe_fit, ranking))}
 
 
-def _rebuild_ranking(description: Description) -> Ranking:
-    fits = tuple(map(_rebuild_fit, field(description, "fits", list)))
+def rebuild_ranking(description: Description) -> Ranking:
+    fits = tuple(map(rebuild_fit, field(description, "fits", list)))
     if (criterion := field(description, "criterion", str)) not in get_args(Criterion) or not fits:
         raise InputError("A ranking needs fits, and the criterion 'cv', 'aic' or 'bic'.")
     return Ranking(fits=fits, criterion=criterion)
-
-
-def _describe_joint(joint: JointModel) -> Description:
-    record = record_of(joint)
-    return {
-        "fit": _describe_fit(joint.fit),
-        "margins": list(map(describe_margin, joint.margins.values())),
-        **picked(joint, ("warnings", "notes")),
-        "ranking": None if joint.ranking is None else _describe_ranking(joint.ranking),
-        "dropped_rows": record.dropped,
-        "columns": record.rows.T.tolist(),
-        "censored": None if record.flags is None else record.flags.T.tolist(),
-        **picked(record, ("order", "groups")),
-        "dates": None
-        if record.dates is None
-        else np.datetime_as_string(record.dates, "auto").tolist(),
-    }
-
-
-def _rebuild_joint(description: Description) -> JointModel:
-    fit = _rebuild_fit(field(description, "fit", dict))
-    columns, settings = numbers(description, "columns", (2, fit.n)), description.get("margins")
-    if fit.status == "failed" or not isinstance(settings, list) or len(settings) != 2:
-        raise InputError("A joint model needs a fit and two margins.")
-    record = _rebuild_record(description, columns)
-    margins = list(map(rebuild_margin, settings, *zip(*record.columns(), strict=True)))
-    variable_index(margins[0].name, [margin.name for margin in margins])
-    ranking = field(description, "ranking", dict | None)
-    return joint_model(
-        margins,
-        fit,
-        record,
-        None if ranking is None else _rebuild_ranking(ranking),
-        texts(description, "warnings"),
-        texts(description, "notes"),
-    )
-
-
-def _rebuild_record(description: Description, columns: Floats) -> Record:
-    n = columns.shape[1]
-    dropped = field(description, "dropped_rows", list)
-    if len({i for i in dropped if type(i) is int and 0 <= i < n + len(dropped)}) < len(dropped):
-        raise InputError("Its 'dropped_rows' are not distinct positions of rows.")
-
-    def whole(key: str, shape: tuple[int, ...], allowed: range) -> Any:
-        if description.get(key) is None:
-            return None
-        if not np.isin(values := numbers(description, key, shape), allowed).all():
-            raise InputError(f"Its {key!r} must be whole, from {allowed[0]} to {allowed[-1]}.")
-        return values.astype(int)
-
-    flags, dates = whole("censored", (2, n), range(-1, 2)), None
-    order, groups = (whole(key, (n,), range(n)) for key in ("order", "groups"))
-    if order is not None and len(set(order.tolist())) < n:
-        raise InputError("Its 'order' is not an order of its rows.")
-    if description.get("dates") is not None:
-        dates = np.array(texts(description, "dates"), "datetime64[us]")
-        if len(dates) != n or not (np.diff(dates) >= np.timedelta64(0)).all():
-            raise InputError("Its 'dates' are not one for each row, in order.")
-    flags = None if flags is None else flags.T.astype(np.int8)
-    return Record(columns.T, tuple(dropped), flags, order, dates, groups)
-
-
-class Kind(NamedTuple):
-    cls: type
-    describe: Callable[[Any], Description]
-    rebuild: Callable[[Description], Any]
-
-
-KINDS = {
-    "copula": Kind(Copula, describe_component, rebuild_copula),
-    "fit": Kind(FitResult, _describe_fit, _rebuild_fit),
-    "covariate_fit": Kind(CovariateFit, _describe_covariate_fit, _rebuild_covariate_fit),
-    "ranking": Kind(Ranking, _describe_ranking, _rebuild_ranking),
-    "joint": Kind(JointModel, _describe_joint, _rebuild_joint),
-}

@@ -1,0 +1,90 @@
+"""A record's conditions, merged into a few that a probability can be averaged over."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._copulas.base import Copula
+from .._inference.covariates.replicates import copulas_at, links_at
+from .._inference.covariates.results import CovariateFit
+from .._inference.rows import distinct_columns
+from .._margins.base import Margin
+from .._margins.conditions import Conditions, Terms
+from .._margins.varying import Nodes, averaged_over, shift_of
+from .effects import Fit, as_table
+from .probabilities import Dependence, Distribution
+
+# How often the conditions are halved: for the copula's sake, and in all.
+FINE, COARSE = (5, 10), (3, 7)
+
+
+class Averaging(NamedTuple):
+    terms: Terms
+    nodes: Nodes
+    strata: np.ndarray  # Which copula each node has.
+    node_of: np.ndarray  # The node of each of the record's distinct conditions.
+
+
+def averaging(
+    conditions: Conditions | None,
+    margins: Sequence[Margin],
+    fit: Fit,
+    setting: Mapping[str, float],
+    halvings: tuple[int, int] = FINE,
+) -> Averaging | None:
+    """The columns in `setting` are held at their values, and the others left as they were."""
+    if conditions is None:
+        return None
+    terms, matrix, counts = conditions.terms, conditions.matrix.copy(), conditions.counts
+    for name, value in setting.items():
+        matrix[:, terms.names.index(name)] = value
+    labels, features = np.zeros(len(matrix), int), [np.zeros((1, len(matrix)))]
+    if isinstance(fit, CovariateFit):
+        features.append(links_at(fit, as_table(terms, matrix)).T)
+        labels = _halved(labels, features[-1], counts, halvings[0])
+    strata, spent = labels, int(np.ceil(np.log2(labels.max() + 1)))
+    # In about their effects on a logit of the tail.
+    for shift in filter(None, map(shift_of, margins)):
+        features.append(shift.moves(matrix) * [[3 / shift.spread], [6], [4], [4]])
+    labels = _halved(labels, np.vstack(features), counts, halvings[1] - spent)
+    weights, own = np.bincount(labels, counts), np.empty(labels.max() + 1, int)
+    own[labels] = strata
+    return Averaging(
+        terms, Nodes(_means(matrix.T, labels, counts).T, weights / weights.sum()), own, labels
+    )
+
+
+def _means(values: Floats, labels: np.ndarray, weights: Floats) -> Floats:
+    return np.array([np.bincount(labels, own * weights) for own in values]) / np.bincount(
+        labels, weights
+    )
+
+
+def _halved(labels: np.ndarray, features: Floats, counts: Floats, times: int) -> np.ndarray:
+    """Each group is cut at its mean, across its widest feature, unless all can be kept apart."""
+    first, kind, _ = distinct_columns(np.vstack([features.round(10), labels]))
+    if len(first) <= (labels.max() + 1) * 2**times:
+        return kind
+    for _ in range(times):
+        gaps = features - _means(features, labels, counts)[:, labels]
+        widest = _means(gaps**2, labels, counts).argmax(axis=0)[labels]
+        halves = 2 * labels + (gaps[widest, np.arange(len(labels))] > 1e-9)
+        labels = np.unique(halves, return_inverse=True)[1]
+    return labels
+
+
+def distribution_over(
+    own: Averaging | None, fit: Copula | CovariateFit, margins: Sequence[Margin]
+) -> Distribution:
+    if own is None:
+        assert not isinstance(fit, CovariateFit)
+        return Distribution(Dependence([fit]), margins)
+    matrix, weights = own.nodes
+    if isinstance(fit, CovariateFit):
+        means = _means(matrix.T, own.strata, weights).T
+        dependence = Dependence(copulas_at(fit, as_table(own.terms, means)), own.strata, weights)
+    else:
+        dependence = Dependence([fit], 0 * own.strata, weights)
+    return Distribution(dependence, [averaged_over(margin, own.nodes) for margin in margins])
