@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,6 +140,20 @@ def test_a_lower_tail_stops_at_zero_and_an_atom_has_none():
     joint = wc.fit_joint(frame, "gaussian", tail="both")
     assert joint.margins["rain"].lower is None and "no lower tail" in joint.notes[-1]
     assert (joint.contour(1e4, per_year=PER_YEAR) >= 0).all().all()
+
+
+@pytest.mark.parametrize("truth", [stats.gamma(4), stats.weibull_min(0.7), stats.lognorm(0.5)])
+def test_a_positive_variable_has_no_false_floor(truth):
+    values = truth.rvs(5000, 0)
+    with warnings.catch_warnings(action="ignore"):  # A density that peaks at 0 has a shape of −1.
+        margin = wc.fit_margin(values, tail="both")
+    levels = np.geomspace(1e-12, 0.05, 400)
+    x = margin.ppf(levels)
+    assert margin.ppf(0.0) == margin.cdf(0.0) == 0 < x[0] < values.min() / 2
+    assert_allclose(margin.cdf(x), levels, rtol=1e-6)
+    # The density does not jump where the GPD ends.
+    slopes = np.diff(np.log(x[levels < 2e-3]))
+    assert_allclose(slopes[1:], slopes[:-1], rtol=0.1)
 
 
 def test_answers_that_rest_on_an_empirical_end_say_so():

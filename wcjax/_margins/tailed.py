@@ -18,6 +18,7 @@ MIN_EXCEEDANCES = 10
 _FEW_EXCEEDANCES = 30
 _FEWEST_KINDS = 3
 _COARSE_STEP = 0.1  # Of the scale.
+_NEAR_ZERO = 0.01  # Of a lower tail's mass. It was chosen on simulated series.
 
 
 class FittedTail(NamedTuple):
@@ -29,6 +30,20 @@ class FittedTail(NamedTuple):
     shape: float
     scale: float
     step: float = 0.0
+
+
+class _PowerLaw(NamedTuple):
+    """P(X ≤ x) = share · (x / start)^power, below `start`."""
+
+    start: float
+    share: float
+    power: float
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.share * np.clip(x / self.start, 0.0, 1.0) ** self.power
+
+    def ppf(self, probability: Floats) -> Floats:
+        return self.start * np.minimum(probability / self.share, 1.0) ** (1 / self.power)
 
 
 class GPDMargin(Margin):
@@ -64,7 +79,7 @@ class GPDMargin(Margin):
         super().__init__(body.tail, body.name)
         self._body, self._takes_intervals = body, body._takes_intervals
         self.lower: GPDMargin | None = None
-        self._floor = -math.inf
+        self._near_zero: _PowerLaw | None = None
         self._sign = 1.0 if self.tail == "upper" else -1.0
         self._quantile = checked_setting(quantile, "quantile", "between 0 and 1", 0, 1)
         self._threshold_is_fixed = threshold is not None
@@ -225,13 +240,15 @@ class GPDMargin(Margin):
         """Which x are in the tail; for those, the probability of less and of more extreme."""
         excess = self._sign * (x - self.threshold)
         beyond = self._tail_share * np.exp(self._gpd.log_sf(np.maximum(excess, 0.0)))
-        beyond = np.where(x < self._floor, 0.0, beyond)
+        if law := self._near_zero:
+            beyond = np.where(x < law.start, law.cdf(x), beyond)
         # Rounding must not step down at the join.
         return excess > 0, np.maximum(1 - beyond, self._body_share), beyond
 
     def _tail_quantile(self, beyond: Floats) -> Floats:
         excess = self._gpd.isf(np.minimum(beyond / self._tail_share, 1.0))
-        return np.maximum(self.threshold + self._sign * excess, self._floor)
+        x, law = self.threshold + self._sign * excess, self._near_zero
+        return x if law is None else np.where(beyond < law.share, law.ppf(beyond), x)
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
         in_tail, within, beyond = self._tail_probabilities(x)
@@ -310,14 +327,27 @@ def reversed_body(body: EmpiricalMargin) -> EmpiricalMargin:
 
 
 def with_lower(upper: GPDMargin, lower: GPDMargin) -> GPDMargin:
-    """A GPD at each end. If no value is negative, the lower one stops at 0."""
+    """A GPD at each end."""
     if lower.threshold >= upper.threshold:
         raise InputError(
             f"The two tails of {upper.name} overlap, as they start at {lower.threshold:g} and "
             f"{upper.threshold:g}. Use more extreme thresholds."
         )
-    upper.lower, lower._floor = lower, 0.0 if lower._body._values[0] > 0 else -math.inf
+    upper.lower = lower
+    if lower._body._values[0] > 0:
+        lower._near_zero = _down_to_zero(lower)
     return upper
+
+
+def _down_to_zero(lower: GPDMargin) -> _PowerLaw:
+    """What a positive variable's lower tail ends in. It joins the GPD with the same density.
+
+    The GPD alone would either pass 0 or stop just under the lowest value seen, and new records
+    fall below such a floor several times as often as it says.
+    """
+    excess = min(float(lower._gpd.isf(np.asarray(_NEAR_ZERO))), (1 - _NEAR_ZERO) * lower.threshold)
+    start, share = lower.threshold - excess, math.exp(lower._gpd.log_sf(np.asarray(excess)))
+    return _PowerLaw(start, lower._tail_share * share, start / (lower.scale + lower.shape * excess))
 
 
 def coarse_step(margin: GPDMargin) -> float:
