@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/examples.installed
 	mkdir -p build
 	$(BIN)/wcjax example wave_surge --out build/wave_surge.csv
-	$(BIN)/wcjax fit build/wave_surge.csv --save build/model.json --report build/report.html
+	$(BIN)/wcjax fit build/wave_surge.csv --per-year 584 --save build/model.json --report build/report.html
 
 test: $(VENV)/dev.installed
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal

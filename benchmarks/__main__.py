@@ -34,6 +34,10 @@ STATISTICS = (
     "misfit",
     "recorded",
     "episodes",
+    "seasons",
+    "intervals",
+    "bands",
+    "buoy",
 )
 
 
@@ -47,7 +51,7 @@ def main() -> None:
     parser.add_argument(
         "--data",
         help="a CSV whose last two columns replace the simulated 640-row case study; "
-        "for blackpool, the paper's data; for held_out, a folder of records",
+        "for blackpool, the paper's data; for held_out and buoy, a folder of records",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*SPEED, *STATISTICS}:

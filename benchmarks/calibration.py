@@ -11,9 +11,11 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-from scipy import signal, special, stats
+from scipy import stats
 
 import wcjax as wc
+
+from .support import autoregressive_sample
 
 ALPHA, ROWS = 2.0, 800
 COPULA = wc.Gumbel(ALPHA)
@@ -30,10 +32,7 @@ def independent(seed: int) -> np.ndarray:
 
 
 def autoregression(seed: int) -> np.ndarray:
-    """U and P(V ≤ v | U) are Gaussian autoregressions with lag-1 correlation 0.6."""
-    noise = np.random.default_rng(seed).normal(size=(2, ROWS + 100))
-    u, p = special.ndtr(signal.lfilter([0.8], [1, -0.6], noise)[:, 100:])
-    return np.column_stack([u, COPULA.conditional_ppf(p, u)])
+    return autoregressive_sample(COPULA, 0.6, ROWS, seed)
 
 
 def max_autoregression(seed: int) -> np.ndarray:

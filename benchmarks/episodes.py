@@ -12,7 +12,7 @@ import wcjax as wc
 from .support import print_table
 
 LAG_ONE, RHO, GAP, HOURS, SAMPLES, CENTURIES = 0.98, 0.6, 48, 8766, 40, 40
-LEVELS = (2.5, 3.0, 3.5)
+LEVELS = (2.55, 3.2, 3.5)
 
 
 def series(years: int, seed: int) -> np.ndarray:

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import signal, special, stats
+from scipy import stats
 
 import wcjax as wc
 
-from .support import print_table
+from .support import autoregressive_sample, percent, print_table
 
 LEVELS, REPLICATES, LAG_ONE = (0.99, 0.999, 0.9999), 99, 0.6
 BLEND = wc.WeightedCopula(wc.HuslerReiss(1.5), wc.Gaussian(0.6), wc.PowerWeight(3.0))
@@ -37,12 +37,7 @@ class Cell(NamedTuple):
         return f"{self.copula.name}, shape {self.shape:g}, {self.n} rows, {rows}"
 
     def sample(self, seed: int) -> np.ndarray:
-        if not self.is_serial:
-            return stats.genpareto.ppf(self.copula.sample(seed, self.n), self.shape)
-        noise = np.random.default_rng(seed).normal(size=(2, self.n + 100))
-        gain = math.sqrt(1 - LAG_ONE**2)
-        u, p = special.ndtr(signal.lfilter([gain], [1, -LAG_ONE], noise)[:, 100:])
-        uv = np.column_stack([u, self.copula.conditional_ppf(p, u)])
+        uv = autoregressive_sample(self.copula, LAG_ONE * self.is_serial, self.n, seed)
         return stats.genpareto.ppf(uv, self.shape)
 
 
@@ -82,11 +77,6 @@ def take_a_core(turns: Any) -> None:
     if hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, {cores[turns.get() % len(cores)]})
-
-
-def percent(outcomes: Any) -> str:
-    share = np.mean(outcomes)
-    return f"{100 * share:.0f} ± {100 * math.sqrt(share * (1 - share) / len(outcomes)):.1f}"
 
 
 def report(trials: list[dict[str, Any]]) -> list[str]:

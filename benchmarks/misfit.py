@@ -5,11 +5,11 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import signal, stats
+from scipy import stats
 
 import wcjax as wc
 
-from .support import print_table, simulation_models
+from .support import autoregressive_sample, print_table, simulation_models
 
 SAMPLES = 100
 CASES = [
@@ -23,15 +23,7 @@ CASES = [
 
 
 def series(copula: Any, n: int, lag_one: float, seed: int) -> np.ndarray:
-    """Rows of this copula on Gumbel margins, in the order of a Gaussian autoregression.
-
-    U and P(V ≤ v | U) are independent in a row, and each is made from its own autoregression.
-    """
-    uv = np.asarray(copula.sample(seed, n))
-    if lag_one:
-        noise = np.random.default_rng(seed).normal(size=(2, n + 200)) * math.sqrt(1 - lag_one**2)
-        u, level = stats.norm.cdf(signal.lfilter([1], [1, -lag_one], noise)[:, 200:])
-        uv = np.column_stack([u, copula.conditional_ppf(level, u)])
+    uv = autoregressive_sample(copula, lag_one, n, seed, burn_in=200)
     return stats.gumbel_r.ppf(uv)
 
 

@@ -44,7 +44,7 @@ def fit_command(folder: Path, *options: str) -> list[str]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        fit = fit_command(folder, "--model", CASE_STUDY_MODEL)
+        fit = fit_command(folder, "--model", CASE_STUDY_MODEL, "--ties=midrank")
         commands = {
             "import jax": ["-c", "import jax"],
             "wcjax --help": ["-m", "wcjax", "--help"],

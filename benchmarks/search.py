@@ -34,7 +34,7 @@ def main() -> None:
     baseline = baseline_sample(wc.pseudo_observations(case_study()))
     projected = 200 * float(np.mean([time for time, _ in baseline.values()]))
     with tempfile.TemporaryDirectory() as name:
-        command = fit_command(Path(name), "--all")
+        command = fit_command(Path(name), "--all", "--ties=midrank")
         (cold, output), (warm, _) = (timed_process(command, Path(name) / "cache") for _ in range(2))
     print_table(
         ["Search", "s", "B ÷ this"],

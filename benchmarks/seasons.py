@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, signal, special
+from scipy import optimize
 
 import wcjax as wc
 
-from .intervals import percent
 from .recorded import median_with_error
-from .support import print_table
+from .support import autoregressive_sample, percent, print_table
 
 DAYS = pd.date_range("2010", "2019-12-31")
 YEARS = np.arange(len(DAYS)) / 365.25
@@ -24,11 +23,8 @@ SEARCHES, FITS = 30, 200
 
 def record(seed: int, scale: Any, copula: Any = COPULA, lag_one: float = 0.0) -> pd.DataFrame:
     """Exponential margins with this scale."""
-    noise = np.random.default_rng(seed).normal(size=(2, len(DAYS) + 2000))
-    gain = math.sqrt(1 - lag_one**2)
-    u, p = special.ndtr(signal.lfilter([gain], [1, -lag_one], noise)[:, 2000:])
-    values = -np.log1p(-np.array([u, copula.conditional_ppf(p, u)])) * scale
-    return pd.DataFrame(values.T, DAYS, ["x", "y"])
+    uv = autoregressive_sample(copula, lag_one, len(DAYS), seed, burn_in=2000)
+    return pd.DataFrame((-np.log1p(-uv.T) * scale).T, DAYS, ["x", "y"])
 
 
 def warns(joint: wc.JointModel, *terms: str) -> bool:

@@ -1,5 +1,6 @@
 """Timing, tables and the data that several benchmarks use."""
 
+import math
 import os
 import statistics
 import time
@@ -9,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from scipy import signal, special
 
 import wcjax as wc
 
@@ -37,6 +39,24 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         cells = (f"{float(f'{c:.3g}'):g}" if isinstance(c, float) else str(c) for c in row)
         print("| " + " | ".join(cells) + " |", flush=True)
     print()
+
+
+def percent(outcomes: Any) -> str:
+    """The share that are true, ± its standard error."""
+    share = np.mean(outcomes)
+    return f"{100 * share:.0f} ± {100 * math.sqrt(share * (1 - share) / len(outcomes)):.1f}"
+
+
+def autoregressive_sample(
+    copula: Any, lag_one: float, n: int, seed: int, burn_in: int = 100
+) -> np.ndarray:
+    """U and P(V ≤ v | U) are Gaussian autoregressions, so each row has exactly this copula."""
+    if not lag_one:
+        return np.asarray(copula.sample(seed, n))
+    noise = np.random.default_rng(seed).normal(size=(2, n + burn_in))
+    scores = signal.lfilter([math.sqrt(1 - lag_one**2)], [1, -lag_one], noise)
+    u, level = special.ndtr(scores[:, burn_in:])
+    return np.column_stack([u, copula.conditional_ppf(level, u)])
 
 
 def simulation_models() -> list[wc.WeightedCopula]:

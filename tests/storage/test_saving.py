@@ -96,6 +96,15 @@ def test_version_2_files_still_load():
     assert_allclose(in_days / in_years, 365.2425)
 
 
+def test_a_version_2_model_that_varies_still_loads():
+    joint = wc.load(VERSION_1.with_name("version_2") / "varying.json")
+    assert "Answers are for nao 1.0" in repr(joint)
+    assert_allclose(joint.fit.likelihood_ratio_test().p_value, 0.09979, rtol=1e-3)
+    event = "wind>12 and surge>12"
+    found = joint.probability(event), joint.at("2005-01-15").probability(event)
+    assert_allclose([*found, joint.probability("wind<0.3")], [0.0040206, 0.014312, 0.0037919], 1e-3)
+
+
 def test_a_byte_order_mark_and_crlf_are_tolerated(tmp_path):
     text = (VERSION_1 / "fit.json").read_text().replace("\n", "\r\n")
     (tmp_path / "fit.json").write_bytes(text.encode("utf-8-sig"))

@@ -17,7 +17,7 @@ from .formulas import Formulas
 
 EXACT = 1e-7  # The relative error that a look-up may have, by its own cautious estimate.
 
-_CORNER, _ROUGH = Mesh(0, 5, 26, 4), Mesh(3, 5, 26, 4)
+_CORNER, _FAR_CORNER, _ROUGH = Mesh(0, 5, 26, 4), Mesh(0, 11, 44, 10), Mesh(3, 5, 26, 4)
 _USUAL, _FINE = Mesh(14, 18, 52, 6), Mesh(35, 45, 52, 6)
 _LEAST_ROUGH = 1e-6  # A rough mesh goes with rough margins, which no estimate covers.
 _WORTH_A_FINE_MESH = 8  # Points. It costs about as much as integrating afresh for each of them.
@@ -32,8 +32,8 @@ def looked_up(
     values = tuple((np.shape(leaf), np.asarray(leaf, float).tobytes()) for leaf in leaves)
     key = structure, values, tuple(sides), chosen_device()
     found, left = np.full(len(logits), np.nan), np.arange(len(logits))
-    rough = _CORNER if (logits * sides > 1.5).all() else _ROUGH
-    for mesh in (rough, _USUAL, _FINE)[tolerance < _LEAST_ROUGH :]:
+    rough = (_CORNER, _FAR_CORNER) if (logits * sides > 1.5).all() else (_ROUGH,)
+    for mesh in (*rough * (tolerance >= _LEAST_ROUGH), _USUAL, _FINE):
         if len(left) <= (_WORTH_A_FINE_MESH if mesh == _FINE else 0):
             break
         table = (_table if is_under_mesh() else _KEPT[mesh])(*key, mesh)
@@ -52,7 +52,7 @@ def _table(structure: Any, values: tuple, sides: tuple, device: Any, mesh: Mesh)
 # replicates, and dependence that varies has 32 copulas. Each kind takes at most about 80 MB.
 _KEPT = {
     mesh: functools.lru_cache(size)(_table)
-    for mesh, size in {_CORNER: 512, _ROUGH: 256, _USUAL: 32, _FINE: 4}.items()
+    for mesh, size in {_CORNER: 512, _FAR_CORNER: 256, _ROUGH: 256, _USUAL: 32, _FINE: 4}.items()
 }
 
 

@@ -127,19 +127,22 @@ class Ranking(Summarised):
 def plausible(ranking: Ranking) -> list[tuple[FitResult, float]]:
     """The winner, and the sound fits that the data do not rule out, each with its merit in units of
     log-likelihood."""
-    found = []
-    for fit in ranking:
-        if ranking.criterion == "cv":
-            _, gap, error = ranking._validation(fit)
-            is_close = gap <= _PLAUSIBLE_ERRORS * error
-        else:
-            gap = (getattr(fit, ranking.criterion) - getattr(ranking.best, ranking.criterion)) / 2
-            is_close = False
-        if fit is ranking.best or (
-            fit.converged and not fit.collapsed and (is_close or gap <= _PLAUSIBLE_GAP)
-        ):
-            found.append((fit, -gap))
-    return found
+    sound = [fit for fit in ranking[1:] if fit.converged and not fit.collapsed]
+    if ranking.criterion != "cv":
+        merits = [(fit, -getattr(fit, ranking.criterion) / 2) for fit in (ranking.best, *sound)]
+    elif ranking.best.held_out:
+        merits = _net_scores([ranking.best, *(fit for fit in sound if fit.held_out)])
+    else:
+        return [(ranking.best, math.nan)]
+    leader, top = max(merits, key=lambda own: own[1])
+
+    def is_close(fit: FitResult, merit: float) -> bool:
+        return top - merit <= np.fmax(_PLAUSIBLE_GAP, _PLAUSIBLE_ERRORS * _behind(fit, leader)[1])
+
+    return [
+        merits[0],
+        *sorted((own for own in merits[1:] if is_close(*own)), key=lambda own: -own[1]),
+    ]
 
 
 def _shown(value: float) -> str:
@@ -161,11 +164,11 @@ def in_order(fits: Iterable[FitResult], criterion: Criterion, *, final: bool = T
     return Ranking(fits=tuple(ordered), criterion=criterion)
 
 
-def _winner(fits: list[FitResult], is_cautious: bool) -> FitResult:
+def _net_scores(fits: list[FitResult]) -> list[tuple[FitResult, float]]:
     """Of many models, some score well by luck, so each parameter must gain more than noise does.
 
     That noise is how much a parameter typically flatters the log-likelihood, which grows with
-    serial dependence. If the data cannot tell a blend's class of tail, the cautious one is taken.
+    serial dependence.
     """
     flattery = [
         (fit.log_likelihood - _score(fit)) / fit.n_parameters
@@ -173,13 +176,17 @@ def _winner(fits: list[FitResult], is_cautious: bool) -> FitResult:
         if fit.n_parameters and fit.penalty is None
     ]
     noise = max(float(np.median(flattery)) if flattery else 1.0, 1.0)
+    return [
+        (fit, _score(fit) - noise * (fit.n_parameters if fit.penalty is None else _SPLINE_CHARGE))
+        for fit in fits
+    ]
 
-    def net(fit: FitResult) -> float:
-        return _score(fit) - noise * (fit.n_parameters if fit.penalty is None else _SPLINE_CHARGE)
 
-    best, *others = sorted(fits, key=net, reverse=True)
+def _winner(fits: list[FitResult], is_cautious: bool) -> FitResult:
+    """If the data cannot tell a blend's class of tail, the cautious one is taken."""
+    (best, top), *others = sorted(_net_scores(fits), key=lambda own: -own[1])
     if is_cautious and isinstance(best.copula, WeightedCopula) and not is_dependent(best):
-        close = (fit for fit in others if net(best) - net(fit) <= _behind(fit, best)[1])
+        close = (fit for fit, net in others if top - net <= _behind(fit, best)[1])
         return next(filter(is_dependent, close), best)
     return best
 
