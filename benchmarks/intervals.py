@@ -49,19 +49,20 @@ CELLS = [
 ]
 
 
-def trial(task: tuple[int, int]) -> dict[str, Any]:
+def trial(task: tuple[int, int, bool]) -> dict[str, Any]:
+    """Unless it is whole, only the test of fit: that is cheap, and a size needs many samples."""
     warnings.simplefilter("ignore", wc.WcjaxWarning)
-    (number, seed), quiet = task, {"progress": False}
+    (number, seed, is_whole), quiet = task, {"progress": False}
     cell = CELLS[number]
-    rows, found = cell.sample(1000 * number + seed), {"cell": number, "seed": seed}
+    given = wc.fit_joint(rows := cell.sample(1000 * number + seed), cell.copula.name)
+    test = wc.goodness_of_fit(given, replicates=19, seed=seed, **quiet)
+    found = {"cell": number, "seed": seed, "rejects": test.p_value <= 0.05}
+    if not is_whole:
+        return found
     events = [f"x>{x} and y>{x}" for x in stats.genpareto.ppf(LEVELS, cell.shape)]
-    for way, model in zip(WAYS, (cell.copula.name, None), strict=True):
-        joint = wc.fit_joint(rows, model, **quiet)
+    for way, joint in zip(WAYS, (given, wc.fit_joint(rows, **quiet)), strict=True):
         refits = wc.bootstrap(joint, replicates=REPLICATES, seed=seed, **quiet)
         found[way] = [refits.probability(event) for event in events]
-        if model:
-            test = wc.goodness_of_fit(joint, replicates=19, seed=seed, **quiet)
-            found["rejects"] = test.p_value <= 0.05
     found |= {"winner": joint.fit.model, "dependent": bool(joint.copula.chi_limit() > 0)}
     if seed % 5 == 0:  # Both have been compiled by now.
         found["seconds"] = []
@@ -81,7 +82,8 @@ def take_a_core(turns: Any) -> None:
 
 def report(trials: list[dict[str, Any]]) -> list[str]:
     """Print the tables, and return the targets that were missed."""
-    by_cell = {cell: [t for t in trials if t["cell"] == i] for i, cell in enumerate(CELLS)}
+    tests = {cell: [t for t in trials if t["cell"] == i] for i, cell in enumerate(CELLS)}
+    by_cell = {cell: [t for t in own if "winner" in t] for cell, own in tests.items()}
     missed, rows, choices = [], [], []
     for way in WAYS:
         every = []
@@ -98,16 +100,15 @@ def report(trials: list[dict[str, Any]]) -> list[str]:
     header = ["Model", "Truth", *(f"Covers at {r}, %" for r in LEVELS)]
     print_table([*header, "Median upper limit at 0.9999 ÷ (3.69/n)", "[0, 0]"], rows)
     for cell, own in by_cell.items():
-        blends, dependent, rejects = np.array(
-            [["+" in t["winner"], t["dependent"], t["rejects"]] for t in own]
-        ).T
+        blends, dependent = np.array([["+" in t["winner"], t["dependent"]] for t in own]).T
+        rejects = np.array([t["rejects"] for t in tests[cell]])
         ratios = np.divide(*np.transpose([t["seconds"] for t in own if "seconds" in t]))
         shares = map(percent, (blends, dependent, rejects))
         choices.append([cell.label, len(own), *shares, np.median(ratios), ratios.max()])
         faults = {
             "blends": cell.copula.name == "gaussian" and blends.mean() > 0.15,
             "tail class": cell.copula is BLEND and dependent.mean() < 0.75,
-            "size": abs(rejects.mean() - 0.05) > 2 * math.sqrt(0.05 * 0.95 / len(own)),
+            "size": abs(rejects.mean() - 0.05) > 2 * math.sqrt(0.05 * 0.95 / len(rejects)),
             "cost": np.median(ratios) > 3,
         }
         missed += [f"{name}: {cell.label}" for name, is_out in faults.items() if is_out]
@@ -119,6 +120,7 @@ def report(trials: list[dict[str, Any]]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=100, help="in each cell")
+    parser.add_argument("--tests", type=int, default=400, help="samples for each size")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--file", type=Path, default=Path("build/intervals.jsonl"))
@@ -129,17 +131,23 @@ def main() -> None:
     lines = options.file.read_text().split("\n")[:-1]
     options.file.write_text("".join(line + "\n" for line in lines))
     done = {(own["cell"], own["seed"]): own for own in map(json.loads, lines)}
-    seeds = range(options.first_seed, options.first_seed + options.samples)
-    tasks = [(number, seed) for seed in seeds for number in range(len(CELLS))]
+    tasks = [
+        (number, options.first_seed + i, i < options.samples)
+        for i in range(max(options.samples, options.tests))
+        for number in range(len(CELLS))
+    ]
+    left = [
+        own for own in tasks if ("winner" if own[2] else "rejects") not in done.get(own[:2], {})
+    ]
     context = multiprocessing.get_context("spawn")
     turns = context.Queue()
     for turn in range(options.workers):
         turns.put(turn)
     with context.Pool(options.workers, take_a_core, [turns]) as pool, options.file.open("a") as out:
-        for found in pool.imap_unordered(trial, [own for own in tasks if own not in done]):
+        for found in pool.imap_unordered(trial, left):
             done[found["cell"], found["seed"]] = found
             print(json.dumps(found), file=out, flush=True)
-    if missed := report([done[task] for task in tasks]):
+    if missed := report([done[task[:2]] for task in tasks]):
         raise SystemExit("Missed: " + "; ".join(missed))
 
 

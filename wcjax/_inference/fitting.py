@@ -29,6 +29,8 @@ from .verdict import judge, notes_on
 Model = str | Copula | type[Copula]
 Method = Literal["auto", "loop", "vmap"]
 
+# In standard errors. A third costs a 95% interval about one point of its coverage.
+_SHIFT, _SPLINE_SHIFT = 0.1, 1 / 3
 _ROUGH_ROWS = 1024
 
 
@@ -142,16 +144,17 @@ def replicate_problem(fit: FitResult, uv: Sample) -> Problem:
     """How to refit a model to data like its own, `uv`, starting from its estimate.
 
     A replicate stops at merged rows, and at coarse rules for rectangles, if on `uv` those move the
-    estimate by less than a tenth of a standard error. The replicates' own spread is far wider.
+    estimate by a small part of a standard error. The replicates' own spread is far wider.
     """
-    problem = problem_of(fit)
+    problem = dataclasses.replace(problem_of(fit), is_replicate=True)
     if (len(uv) <= MANY_ROWS and not isinstance(uv, Boxes)) or not problem.declared:
         return problem
     merged = dataclasses.replace(problem, merged=True)
     likelihood, (start,) = merged.likelihood([uv]), problem.starts(uv)
     (peak,) = search(likelihood, problem.terms, [[start]])
     gain = peak.ascent.height - height_at(likelihood, start, problem.terms)
-    return merged if gain < 0.1**2 / 2 * max(fit.effective_parameters or 1, 1) else problem
+    shift = _SPLINE_SHIFT if problem.layout.spline else _SHIFT
+    return merged if gain < shift**2 / 2 * max(fit.effective_parameters or 1, 1) else problem
 
 
 def rough_refits(problem: Problem, datasets: Sequence[Sample]) -> list[Copula | None]:
@@ -202,7 +205,7 @@ def fit_checked(
 
 def _as_copula_fit(problem: Problem, result: FitResult, uv: Sample, peak: Peak) -> FitResult:
     """A spline's peak is penalised, and is that of c*. Its result has the copula's likelihood."""
-    if result.status == "failed":
+    if result.status == "failed" or (problem.is_replicate and not peak.doubt):
         return result
     likelihood, links = problem.likelihood([uv]), peak.ascent.links
     grids = (0, peak.grid) if peak.grid == len(GRIDS) - 1 else (0,)

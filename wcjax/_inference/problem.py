@@ -32,6 +32,7 @@ Fixed = Mapping[str, float] | Iterable[str]
 _MAX_STARTS = 1000
 _CLOSEST = 1e-6
 _SLACK = 2e-5  # For ascents that converge slowly. It is well inside what counts as converged.
+_REPLICATE_SLACK = 5e-3  # A spline's, which is a tenth of a standard error in one direction.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Problem:
     given_start: Float[np.ndarray, " parameters"] | None
     chosen_starts: int
     merged: bool = False  # Whether merged rows and coarse rules are exact enough to finish on.
+    is_replicate: bool = False  # Whether only the estimate is wanted.
     penalty: float | None = None  # A spline's, once it has been chosen.
     pilot: Pilot | None = None
 
@@ -55,7 +57,8 @@ class Problem:
     def terms(self) -> Terms:
         terms = terms_within(self.box)
         if self.penalty is not None:
-            terms = terms._replace(penalty=penalty_on(self.layout, self.penalty), slack=_SLACK)
+            slack = _REPLICATE_SLACK if self.is_replicate else _SLACK
+            terms = terms._replace(penalty=penalty_on(self.layout, self.penalty), slack=slack)
         return terms._replace(pilot=self.pilot, slack=_SLACK) if self.pilot else terms
 
     def likelihood(

@@ -26,8 +26,8 @@ class Verdict(NamedTuple):
     warnings: list[str]
 
 
-def has_converged(peak: Peak) -> bool:
-    return bool(peak.ascent.remaining < _LARGEST_SHORTFALL)
+def has_converged(peak: Peak, slack: float = 0.0) -> bool:
+    return bool(peak.ascent.remaining < max(_LARGEST_SHORTFALL, 2 * slack))
 
 
 def judge(
@@ -56,7 +56,7 @@ def judge(
         for part in collapsed
     ]
     status: Status = "on_bound" if held.any() else "not_identified" if vague.any() else "converged"
-    if not has_converged(peak):
+    if not has_converged(peak, problem.terms.slack):
         status = "not_converged"
         warnings.append(
             f"The optimiser stopped with about {peak.ascent.remaining:.2g} of log-likelihood "

@@ -21,7 +21,7 @@ from ..cubature import Points, as_points
 from ..launches import Sums, Trial
 from ..likelihood import GRIDS, ConstantLikelihood, Evaluate, Resolution, Step, no_sums
 from ..links import Layout, from_links
-from ..rows import Rows, Sample, distinct_columns, joined_rows, remembered
+from ..rows import Rows, Sample, joined_rows, remembered
 from . import kernels
 from .kernels import CHUNK, TILE
 
@@ -134,12 +134,14 @@ def _with_even_atoms(rows: Rows) -> Rows:
     atom's whole strip is taken away, which costs the divergence of its margin from uniform.
     """
     parts, whole = [rows], np.array([[-np.inf], [np.inf]])
-    for axis, spans in enumerate(() if rows.spans is None else rows.spans):
-        first, kind, _ = distinct_columns(spans)
-        counts, order = np.bincount(kind, rows.weights), slice(None, None, -1 if axis else 1)
-        is_atom = (counts > _LARGE * rows.weights.sum()) & np.isinf(spans[:, first]).any(axis=0)
-        for row, count in zip(first[is_atom], counts[is_atom], strict=True):
-            middle, ends = np.array([[rows.logits[axis, row]], [0.0]]), spans[:, [row]]
+    for axis, side in itertools.product((0, 1) * (rows.spans is not None), (0, 1)):
+        spans: Any = rows.spans[axis]  # type: ignore[index]
+        is_atom = np.isinf(spans[side]) & np.isfinite(spans[1 - side])
+        if (count := rows.weights[is_atom].sum()) > _LARGE * rows.weights.sum():
+            ends, order = whole.copy(), slice(None, None, -1 if axis else 1)
+            # Under a margin that varies, each row has an edge of its own.
+            ends[1 - side] = np.average(spans[1 - side, is_atom], weights=rows.weights[is_atom])
+            middle = np.array([[ends[1 - side, 0] + 2 * side - 1], [0.0]])
             nodes: Any = as_points(
                 Rows(middle, np.array([count]), np.stack([ends, np.zeros((2, 1))])), 1
             )
