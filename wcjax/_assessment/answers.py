@@ -375,14 +375,14 @@ def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -
     def crossings(refit: Distribution) -> Floats:
         surface = Surface(refit, rough=True)
         surface.lattice(min(own.probabilities.min() for own in outlines))
-        found = (refit.values(own.logits(surface)) for own in outlines)
+        found = (refit.values(own.smooth().logits(surface)) for own in outlines)
         return np.concatenate(
             [own.crossings(curve) for own, curve in zip(rays, found, strict=True)]
         )
 
     ends = np.array(refits._around(1.0, refits._each(crossings), level)[1:])
     parts, found = np.split(ends, np.cumsum([len(own.points) for own in rays])[:-1], axis=1), []
-    for frame, outline, own, multiples in zip(frames, outlines, rays, parts, strict=True):
+    for frame, own, multiples in zip(frames, rays, parts, strict=True):
         edges = []
         for points in map(own.at, multiples):
             edges.append(pd.DataFrame(points[: len(frame)], columns=frame.columns))
@@ -390,13 +390,14 @@ def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -
                 edges[-1].attrs["design_event"] = dict(
                     zip(joint.names, points[-1].tolist(), strict=True)
                 )
-        if outline.kind == "and":
-            sides = (
-                Interval(x) if m.tail == "upper" else Interval(upper=x)
-                for m, x in zip(fitted.margins, own.points[-1].round(6), strict=True)
-            )
-            refits._compare(Query(Event(joint.names, tuple(sides)), None))
         found.append(Estimate(frame, *edges))
+    if both := [pair for pair in zip(outlines, rays, strict=True) if pair[0].kind == "and"]:
+        _, rarest = min(both, key=lambda pair: pair[0].probabilities.min())
+        sides = (
+            Interval(float(f"{x:.4g}")) if m.tail == "upper" else Interval(upper=float(f"{x:.4g}"))
+            for m, x in zip(fitted.margins, rarest.points[-1], strict=True)
+        )
+        refits._compare(Query(Event(joint.names, tuple(sides)), None))
     return found
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Floats
-from .._copulas.evaluation import log_density_at
+from .._copulas.evaluation import TILE, log_density_on
 from .._inference.ranking import is_dependent, plausible
 from .._inference.results import FitResult
 from .._inference.rows import Sample, middles
@@ -18,6 +18,7 @@ from .._joint.model import JointModel
 
 _MOST_MODELS = 4
 _LARGE_FACTOR = 3.0
+_LOGITS = 3 * np.sinh(np.linspace(-2.2, 2.2, TILE))
 
 
 def contenders(joint: JointModel) -> list[tuple[FitResult, float]]:
@@ -36,12 +37,19 @@ def contenders(joint: JointModel) -> list[tuple[FitResult, float]]:
 class Chooser:
     def __init__(self, models: Sequence[tuple[FitResult, float]], sample: Sample) -> None:
         self.fits = [fit for fit, _ in models]
+        self._tables = np.nan_to_num(
+            [log_density_on(fit.copula, _LOGITS, _LOGITS) for fit in self.fits], neginf=-700
+        )
         self._scores = self._log_densities(sample)
         self._offsets = np.array([merit for _, merit in models]) - self._scores.sum(axis=1)
 
     def _log_densities(self, sample: Sample) -> Floats:
+        """Read from tables, since the offsets take up their small errors."""
+        from scipy.ndimage import map_coordinates
+
         logits = np.log(middles(sample)) - np.log1p(-middles(sample))
-        return np.nan_to_num([log_density_at(fit.copula, logits) for fit in self.fits], neginf=-700)
+        places = np.interp(logits.T, _LOGITS, np.arange(TILE))
+        return np.array([map_coordinates(table, places, order=1) for table in self._tables])
 
     def choose(self, sample: Sample, rows: np.ndarray | None) -> int:
         """`rows` are the real ones that the replicate copies, if it does."""

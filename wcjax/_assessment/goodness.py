@@ -35,7 +35,7 @@ from .._runtime.batches import in_batches
 from .._runtime.threads import with_progress
 from .measures import empirical_copula
 from .replicates import CopulaRefitter
-from .serial_null import long_run_variance, serial_sampler
+from .serial_null import serial_measure, serial_sampler
 from .subjects import Assessment, Fitted, as_subject, checked_replicates, failure_warnings
 
 
@@ -46,7 +46,7 @@ class GoodnessOfFit(Assessment):
     Attributes:
         statistic: The summed squared gap between the empirical and the fitted copula at the data.
         p_value: (1 + k) / (1 + m), where k of the m sound replicates have a gap at least as large.
-            If `serial`, each gap is measured in its own series' long-run variance.
+            If `serial`, the gaps are compared in a way that allows for clustered extremes.
         replicates: How many refits were tried.
         failed: How many of them gave no estimate.
         serial: Whether the simulated rows were autocorrelated like the data.
@@ -103,8 +103,7 @@ def goodness_of_fit(
 
     dependence = dependence_of(null.fit)
     autocorrelated = serial_sampler(dependence, strata, ranks, generator) if serial else None
-    # An autoregression is not the record's own serial dependence, so each is judged by its own.
-    unit = long_run_variance(ranks) if autocorrelated else lambda _: 1.0
+    measure = serial_measure(ranks) if autocorrelated else _squared
 
     def score(records: list[Record]) -> list[float | str]:
         samples: dict[int, Sample] = {}
@@ -117,9 +116,7 @@ def goodness_of_fit(
         fits = refitter(list(samples.values()), [records[i].origin for i in samples])
         for (i, sample), fit in zip(samples.items(), fits, strict=True):
             own = _ranks(sample)
-            found[i] = (
-                fit if isinstance(fit, str) else _statistic(dependence_of(fit), own) / unit(own)
-            )
+            found[i] = fit if isinstance(fit, str) else measure(_gaps(dependence_of(fit), own), own)
         return [found[i] for i in range(len(records))]
 
     draw = autocorrelated or functools.partial(draw_uniform, dependence, strata, generator)
@@ -130,11 +127,11 @@ def goodness_of_fit(
     messages = failure_warnings(failures, replicates)
     for message in messages:
         warn(message)
-    observed = _statistic(dependence, ranks)
+    gaps = _gaps(dependence, ranks)
     return GoodnessOfFit(
         model=null.fit.model,
-        statistic=observed,
-        p_value=float(1 + np.sum(simulated >= observed / unit(ranks))) / (1 + len(simulated)),
+        statistic=_squared(gaps, ranks),
+        p_value=float(1 + np.sum(simulated >= measure(gaps, ranks))) / (1 + len(simulated)),
         replicates=replicates,
         failed=len(failures),
         serial=autocorrelated is not None,
@@ -185,11 +182,15 @@ def _ranks(sample: Sample) -> Floats:
     return pseudo_observations(middles(sample))
 
 
-def _statistic(dependence: Dependence, ranks: Floats) -> float:
+def _squared(gaps: Floats, ranks: Floats) -> float:
+    return float(np.sum(gaps**2))
+
+
+def _gaps(dependence: Dependence, ranks: Floats) -> Floats:
     # The empirical copula counts every tied row, so the model is read at the highest tied rank.
     doubled = np.rint(2 * (len(ranks) + 1) * ranks).astype(int)  # Average ranks are halves.
     top = np.column_stack([np.bincount(own).cumsum()[own] for own in doubled.T])
     fitted = dependence.mean(lambda copula: grid_cdf(copula, top / (len(top) + 1)))
     if not np.isfinite(fitted).all():
         raise InputError(f"The cdf of {dependence.copulas[0]!r} is not finite. Run wc.check on it.")
-    return float(np.sum((empirical_copula(ranks) - fitted) ** 2))
+    return empirical_copula(ranks) - fitted

@@ -7,16 +7,41 @@ import numpy as np
 
 from .._arrays import Floats
 from .._copulas.base import Copula
+from .._copulas.evaluation import log_density_on
 from .._errors import InputError
 from .._inference.uniform import pseudo_observations
 from .._joint.probabilities import Dependence
 from .serial import automatic_block_length, autoregression, autoregression_sampler
 
 _SCORES = np.linspace(-5.5, 5.5, 192)
+_STRONGEST = 0.99
 _CELLS, _PARTS = 10, 4  # Along each axis; and of a block.
 
 
-def long_run_variance(ranks: Floats) -> Callable[[Floats], float]:
+def serial_measure(ranks: Floats) -> Callable[[Floats, Floats], float]:
+    """The size of a series' gaps from its model, given its ranks, in a form that depends little on
+    how its rows cluster. An autoregression is not the record's own kind of serial dependence.
+
+    The gaps are measured against the series' own variance between blocks. The part that a stronger
+    or weaker copula would close is left out: it is the estimate's error, which a few spells of
+    extremes can drive.
+    """
+    from scipy.special import ndtri
+
+    variance = _long_run_variance(ranks)
+    rho = np.clip(np.corrcoef(ndtri(ranks).T)[0, 1], -_STRONGEST, _STRONGEST)
+
+    def measure(gaps: Floats, own: Floats) -> float:
+        x, y = ndtri(own).T
+        # A Gaussian copula's slope in ρ.
+        slope = np.exp((2 * rho * x * y - x**2 - y**2) / (2 - 2 * rho**2))
+        along = np.sum(gaps * slope) ** 2 / np.sum(slope**2)
+        return float(np.sum(gaps**2) - along) / variance(own)
+
+    return measure
+
+
+def _long_run_variance(ranks: Floats) -> Callable[[Floats], float]:
     """For series like this one: how much the empirical copula varies between blocks of rows."""
     n = len(ranks)
     part = np.arange(n) // math.ceil(min(automatic_block_length(ranks), n / 20) / _PARTS)
@@ -34,12 +59,13 @@ def long_run_variance(ranks: Floats) -> Callable[[Floats], float]:
     # What a row in each cell adds to the gap at each inner corner, once ranks fix the margins.
     nearby = cdf[2:, 2:] - cdf[2:, :-2] - cdf[:-2, 2:] + cdf[:-2, :-2]
     influence = ((u * v - by_u * u - by_v * v) * np.sqrt(nearby.clip(0))).reshape(_CELLS**2, -1)
-    # The fit takes up the first component, which is the overall strength of dependence.
+    # The first component is the overall strength of dependence, which the measure leaves out.
     centred = influence - masses @ influence
     influence = centred @ np.linalg.eigh(centred.T @ (masses[:, None] * centred))[1][:, :-1]
 
     def variance(uv: Floats) -> float:
-        parts = counts(uv) @ influence
+        # Not BLAS, whose own threads would wait on those that share out the replicates.
+        parts = np.einsum("pc,ck->pk", counts(uv).astype(float), influence)
         totals = np.cumsum(parts - np.bincount(part)[:, None] * parts.sum(axis=0) / n, axis=0)
         return float(np.sum((totals[_PARTS:] - totals[:-_PARTS]) ** 2)) + 1e-300
 
@@ -87,12 +113,12 @@ def _conditional_quantiles(copula: Copula) -> Floats:
 
     A blend's conditional quantile costs a root search, so each line's density is summed instead.
     """
-    from scipy.special import ndtr, ndtri
+    from scipy.special import log_ndtr, ndtri
 
     edges = np.linspace(-7.5, 7.5, 2049)
     middles = (edges[1:] + edges[:-1]) / 2
-    points = np.stack(np.meshgrid(ndtr(_SCORES), ndtr(middles), indexing="ij"), axis=-1)
-    masses = np.asarray(copula.pdf(points)) * np.exp(-(middles**2) / 2)
+    logits = (log_ndtr(own) - log_ndtr(-own) for own in (_SCORES, middles))
+    masses = np.exp(log_density_on(copula, *logits) - middles**2 / 2)
     if not np.isfinite(masses).all():
         raise InputError(f"The density of {copula!r} is not finite. Run wc.check on it.")
     sums = masses.cumsum(axis=1)

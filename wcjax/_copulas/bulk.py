@@ -19,6 +19,7 @@ EXACT = 1e-7  # The relative error that a look-up may have, by its own cautious 
 
 _CORNER, _FAR_CORNER, _ROUGH = Mesh(0, 5, 26, 4), Mesh(0, 11, 44, 10), Mesh(3, 5, 26, 4)
 _USUAL, _FINE = Mesh(14, 18, 52, 6), Mesh(35, 45, 52, 6)
+_FAR = 7.5  # A logit past which the smallest table is seldom enough.
 _LEAST_ROUGH = 1e-6  # A rough mesh goes with rough margins, which no estimate covers.
 _WORTH_A_FINE_MESH = 8  # Points. It costs about as much as integrating afresh for each of them.
 _BLOCKS = (16, 1024, 16384)
@@ -32,7 +33,8 @@ def looked_up(
     values = tuple((np.shape(leaf), np.asarray(leaf, float).tobytes()) for leaf in leaves)
     key = structure, values, tuple(sides), chosen_device()
     found, left = np.full(len(logits), np.nan), np.arange(len(logits))
-    rough = (_CORNER, _FAR_CORNER) if (logits * sides > 1.5).all() else (_ROUGH,)
+    is_far = bool((logits * sides > _FAR).any())
+    rough = (_CORNER, _FAR_CORNER)[is_far:] if (logits * sides > 1.5).all() else (_ROUGH,)
     for mesh in (*rough * (tolerance >= _LEAST_ROUGH), _USUAL, _FINE):
         if len(left) <= (_WORTH_A_FINE_MESH if mesh == _FINE else 0):
             break

@@ -12,9 +12,9 @@ from .lattice import Surface, level_below
 Kind = Literal["and", "or", "kendall"]
 
 _TOLERANCE = 1e-7  # Of the probability, relative.
-_LOPSIDED = (
-    200  # An "or" curve runs on for ever. It is cut where one margin has all but this share.
-)
+_SCAN = 48
+# An "or" curve runs on for ever. It is cut where one margin has all but this share.
+_LOPSIDED = 200
 
 
 def curve_logits(surface: Surface, kind: Kind, probabilities: Floats) -> Floats:
@@ -42,7 +42,7 @@ def _both(surface: Surface, probabilities: Floats) -> Floats:
     # The Fréchet bounds bracket each root, and rounding must not close them on it.
     inner = targets[1:-1]
     bracket = -np.expm1(inner) / 2, -1.02 * inner / np.maximum(angle, 1 - angle)
-    found = corners(_roots(gap, bracket, angle, inner), angle)
+    found = corners(_roots(surface, gap, bracket, angle, inner), angle)
     # The ends lie almost on the axes, as a margin may have no lowest value.
     edge = 1e-12
     return _logit(np.vstack([[edge, -targets[0]], found, [-targets[-1], edge]]))
@@ -62,7 +62,7 @@ def _either(surface: Surface, probabilities: Floats) -> Floats:
         )
 
     bracket = 0.99 + 0 * share, 1.02 / np.maximum(share, 1 - share)
-    return corners(probabilities * _roots(gap, bracket, share, probabilities), share)
+    return corners(probabilities * _roots(surface, gap, bracket, share, probabilities), share)
 
 
 def _kendall_level(surface: Surface, probability: float) -> float:
@@ -74,13 +74,28 @@ def _kendall_level(surface: Surface, probability: float) -> float:
     return float(np.exp(level_below(np.log(either), lattice.masses, probability)))
 
 
-def _roots(gap: Callable[..., Floats], bracket: tuple[Floats, Floats], *args: Floats) -> Floats:
+def _roots(
+    surface: Surface, gap: Callable[..., Floats], bracket: tuple[Floats, Floats], *args: Floats
+) -> Floats:
     from scipy.optimize.elementwise import find_root
 
+    if surface.is_rough:
+        return _scanned(gap, *bracket, *args)
     found = find_root(gap, bracket, args=args, tolerances={"fatol": _TOLERANCE, "xrtol": 1e-12})
     if not found.success.all():
         raise InputError("The return curve is too extreme to compute. Use a shorter period.")
     return found.x
+
+
+def _scanned(gap: Callable[..., Floats], low: Floats, high: Floats, *args: Floats) -> Floats:
+    """Roots from one look along each bracket, which for a lattice is far quicker than a search."""
+    x = np.linspace(low, high, _SCAN, axis=1)
+    gaps = gap(x.ravel(), *(own.repeat(_SCAN) for own in args)).reshape(x.shape)
+    rows, last = np.arange(len(x)), np.maximum((gaps * gaps[:, :1] > 0).sum(axis=1), 1)
+    last = np.minimum(last, _SCAN - 1)
+    before, after = gaps[rows, last - 1], gaps[rows, last]
+    share = np.divide(before, before - after, out=0 * before, where=before != after).clip(0, 1)
+    return x[rows, last - 1] + share * (x[:, 1] - x[:, 0])
 
 
 def _logit(exponential: Floats) -> Floats:

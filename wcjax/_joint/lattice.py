@@ -160,23 +160,23 @@ class Surface:
     """A distribution and its lattices. A `rough` one, for a replicate, has about two digits."""
 
     def __init__(self, distribution: Distribution, *, rough: bool = False) -> None:
-        self.distribution, self._is_rough = distribution, rough
+        self.distribution, self.is_rough = distribution, rough
         self._lattices: dict[int, Lattice] = {}
 
     def lattice(self, probability: float) -> Lattice:
         """One that serves events as rare as this."""
         reach = 4 * math.ceil((_MARGIN - math.log(probability)) / 4)
-        if self._is_rough:
+        if self.is_rough:
             reach = max([reach, *self._lattices])
         if reach not in self._lattices:
             self._lattices[reach] = Lattice(
-                self.distribution, reach, TILE * (1 if self._is_rough else 3)
+                self.distribution, reach, TILE * (1 if self.is_rough else 3)
             )
         return self._lattices[reach]
 
     def above(self, logits: Floats, probability: float) -> Floats:
         """The mass above each point, which is about `probability`."""
-        if self._is_rough or self.distribution.is_average:
+        if self.is_rough or self.distribution.is_average:
             lattice = self.lattice(probability)
             return np.exp(lattice.read(lattice.log_above, logits))
         return quadrant_mass(self.distribution.dependence.copulas[0], logits, UPPER)

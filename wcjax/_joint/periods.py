@@ -37,6 +37,12 @@ class Outline(NamedTuple):
     def is_closed(self) -> bool:
         return self.kind in get_args(Method)
 
+    def smooth(self) -> "Outline":
+        """With enough points for the chords between them to follow it."""
+        count = max(len(self.probabilities), 181 if self.is_closed else 41)
+        old, new = (np.linspace(0, 1, n) for n in (len(self.probabilities), count))
+        return self._replace(probabilities=np.interp(new, old, self.probabilities))
+
     def logits(self, surface: Surface) -> Floats:
         if self.is_closed:
             return contour_logits(

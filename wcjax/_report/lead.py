@@ -17,7 +17,8 @@ from ..plot._design import draw_outlines
 from .page import element, figures, side_by_side, table
 
 _YEARS, _ROWS = (1, 10, 100), (100, 1000, 10_000)
-_LEVEL = 0.99  # Of χ, in the opening sentences.
+CHI_LEVELS = (0.99, 0.999, 0.9999)
+_LEVEL = CHI_LEVELS[0]  # In the opening sentences.
 
 
 class Counting(NamedTuple):
@@ -123,7 +124,9 @@ def _design_sentence(joint: JointModel, designs: dict[int, Estimate], counting: 
 
 
 def _dependence(joint: JointModel, refits: Bootstrap | None) -> str:
-    chi, *ends = refits.chi(_LEVEL) if refits else [float(joint.copula.chi(_LEVEL))]
+    # At all the page's levels, so that one table of each replicate serves them.
+    found = refits.chi(CHI_LEVELS) if refits else [joint.copula.chi(CHI_LEVELS)]
+    chi, *ends = (float(own[0]) for own in found)
     low, high = ends or (chi, chi)
     verdict = (
         "Extremes often occur together" if low > 0.2

@@ -22,10 +22,8 @@ from .._margins.tail_checks import threshold_fits
 from .._margins.tailed import GPDMargin, tails_of
 from .._margins.varying import reference_of
 from .._printing import Summarised, Summary, summary_of
-from .lead import counting_for, lead, questions
+from .lead import CHI_LEVELS, counting_for, lead, questions
 from .page import element, figures, page, table, warning_list
-
-_TAIL_LEVELS = (0.99, 0.999, 0.9999)
 
 
 def write_report(
@@ -131,7 +129,7 @@ def _model(joint: JointModel, refits: Bootstrap | None, notes: list[str]) -> Ite
     yield _summary(joint.fit, (heading, [] if refits else rows, remarks))
     if refits:
         yield _summary(refits)
-        chi = zip(_TAIL_LEVELS, *refits.chi(_TAIL_LEVELS), strict=True)
+        chi = zip(CHI_LEVELS, *refits.chi(CHI_LEVELS), strict=True)
         rows = [[f"χ({r})", f"{a:.3g}", f"{b:.3g} to {c:.3g}"] for r, a, b, c in chi]
         yield table([["under the model", "estimate", "95% interval"], *rows])
     elif isinstance(joint.fit, FitResult):
