@@ -80,7 +80,7 @@ def rejections(process: Process, datasets: int, serial: bool = True) -> float:
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--datasets", type=int, default=100, help="for each coverage")
-    parser.add_argument("--tests", type=int, default=300, help="data sets for each size")
+    parser.add_argument("--tests", type=int, default=1000, help="data sets for each size")
     parser.add_argument("--replicates", type=int, default=39, help="in each bootstrap")
     options = parser.parse_args(arguments)
     warnings.simplefilter("ignore", wc.WcjaxWarning)

@@ -72,7 +72,7 @@ def log_density_on(copula: Formulas, x: Floats, y: Floats) -> Floats:
 
 
 @compiled
-def _tile(copula: Formulas, x: Floats, y: Floats) -> Float[Array, "tile tile"]:
+def _tile(copula: Formulas, x: Array, y: Array) -> Float[Array, "tile tile"]:
     return jnp.broadcast_to(copula._log_density(x[:, None], y[None, :]), (TILE, TILE))
 
 

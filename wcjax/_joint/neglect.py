@@ -15,7 +15,7 @@ from .records import Record
 
 _FEWEST_PERIODS, _MOST_PERIODS, _LEAST_PERIODS = 48, 2400, 16
 _SIZE = 0.002  # Of each of eight tests.
-_NOTABLE = 0.005  # A share of the variance.
+_NOTABLE = 0.0025  # A share of the variance. A trend of a quarter in scale explains about that.
 
 
 def neglect_warnings(record: Record, uniform: Floats, names: Sequence[str]) -> list[str]:
