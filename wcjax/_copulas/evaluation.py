@@ -1,6 +1,7 @@
 """The compiled programs behind a copula's public methods: uniform scale in and out."""
 
 import functools
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -72,7 +73,7 @@ def log_density_on(copula: Formulas, x: Floats, y: Floats) -> Floats:
 
 
 @compiled
-def _tile(copula: Formulas, x: Array, y: Array) -> Float[Array, "tile tile"]:
+def _tile(copula: Formulas, x: Any, y: Any) -> Float[Array, "tile tile"]:
     return jnp.broadcast_to(copula._log_density(x[:, None], y[None, :]), (TILE, TILE))
 
 
