@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,8 +143,7 @@ def test_a_lower_tail_stops_at_zero_and_an_atom_has_none():
 @pytest.mark.parametrize("truth", [stats.gamma(4), stats.weibull_min(0.7), stats.lognorm(0.5)])
 def test_a_positive_variable_has_no_false_floor(truth):
     values = truth.rvs(5000, 0)
-    with warnings.catch_warnings(action="ignore"):  # A density that peaks at 0 has a shape of −1.
-        margin = wc.fit_margin(values, tail="both")
+    margin = wc.fit_margin(values, tail="both")
     levels = np.geomspace(1e-12, 0.05, 400)
     x = margin.ppf(levels)
     assert margin.ppf(0.0) == margin.cdf(0.0) == 0 < x[0] < values.min() / 2

@@ -95,7 +95,7 @@ def test_atoms_and_rounding_move_with_the_season(weather):
         dry = stats.expon.cdf((2.05 - 1.2 * np.cos(2 * np.pi * YEARS[day])) / 4)
         assert_allclose(joint.at(DAYS[day]).probability("y<=0"), dry, atol=0.05)
     rows = joint.sample(0, 5000)
-    assert rows.y.min() == 0 and (rows.x[rows.x < 10] % 1 == 0).all()
+    assert rows.y.min() == 0 and (rows.x[rows.x <= frame.x.quantile(0.9)] % 1 == 0).all()
     assert_allclose(joint.fit.parameters["alpha"], 1.6, atol=0.06)
 
 

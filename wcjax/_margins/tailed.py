@@ -192,6 +192,8 @@ class GPDMargin(Margin):
                 "and <= leave out the values tied at a bound. Put the threshold, and the bounds of "
                 "events, halfway between recorded values."
             )
+        if self._near_zero and self._near_zero.start < self.threshold / 2:
+            return found  # A positive variable may well end abruptly near 0, as wind speed does.
         if self.shape <= -1:
             problem = "the likelihood has no peak, so the tail is uniform, with no standard errors"
         elif self.shape <= IRREGULAR_SHAPE:
