@@ -1,5 +1,6 @@
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,9 @@ def test_the_report_leads_with_the_answer_and_ends_with_the_command(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
     joint = wc.load(folder / "model.json")
     wind = joint.return_curve(100, per_year=365.2425).attrs["design_event"]["wind"]
+    alone = joint.margins["wind"].isf(1 / 36524.25)
+    (shown,) = re.findall(r"Each on its own.*? wind above ([\d.]+)", page)
+    assert float(shown) == pytest.approx(alone, rel=0.005)
     places = [
         page.index(text)
         for text in (

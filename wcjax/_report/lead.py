@@ -100,11 +100,15 @@ def lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> tup
     return opening, element("h2", "Design contours") + figures((picture, caption)) if loops else ""
 
 
-def _value(design: Estimate, name: str) -> str:
-    """To about three figures of the curve's own range."""
+def _value(design: Estimate, name: str, row: int | None = None) -> str:
+    """At the design event or a row of the curve, to about three figures of the curve's range."""
     curve = design.estimate[name]
     digits = max(2 - math.floor(math.log10(curve.max() - curve.min() or 1.0)), 0)
-    value, *ends = (own.attrs["design_event"][name] for own in design if own is not None)
+    value, *ends = (
+        (own.attrs["design_event"] if row is None else own.iloc[row])[name]
+        for own in design
+        if own is not None
+    )
     return f"{value:,.{digits}f}" + (
         f" ({min(ends):,.{digits}f} to {max(ends):,.{digits}f})" if ends else ""
     )
@@ -112,13 +116,18 @@ def _value(design: Estimate, name: str) -> str:
 
 def _design_sentence(joint: JointModel, designs: dict[int, Estimate], counting: Counting) -> str:
     period = max(designs)
-    first, second = (
-        f"{name} {'above' if margin.tail == 'upper' else 'below'} {_value(designs[period], name)}"
-        for name, margin in joint.margins.items()
-    )
+
+    def beyond(name: str, row: int | None = None) -> str:
+        side = "above" if joint.margins[name].tail == "upper" else "below"
+        return f"{name} {side} {_value(designs[period], name, row)}"
+
+    # The likeliest pair may be mild in one variable, so the curve's ends are given too.
+    first, second = map(beyond, joint.names)
+    alone = " and ".join(map(beyond, joint.names, (-1, 0)))
     length = joint.fit.n / (counting.per_year or 1)
     return (
         f"Once in {period:,} {counting.unit}, on average, expect {first} together with {second}. "
+        f"Each on its own, expect {alone}. "
         f"The record holds {length:,.{int(length < 10)}f} {counting.unit} of data."
     )
 
