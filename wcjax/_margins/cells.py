@@ -10,6 +10,7 @@ from .censored import Flags
 from .tailed import recording_step
 
 _ATOM = 0.01  # A share of the rows.
+_SPARE_CELLS = 50
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -88,7 +89,20 @@ def cells_of(exact: Floats, body: tuple[float, float]) -> Cells:
     # A positive variable stops short of 0. Any other gets a cell that holds nothing.
     floor = values[0] / 1000 if values[0] > 0 else -np.inf
     parts = [own[has_cell] for own in (values, lows, highs)]
+    # Conditions can carry an empirical end a little past the record's, where it is rounded too.
+    offsets = step * np.arange(1, _SPARE_CELLS + 1)
+    if has_cell[-1] and highs[-1] < np.inf:
+        spare = _cells_at(values[-1] + offsets, step)
+        parts = [np.append(own, more) for own, more in zip(parts, spare, strict=True)]
+    if has_cell[0] and lows[0] > -np.inf:
+        below = values[0] - offsets[::-1]
+        spare = _cells_at(below[below - step / 2 > floor], step)
+        parts = [np.append(more, own) for own, more in zip(parts, spare, strict=True)]
     if not (has_cell[0] and lows[0] == -np.inf):
         ends = (floor, -np.inf, floor)
         parts = [np.append(end, own.clip(floor)) for end, own in zip(ends, parts, strict=True)]
     return Cells(parts[0], parts[1], parts[2], step)
+
+
+def _cells_at(values: Floats, step: float) -> tuple[Floats, Floats, Floats]:
+    return values, values - step / 2, values + step / 2
