@@ -21,7 +21,7 @@ def filled(dates: Dates) -> Dates:
 
 def in_time_order(dates: Dates) -> tuple[NDArray[np.intp] | None, list[str]]:
     """The order of the rows, or None if they are in it already, and notes."""
-    order, notes, zero = None, [], np.timedelta64(0)
+    order, notes, zero = None, [], np.timedelta64(0, "s")
     if ((gaps := np.diff(dates)) < zero).any():
         # In a record that runs newest first, so do the rows of one date.
         is_reversed = (gaps <= zero).all()
@@ -48,7 +48,9 @@ def in_time_order(dates: Dates) -> tuple[NDArray[np.intp] | None, list[str]]:
 def in_years(dates: Dates) -> NDArray[np.float64]:
     """Such as 2020.5 for the middle of 2020."""
     starts = dates.astype("datetime64[Y]")
-    first, following = (own.astype("datetime64[D]") for own in (starts, starts + 1))
+    first, following = (
+        own.astype("datetime64[D]") for own in (starts, starts + np.timedelta64(1, "Y"))
+    )
     return 1970 + starts.astype(float) + (dates - first) / (following - first)
 
 

@@ -137,7 +137,7 @@ def _rebuild_record(description: Description, columns: Floats) -> Record:
         raise InputError("Its 'order' is not an order of its rows.")
     if description.get("dates") is not None:
         dates = np.array(texts(description, "dates"), "datetime64[us]")
-        if len(dates) != n or not (np.diff(dates) >= np.timedelta64(0)).all():
+        if len(dates) != n or not (np.diff(dates) >= np.timedelta64(0, "s")).all():
             raise InputError("Its 'dates' are not one for each row, in order.")
     flags = None if flags is None else flags.T.astype(np.int8)
     return Record(columns.T, tuple(dropped), flags, order, dates, groups)
