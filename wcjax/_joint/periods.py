@@ -59,9 +59,7 @@ class Periods:
 
     def of_a_row(self, event: Region, probability: float, per_year: Any, episodes: Any) -> float:
         """The event's return period is this over its probability."""
-        rate = rows_a_year(
-            self._record, per_year, counts_episodes(episodes) and "the years between episodes"
-        )
+        rate = _rate(self._record, per_year, episodes)
         if not probability and not counts_episodes(episodes):
             return 1 / rate
         boxes = [list(map(self._span, (0, 1), box.intervals)) for box in event.boxes]
@@ -73,9 +71,7 @@ class Periods:
     def curve(self, period: Any, per_year: Any, points: Any, episodes: Any, kind: Kind) -> Outline:
         if kind not in get_args(Kind):
             raise InputError(f'kind must be "and", "or" or "kendall"; got {kind!r}.')
-        rate = rows_a_year(
-            self._record, per_year, counts_episodes(episodes) and "the years between episodes"
-        )
+        rate = _rate(self._record, per_year, episodes)
         probability = _probability(period, rate, 1)
         along = np.linspace(-1, 1, checked_count(points, "points", 10**4, 3))
         wanted = np.full(len(along), probability)
@@ -148,9 +144,13 @@ class Periods:
 
 def check_counting(record: Record, per_year: Any, episodes: Any) -> None:
     """Raise now what a later question would."""
-    rows_a_year(record, per_year, counts_episodes(episodes) and "the years between episodes")
+    _rate(record, per_year, episodes)
     if counts_episodes(episodes):
         series_of(record, np.full(record.rows.shape, 0.5), episodes)
+
+
+def _rate(record: Record, per_year: Any, episodes: Any) -> float:
+    return rows_a_year(record, per_year, counts_episodes(episodes) and "the years between episodes")
 
 
 def rows_a_year(record: Record, given: Any, purpose: Any) -> float:
