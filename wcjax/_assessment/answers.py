@@ -20,19 +20,17 @@ from .._joint import contours, curves
 from .._joint.averaging import COARSE
 from .._joint.effects import constant_fit, estimate_of
 from .._joint.events import EventLike, Query, parse_event, parse_query
-from .._joint.lattice import Surface
 from .._joint.model import JointModel, distribution_maker, periods_of, quantile_question, traced
 from .._joint.periods import Outline
 from .._joint.probabilities import Distribution, within_reach
 from .._joint.records import Record
 from .._joint.rectangles import ROUGH, quadrant_mass
-from .._joint.regions import Event, Interval
 from .._margins.fitting import MarginFit, margin_fit
 from .._margins.known import ScipyMargin
 from .._margins.pooling import values_at
 from .._printing import Summary
 from .._runtime.threads import thread_map, with_progress
-from .bands import rays_through
+from .bands import Bands
 from .choices import disagreement
 from .intervals import percentile_interval, shortage_warnings
 from .replicates import Estimated, Refit
@@ -353,52 +351,12 @@ def as_period(probability: Estimate, of_a_row: float) -> Estimate:
 
 def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -> list[Estimate]:
     """In one pass over the replicates. Each `Estimate` holds three frames, row for row."""
-    import pandas as pd
-
     normal_multiplier(level)
-    joint, fitted = refits._subject.for_events, refits._subject.distribution()
-    frames = [traced(joint, outline) for outline in outlines]
-    # A design event's ray goes last.
-    events = [
-        [list(own.attrs["design_event"].values())] if own.attrs else np.zeros((0, 2))
-        for own in frames
-    ]
-    rays = [
-        rays_through(frame.to_numpy(), outline, fitted)
-        for frame, outline in zip(frames, outlines, strict=True)
-    ]
-    rays = [
-        own._replace(points=np.vstack([own.points, event]))
-        for own, event in zip(rays, events, strict=True)
-    ]
-
-    def crossings(refit: Distribution) -> Floats:
-        surface = Surface(refit, rough=True)
-        surface.lattice(min(own.probabilities.min() for own in outlines))
-        found = (refit.values(own.smooth().logits(surface)) for own in outlines)
-        return np.concatenate(
-            [own.crossings(curve) for own, curve in zip(rays, found, strict=True)]
-        )
-
-    ends = np.array(refits._around(1.0, refits._each(crossings), level)[1:])
-    parts, found = np.split(ends, np.cumsum([len(own.points) for own in rays])[:-1], axis=1), []
-    for frame, own, multiples in zip(frames, rays, parts, strict=True):
-        edges = []
-        for points in map(own.at, multiples):
-            edges.append(pd.DataFrame(points[: len(frame)], columns=frame.columns))
-            if frame.attrs:
-                edges[-1].attrs["design_event"] = dict(
-                    zip(joint.names, points[-1].tolist(), strict=True)
-                )
-        found.append(Estimate(frame, *edges))
-    if both := [pair for pair in zip(outlines, rays, strict=True) if pair[0].kind == "and"]:
-        _, rarest = min(both, key=lambda pair: pair[0].probabilities.min())
-        sides = (
-            Interval(float(f"{x:.4g}")) if m.tail == "upper" else Interval(upper=float(f"{x:.4g}"))
-            for m, x in zip(fitted.margins, rarest.points[-1], strict=True)
-        )
-        refits._compare(Query(Event(joint.names, tuple(sides)), None))
-    return found
+    found = Bands(refits._subject.for_events, refits._subject.distribution(), outlines)
+    ends = np.array(refits._around(1.0, refits._each(found.crossings), level)[1:])
+    if event := found.rarest_event():
+        refits._compare(Query(event, None))
+    return [Estimate(*frames) for frames in found.frames(ends)]
 
 
 def refits_for(refits: Bootstrap, joint: JointModel) -> Bootstrap:

@@ -1,12 +1,20 @@
 """Pointwise bands for curves and contours, along rays from a point inside them."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from .._arrays import Floats
+from .._joint.lattice import Surface
+from .._joint.model import JointModel, traced
 from .._joint.periods import Outline
 from .._joint.probabilities import Distribution
+from .._joint.regions import Event, Interval
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FAR = 1e6  # In lengths of the curve.
 
@@ -40,10 +48,58 @@ class Rays(NamedTuple):
         )
 
 
-def rays_through(points: Floats, outline: Outline, distribution: Distribution) -> Rays:
+class Bands:
+    """Several outlines of a model, and where its replicates' own outlines cross their rays."""
+
+    def __init__(
+        self, joint: JointModel, fitted: Distribution, outlines: Sequence[Outline]
+    ) -> None:
+        self._names, self._margins, self._outlines = joint.names, fitted.margins, outlines
+        self._frames = [traced(joint, outline) for outline in outlines]
+        self._rays = [_rays_of(*own, fitted) for own in zip(self._frames, outlines, strict=True)]
+
+    def crossings(self, refit: Distribution) -> Floats:
+        """For the rays of all the outlines, in turn."""
+        surface = Surface(refit, rough=True)
+        surface.lattice(min(own.probabilities.min() for own in self._outlines))
+        curves = (refit.values(own.smooth().logits(surface)) for own in self._outlines)
+        return np.concatenate(list(map(Rays.crossings, self._rays, curves)))
+
+    def frames(self, ends: Float[np.ndarray, "2 rays"]) -> Iterator[list["pd.DataFrame"]]:
+        """Each outline, then its inner and its outer edge, from an interval of the `crossings`."""
+        import pandas as pd
+
+        parts = np.split(ends, np.cumsum([len(own.points) for own in self._rays])[:-1], axis=1)
+        for frame, rays, multiples in zip(self._frames, self._rays, parts, strict=True):
+            found = [frame]
+            for points in map(rays.at, multiples):
+                found.append(edge := pd.DataFrame(points[: len(frame)], columns=frame.columns))
+                if frame.attrs:
+                    event = zip(self._names, points[-1].tolist(), strict=True)
+                    edge.attrs["design_event"] = dict(event)
+            yield found
+
+    def rarest_event(self) -> Event | None:
+        """Both variables beyond the design event of the rarest "and" curve, if there is one."""
+        both = [own for own in zip(self._outlines, self._rays, strict=True) if own[0].kind == "and"]
+        if not both:
+            return None
+        _, rays = min(both, key=lambda own: own[0].probabilities.min())
+        rounded = (float(f"{x:.4g}") for x in rays.points[-1])
+        sides = (
+            Interval(x) if margin.tail == "upper" else Interval(upper=x)
+            for margin, x in zip(self._margins, rounded, strict=True)
+        )
+        return Event(self._names, tuple(sides))
+
+
+def _rays_of(frame: "pd.DataFrame", outline: Outline, distribution: Distribution) -> Rays:
+    """A design event's ray goes last."""
+    curve, event = frame.to_numpy(), frame.attrs.get("design_event")
+    points = np.vstack([curve, list(event.values())]) if event else curve
     outward = np.diag([1.0 if margin.tail == "upper" else -1.0 for margin in distribution.margins])
     if outline.kind == "and":
-        return Rays(np.array([points[0, 0], points[-1, 1]]), points, -outward)
+        return Rays(np.array([curve[0, 0], curve[-1, 1]]), points, -outward)
     (medians,) = distribution.values(np.zeros((1, 2)))
     return Rays(medians, points, None if outline.is_closed else outward[::-1])
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Floats
-from .._copulas.evaluation import TILE, log_density_on
+from .._copulas.own_scale import TILE, log_density_on
 from .._inference.ranking import is_dependent, plausible
 from .._inference.results import FitResult
 from .._inference.rows import Sample, middles

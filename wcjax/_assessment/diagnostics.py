@@ -25,7 +25,13 @@ from .._margins.empirical import tie_warnings
 from .._printing import Summary
 from .._runtime.threads import thread_map, with_progress
 from .intervals import percentile_interval, shortage_warnings
-from .measures import empirical_chi, empirical_eta, empirical_kendall_tau, joint_exceedance_share
+from .measures import (
+    empirical_chi,
+    empirical_eta,
+    empirical_kendall_tau,
+    joint_exceedance_share,
+    kendall_tau_of_counts,
+)
 from .resampling import Blocks, blocks_for
 from .subjects import Assessment, Fitted, Subject, as_subject, checked_replicates, was_fitted_to
 
@@ -272,6 +278,8 @@ def _empirical(
     order = np.lexsort(codes)
     codes, cases = codes[:, order], [np.flatnonzero(own[order]) for own in (*hits, *eligible)]
 
+    tau = kendall_tau_of_counts(codes.T)
+
     def measure(indices: Any) -> Floats:
         counts = np.bincount(indices, minlength=n)[order]
         tallies = [np.bincount(own, counts) for own in codes]
@@ -282,7 +290,7 @@ def _empirical(
         with np.errstate(invalid="ignore"):
             shares = np.divide(*np.split(np.array([counts[own].sum() for own in cases]), 2))
         curves = empirical_chi(uv, levels), empirical_eta(uv, levels)
-        return np.concatenate([[empirical_kendall_tau(uv)], *curves, shares])
+        return np.concatenate([[tau(counts)], *curves, shares])
 
     observed = measure(np.arange(n))
     resamples = thread_map(measure, blocks.indices(replicates, seed))

@@ -116,7 +116,10 @@ def goodness_of_fit(
         fits = refitter(list(samples.values()), [records[i].origin for i in samples])
         for (i, sample), fit in zip(samples.items(), fits, strict=True):
             own = _ranks(sample)
-            found[i] = fit if isinstance(fit, str) else measure(_gaps(dependence_of(fit), own), own)
+            if isinstance(fit, str):
+                found[i] = fit
+            else:
+                found[i] = measure(_gaps(dependence_of(fit), own, rough=True), own)
         return [found[i] for i in range(len(records))]
 
     draw = autocorrelated or functools.partial(draw_uniform, dependence, strata, generator)
@@ -186,11 +189,11 @@ def _squared(gaps: Floats, ranks: Floats) -> float:
     return float(np.sum(gaps**2))
 
 
-def _gaps(dependence: Dependence, ranks: Floats) -> Floats:
+def _gaps(dependence: Dependence, ranks: Floats, rough: bool = False) -> Floats:
     # The empirical copula counts every tied row, so the model is read at the highest tied rank.
     doubled = np.rint(2 * (len(ranks) + 1) * ranks).astype(int)  # Average ranks are halves.
     top = np.column_stack([np.bincount(own).cumsum()[own] for own in doubled.T])
-    fitted = dependence.mean(lambda copula: grid_cdf(copula, top / (len(top) + 1)))
+    fitted = dependence.mean(lambda copula: grid_cdf(copula, top / (len(top) + 1), rough))
     if not np.isfinite(fitted).all():
         raise InputError(f"The cdf of {dependence.copulas[0]!r} is not finite. Run wc.check on it.")
     return empirical_copula(ranks) - fitted

@@ -1,5 +1,7 @@
 """Measures of dependence taken straight from data on the uniform scale, of shape (n, 2)."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -32,9 +34,40 @@ def empirical_eta(uv: Floats, r: ArrayLike) -> Floats:
 
 def empirical_kendall_tau(uv: Floats) -> float:
     """Kendall's τ-b, which allows for ties."""
-    from scipy.stats import kendalltau
+    return kendall_tau_of_counts(uv)(np.ones(len(uv), int))
 
-    return float(kendalltau(*uv.T).statistic)
+
+def kendall_tau_of_counts(xy: Floats) -> Callable[[NDArray[np.intp]], float]:
+    """τ-b of these rows, each taken so many times. The sorting is done once for all resamples.
+
+    In the order of y, a pair is discordant if the earlier row has the higher rank in x. Such a pair
+    is counted at the highest bit in which the two ranks differ.
+    """
+    x, y = (np.unique(column, return_inverse=True)[1] for column in xy.T)
+    both = np.unique(y * len(x) + x, return_inverse=True)[1]
+    order, levels = np.argsort(both), []
+    for bit in reversed(range(int(x.max()).bit_length())):
+        ranks = x[order] >> bit
+        is_set, is_first = (ranks & 1).astype(bool), np.diff(ranks >> 1, prepend=-1) != 0
+        # How many rows with the bit set come before each row, and before its run of equal bits.
+        before = np.cumsum(is_set) - is_set
+        ends = np.stack([np.maximum.accumulate(before * is_first), before]).compress(~is_set, 1)
+        clear, high = order[~is_set], order[is_set]
+        levels.append([own.astype(np.int32) for own in (clear, high, *ends)])
+        order = np.concatenate([clear, high])
+
+    def tau(counts: NDArray[np.intp]) -> float:
+        discordant, totals = 0, np.zeros(len(counts) + 1, np.int64)
+        for clear, high, start, stop in levels:
+            counts.take(high).cumsum(out=totals[1 : len(high) + 1])
+            discordant += int(counts.take(clear) @ (totals.take(stop) - totals.take(start)))
+        # Twice the pairs that differ in x, in y, and in either.
+        in_x, in_y, in_either = (
+            float(counts.sum()) ** 2 - np.sum(np.bincount(own, counts) ** 2) for own in (x, y, both)
+        )
+        return float((in_x + in_y - in_either - 4 * discordant) / np.sqrt(in_x * in_y))
+
+    return tau
 
 
 def empirical_copula(uv: Floats) -> Floats:

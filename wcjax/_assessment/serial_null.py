@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._copulas.base import Copula
-from .._copulas.evaluation import log_density_on
+from .._copulas.own_scale import log_density_on
 from .._errors import InputError
 from .._inference.uniform import pseudo_observations
 from .._joint.probabilities import Dependence

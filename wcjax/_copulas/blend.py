@@ -18,8 +18,9 @@ from .evaluation import CHEAP_BLOCKS
 from .formulas import Limits, UnknownLimitError
 from .inputs import as_points
 from .methods import public
-from .normalised import GRID, AbstractNormalised, StarMargins, star_margins
+from .normalised import AbstractNormalised
 from .sampling import by_rejection, draw
+from .star_margins import GRID, StarMargins, star_margins
 from .weights import ExponentialWeight, PowerWeight, Weight
 
 _FAR = 300.0  # A logit at which a tail has reached its limit.
@@ -96,16 +97,22 @@ class WeightedCopula(AbstractNormalised):
         everything = map_rows(_describe_star, self, as_points(uv), CHEAP_BLOCKS)
         return everything[..., columns]
 
-    def _margins(self, grid: Grid = GRID) -> StarMargins:
+    def _line_masses(self, grid: Grid) -> list[Real]:
+        return list(map(jnp.add, *self._parts_on(grid)))
+
+    def _margins(self) -> StarMargins:
+        tails, bodies = self._parts_on(GRID)
+        margins = star_margins(list(map(jnp.add, tails, bodies)), GRID)
+        tail_mass = tails[0] @ jnp.asarray(grid_rule(GRID)[1])
+        return margins._replace(tail_share=tail_mass / jnp.exp(margins.log_constant))
+
+    def _parts_on(self, grid: Grid) -> tuple[list[Real], list[Real]]:
+        """The tail's part of `_line_masses`, and the body's."""
         rule = jnp.asarray(grid_rule(grid))
         symmetric = self._transposed() is self
         to_tail, to_body = shares_on_grid(self.weight, rule)
         tails = line_masses(self.tail, to_tail, rule, symmetric)
-        bodies = line_masses(self.body._as_body(), to_body, rule, symmetric)
-        margins = star_margins(
-            [tail + body for tail, body in zip(tails, bodies, strict=True)], grid
-        )
-        return margins._replace(tail_share=tails[0] @ rule[1] / jnp.exp(margins.log_constant))
+        return tails, line_masses(self.body._as_body(), to_body, rule, symmetric)
 
     def _log_star(self, x: Real, y: Real) -> Real:
         return log_mixture(

@@ -20,8 +20,8 @@ from .base import Copula
 from .blend import WeightedCopula
 from .catalogue import as_copula
 from .components import log_value
-from .normalised import GRID
 from .parameters import declared_parameters, typical, with_values
+from .star_margins import GRID
 from .weights import Weight
 
 _TOLERANCE = 1e-3

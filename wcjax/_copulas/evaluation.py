@@ -15,12 +15,13 @@ from .._runtime.programs import compiled, is_traced
 from .._runtime.rowwise import map_rows
 from . import integrals
 from .formulas import Formulas
+from .own_scale import FAR_ROUGH_GRID, TILE, log_density_on
+from .star_margins import GRID
 
 Rows = Float[Array, "rows 2"]
 
 CHEAP_BLOCKS = (256, 4096, 65536)
-TILE = 128
-_CELL_GRID = Grid(256, 20)
+_CELL_GRID, _ROUGH_CDF_GRID = Grid(256, 20), Grid(TILE, 14)
 
 
 @compiled
@@ -65,44 +66,37 @@ def _star_on_grid(copula: Formulas) -> Float[Array, "nodes nodes"]:
     return jnp.exp(copula._for_grid()._log_star(z[:, None], z[None, :]))
 
 
-def log_density_on(copula: Formulas, x: Floats, y: Floats) -> Floats:
-    """At every pair of these logits, in tiles of one size so that one program serves."""
-    xs, ys = (np.pad(z, (0, -len(z) % TILE)).reshape(-1, TILE) for z in (x, y))
-    tiles = [[np.asarray(_tile(copula, one, other)) for other in ys] for one in xs]
-    return np.block(tiles)[: len(x), : len(y)]
-
-
-@compiled
-def _tile(copula: Formulas, x: Any, y: Any) -> Float[Array, "tile tile"]:
-    return jnp.broadcast_to(copula._log_density(x[:, None], y[None, :]), (TILE, TILE))
-
-
-def log_density_at(copula: Formulas, logits: Floats) -> Floats:
-    return map_rows(_at_logits, copula, logits, CHEAP_BLOCKS[1:2])
-
-
-@compiled
-def _at_logits(copula: Formulas, rows: Rows) -> Float[Array, " rows"]:
-    return copula._log_density(*rows.T)
-
-
-def grid_cdf(copula: Formulas, uv: Floats) -> Floats:
+def grid_cdf(copula: Formulas, uv: Floats, rough: bool = False) -> Floats:
     """The cdf at many points: quick, but accurate in absolute terms only."""
-    return map_rows(_read_lattice, _cdf_lattice(copula), uv, (1024, 16384))
+    grid, margins = (_ROUGH_CDF_GRID, FAR_ROUGH_GRID) if rough else (_CELL_GRID, GRID)
+    z = grid_rule(grid)[0]
+    lattice = _cdf_lattice(log_density_on(copula._for_grid(), z, z, margins), grid)
+    return map_rows(_read_lattice, lattice, uv, (1024, 16384), grid)
 
 
 @compiled
-def _cdf_lattice(copula: Formulas) -> Float[Array, "knots knots"]:
-    return integrals.cdf_lattice(copula._for_grid()._log_density)
+def _cdf_lattice(log_density: Any, grid: Grid) -> Float[Array, "knots knots"]:
+    return integrals.cdf_lattice(log_density, grid)
 
 
 @compiled
-def _read_lattice(lattice: Array, rows: Rows) -> Float[Array, " rows"]:
-    return integrals.read_lattice(lattice, *stored(logit(rows).T))
+def _read_lattice(lattice: Array, rows: Rows, grid: Grid) -> Float[Array, " rows"]:
+    return integrals.read_lattice(lattice, grid, *stored(logit(rows).T))
 
 
-@compiled
 def correlations(copula: Formulas) -> Float[Array, "2"]:
+    """Kendall's τ and Spearman's ρ."""
+    if is_traced(copula) or not copula._has_own_scale:
+        return _correlations(copula)
+    z = grid_rule(integrals.CORRELATION_GRID)[0]
+    return _correlations_of_table(log_density_on(copula._for_grid(), z, z))
+
+
+_correlations_of_table: Any = compiled(integrals.correlations_from_density)
+
+
+@compiled
+def _correlations(copula: Formulas) -> Float[Array, "2"]:
     return copula._correlations()
 
 

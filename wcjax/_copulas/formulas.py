@@ -6,7 +6,7 @@ that it has in closed form. All of them broadcast.
 
 import abc
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
 from .._numerics.elementary import Real, inside_unit, logit
+from .._numerics.quadrature import grid_rule
 from .._numerics.roots import increasing_root
 from . import integrals
 from .parameters import Component
@@ -27,18 +28,12 @@ class UnknownLimitError(InputError):
     """The limit of χ(r) or η(r) has not been derived for this copula."""
 
 
-class Scale(NamedTuple):
-    """A copula's density on the scale where its ridges lie on the diagonals, and the way there."""
-
-    density: Callable[[Real, Real], Real]
-    shifts: Float[Array, "2 knots"]  # What to add to each logit, as a table.
-
-
 class Formulas(Component):
     # Block sizes for methods that cost one and two integrals a point.
     _conditional_blocks: ClassVar[tuple[int, ...]] = (16, 256)
     _orthant_blocks: ClassVar[tuple[int, ...]] = (4,)
     _is_tabulated: ClassVar[bool] = True  # Whether a table of the density beats those integrals.
+    _has_own_scale: ClassVar[bool] = False  # Whether `_log_star` differs from `_log_density`.
 
     @abc.abstractmethod
     def _log_density(self, x: Real, y: Real) -> Real: ...
@@ -60,13 +55,13 @@ class Formulas(Component):
         """The log of a density, normalised or not, whose copula this is. It may be cheaper."""
         return self._log_density(x, y)
 
-    def _own_scale(self, rough: bool) -> Scale:
-        """What to tabulate. It may be good to four digits only if `rough`."""
-        return Scale(lambda x, y: jnp.exp(self._log_density(x, y)), jnp.zeros((2, 4)))
+    def _star_density(self, x: Real, y: Real) -> Real:
+        return jnp.exp(self._log_star(x, y))
 
     def _correlations(self) -> Float[Array, "2"]:
         """Kendall's τ and Spearman's ρ."""
-        return integrals.correlations_from_density(self._for_grid()._log_density)
+        z = jnp.asarray(grid_rule(integrals.CORRELATION_GRID)[0])
+        return integrals.correlations_from_density(log_density_on_grid(self, z[:, None], z[None]))
 
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         """The logits of n draws."""

@@ -13,8 +13,7 @@ from .._numerics.quadrature import Grid, accumulate, grid_rule, integrator, log_
 
 Surface = Callable[[Real, Real], Real]
 
-_CORRELATION_GRID = Grid(512, 20)
-_BULK_GRID = Grid(256, 20)
+CORRELATION_GRID = Grid(512, 20)
 
 
 def conditional_from_density(log_density: Surface, x: Real, y: Real) -> Real:
@@ -48,9 +47,9 @@ def orthant_from_conditional(conditional: Surface, x: Real, y: Real, sides: Real
     )
 
 
-def _cell_masses(log_density: Surface, grid: Grid) -> Float[Array, "size size"]:
-    z, weights = map(jnp.asarray, grid_rule(grid))
-    masses = weights[:, None] * jnp.exp(log_density(z[:, None], z[None, :])) * weights[None, :]
+def _cell_masses(log_density: Float[Array, "size size"], grid: Grid) -> Float[Array, "size size"]:
+    weights = jnp.asarray(grid_rule(grid)[1])
+    masses = weights[:, None] * jnp.exp(log_density) * weights[None, :]
     # Restoring the uniform margins removes most of the error where a ridge falls between nodes.
     for _ in range(2):
         masses = masses * (weights / masses.sum(axis=1))[:, None]
@@ -58,10 +57,10 @@ def _cell_masses(log_density: Surface, grid: Grid) -> Float[Array, "size size"]:
     return masses
 
 
-def correlations_from_density(log_density: Surface) -> Float[Array, "2"]:
-    """Kendall's τ = 4 E[C(U, V)] − 1 and Spearman's ρ = 12 E[UV] − 3."""
-    masses = _cell_masses(log_density, _CORRELATION_GRID)
-    centred = expit(grid_rule(_CORRELATION_GRID)[0]) - 0.5
+def correlations_from_density(log_density: Float[Array, "size size"]) -> Float[Array, "2"]:
+    """Kendall's τ = 4 E[C(U, V)] − 1 and Spearman's ρ = 12 E[UV] − 3, on `CORRELATION_GRID`."""
+    masses = _cell_masses(log_density, CORRELATION_GRID)
+    centred = expit(grid_rule(CORRELATION_GRID)[0]) - 0.5
     cdf = accumulate(accumulate(masses).T).T
     return jnp.stack([4 * jnp.sum(cdf * masses) - 1, 12 * centred @ masses @ centred])
 
@@ -80,15 +79,15 @@ def correlations_from_conditionals(given_u: Surface, given_v: Surface) -> Float[
     return jnp.stack([1 - 4 * tau, 12 * rho - 3])
 
 
-def cdf_lattice(log_density: Surface) -> Float[Array, "knots knots"]:
-    """The cdf at equal steps in t, from one grid: quick, but accurate in absolute terms only."""
-    reader = integrator(_BULK_GRID, np.linspace(-1, 1, _BULK_GRID.size + 1))
-    return reader @ _cell_masses(log_density, _BULK_GRID) @ reader.T
+def cdf_lattice(log_density: Float[Array, "size size"], grid: Grid) -> Float[Array, "knots knots"]:
+    """The cdf at equal steps in t, from the density at a grid's nodes."""
+    reader = integrator(grid, np.linspace(-1, 1, grid.size + 1))
+    return reader @ _cell_masses(log_density, grid) @ reader.T
 
 
-def read_lattice(lattice: Float[Array, "knots knots"], x: Real, y: Real) -> Real:
+def read_lattice(lattice: Float[Array, "knots knots"], grid: Grid, x: Real, y: Real) -> Real:
     intervals = len(lattice) - 1
-    u, v = (stencil_at(place(z, _BULK_GRID.half_width) * intervals, intervals) for z in (x, y))
+    u, v = (stencil_at(place(z, grid.half_width) * intervals, intervals) for z in (x, y))
     first = u.first * len(lattice)
     lines = (v._replace(first=first + i * len(lattice) + v.first) for i in range(4))
     return sum(w * line.read(lattice.ravel()) for w, line in zip(u.weights, lines, strict=True))  # type: ignore[return-value]

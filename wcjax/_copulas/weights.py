@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from .._numerics.elementary import Real, inside_unit, log_sigmoid, logit, sigmoid
+from .._runtime.programs import compiled
 from .methods import guarded
 from .parameters import Component, Scalar, parameter, require_own_formula
 from .registry import WEIGHTS, register
@@ -26,7 +29,7 @@ class Weight(Component):
     @guarded
     def __call__(self, u: Real, v: Real) -> Real:
         """π(u, v), elementwise."""
-        return jnp.exp(self._log_weight(*(logit(jnp.asarray(p, float)) for p in (u, v))))
+        return _weight_at(self, *(p if isinstance(p, jax.Array) else np.asarray(p) for p in (u, v)))
 
     def _log_weight(self, x: Real, y: Real) -> Real:
         """log π at logits. It is NaN where π leaves [0, 1], so that no result hides the fault."""
@@ -38,6 +41,11 @@ class Weight(Component):
 
     def _transposed(self) -> "Weight":
         return _TransposedWeight(self)
+
+
+@compiled
+def _weight_at(weight: Weight, u: Any, v: Any) -> Real:
+    return jnp.exp(weight._log_weight(logit(u.astype(float)), logit(v.astype(float))))
 
 
 class PowerWeight(Weight):

@@ -26,8 +26,8 @@ class Rows:
     memory: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     def where(self, chosen: np.ndarray) -> "Rows":
-        spans = None if self.spans is None else self.spans[..., chosen]
-        return Rows(self.logits[:, chosen], self.weights[chosen], spans)
+        spans = None if self.spans is None else self.spans.compress(chosen, axis=2)
+        return Rows(self.logits.compress(chosen, axis=1), self.weights[chosen], spans)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,8 +45,15 @@ class Boxes:
 
     @functools.cached_property
     def distinct(self) -> Rows:
-        first, _, counts = distinct_columns(self.spans.reshape(4, -1))
-        return Rows(_logits(self.middles[first]), counts.astype(float), self.spans[..., first])
+        ends = self.spans.reshape(4, -1)
+        # One key brings equal rows together, and sorts several times faster than four.
+        key = (ends.clip(-1e3, 1e3) * np.sqrt([[1], [2], [3], [5]])).sum(axis=0)
+        first, _, counts = distinct_columns(ends, np.argsort(key))
+        return Rows(
+            _logits(self.middles.take(first, axis=0)),
+            counts.astype(float),
+            self.spans.take(first, axis=2),
+        )
 
 
 Sample = Uniform | Boxes
@@ -87,10 +94,13 @@ def joined_rows(parts: list[Rows]) -> Rows:
     )
 
 
-def distinct_columns(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def distinct_columns(
+    keys: np.ndarray, order: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One column of each kind, each column's kind, and each kind's count."""
-    order = np.lexsort(keys)
-    is_new = np.concatenate([[True], (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)])
+    order = np.lexsort(keys) if order is None else order
+    ordered = keys.take(order, axis=1)
+    is_new = np.concatenate([[True], (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)])
     kind = np.empty(len(order), int)
     kind[order] = is_new.cumsum() - 1
     return order[is_new], kind, np.bincount(kind)

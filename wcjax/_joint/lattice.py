@@ -12,8 +12,9 @@ from jaxtyping import Float
 
 from .._arrays import Floats
 from .._copulas.base import Copula
-from .._copulas.evaluation import TILE, log_density_on
 from .._copulas.masses import UPPER
+from .._copulas.own_scale import FAR_ROUGH_GRID, TILE, log_density_on
+from .._copulas.star_margins import GRID
 from .._errors import InputError
 from .._margins.known import ScipyMargin
 from .._margins.pooling import local_logits, values_at
@@ -31,7 +32,8 @@ _SMOOTHING = 0.5  # In logits, of a fitted margin's density.
 class Lattice:
     """Equal steps in logit from −reach to reach. The outermost cells take all that is beyond."""
 
-    def __init__(self, distribution: Distribution, reach: float, size: int) -> None:
+    def __init__(self, distribution: Distribution, reach: float, rough: bool) -> None:
+        size, self._grid = (TILE, FAR_ROUGH_GRID) if rough else (3 * TILE, GRID)
         self.margins, self.reach = distribution.margins, reach
         self.edges, self.step = np.linspace(-reach, reach, size - 1, retstep=True)
         self.centres = np.append(self.edges - self.step / 2, reach + self.step / 2)
@@ -51,7 +53,7 @@ class Lattice:
                 )
 
     def _cells(self, copula: Copula) -> Cells:
-        density = np.exp(log_density_on(copula, self.centres, self.centres))
+        density = np.exp(log_density_on(copula, self.centres, self.centres, self._grid))
         if not np.isfinite(density).all():
             raise InputError(f"The density of {copula!r} is not finite. Run wc.check on it.")
         masses = np.maximum(density * np.outer(self._widths, self._widths), _TINY)
@@ -169,9 +171,7 @@ class Surface:
         if self.is_rough:
             reach = max([reach, *self._lattices])
         if reach not in self._lattices:
-            self._lattices[reach] = Lattice(
-                self.distribution, reach, TILE * (1 if self.is_rough else 3)
-            )
+            self._lattices[reach] = Lattice(self.distribution, reach, self.is_rough)
         return self._lattices[reach]
 
     def above(self, logits: Floats, probability: float) -> Floats:

@@ -74,7 +74,8 @@ class Record:
             is_interval.append(found)
         if not (is_open := np.column_stack(is_interval) | (self.flags != 0)).any():
             return np.column_stack(list(map(to_uniform, margins, values)))
-        spans, middles = zip(*map(to_spans, margins, values, self.flags.T), strict=True)
+        convert = to_spans if self.conditions or self.is_censored else _spans_by_value
+        spans, middles = zip(*map(convert, margins, values, self.flags.T), strict=True)
         return boxed(np.column_stack(middles), np.stack(spans), is_open)
 
     def refitted(
@@ -123,3 +124,10 @@ class Record:
             treated.append((x, found))
         values, flagged = map(np.column_stack, zip(*treated, strict=True))
         return self._replicate(values, flagged, origin)
+
+
+def _spans_by_value(margin: Margin, x: Floats, flags: Flags) -> tuple[Floats, Floats]:
+    """`to_spans` of exact values under a constant margin, which takes each distinct one once."""
+    distinct, kind = np.unique(x, return_inverse=True)
+    spans, middles = to_spans(margin, distinct, flags[: len(distinct)])
+    return spans.take(kind, axis=1), middles[kind]

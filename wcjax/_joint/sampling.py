@@ -11,8 +11,8 @@ import numpy as np
 
 from .._arrays import Floats, expit
 from .._copulas.base import Copula
-from .._copulas.evaluation import log_density_at, log_density_on
 from .._copulas.inputs import as_key
+from .._copulas.own_scale import log_density_at, log_density_on
 from .._errors import InputError, warn
 from .._limits import MAX_DRAWS, checked_count
 from .._margins.ends import end_warnings

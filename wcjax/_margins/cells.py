@@ -9,7 +9,7 @@ from .._inference.uniform import stand_for_intervals
 from .censored import Flags
 from .tailed import recording_step
 
-_ATOM = 0.01  # A share of the rows.
+ATOM = 0.01  # An end that holds this share of the rows is a real limit, as 0 is for rain.
 _SPARE_CELLS = 50
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -81,7 +81,7 @@ def cells_of(exact: Floats, body: tuple[float, float]) -> Cells:
         first, last = np.flatnonzero(has_cell)[[0, -1]]
         lows[first] = max(lows[first], values[first] - step / 2)
         highs[last] = min(highs[last], values[last] + step / 2)
-    is_atom = counts[[0, -1]] >= np.maximum(max(_ATOM * len(exact), 2), counts[[1, -2]])
+    is_atom = counts[[0, -1]] >= np.maximum(max(ATOM * len(exact), 2), counts[[1, -2]])
     if is_atom[0] or values[0] == 0:
         has_cell[0], lows[0] = True, -np.inf
     if is_atom[1]:

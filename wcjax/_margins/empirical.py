@@ -76,7 +76,7 @@ class EmpiricalMargin(Margin):
 def places(ordered: Floats, x: Floats, inclusive: bool) -> np.ndarray:
     """How many of `ordered` are below each x, or at most x if `inclusive`."""
     side: Literal["left", "right"] = "right" if inclusive else "left"
-    if np.size(x) < _WORTH_SORTING:
+    if np.size(x) < _WORTH_SORTING or (x[..., 1:] >= x[..., :-1]).all():
         return np.searchsorted(ordered, x, side)
     order, found = np.argsort(x, axis=None), np.empty(np.shape(x), np.intp)
     found.flat[order] = np.searchsorted(ordered, np.ravel(x)[order], side)

@@ -6,11 +6,10 @@ import numpy as np
 
 from .._arrays import Floats, expit
 from .base import Margin
+from .cells import ATOM
 from .empirical import EmpiricalMargin
 from .tailed import GPDMargin, tails_of
 from .varying import reference_of
-
-_ATOM = 0.01  # An end that holds this share of the rows is a real limit, as 0 is for rain.
 
 
 def has_gpd(margin: Margin, side: int) -> bool:
@@ -47,7 +46,7 @@ def end_warnings(margin: Margin, logits: Floats, sides: tuple[int, ...] = (1, -1
         end, high = end_of(reference, side), is_high(margin, side)
         share = float(reference._split(np.asarray(end), inclusive=not high)[int(high)])
         is_limit = side < 0 and (
-            end_of(margin, side) == 0 or share > max(_ATOM, 1 / math.sqrt(_count(reference)))
+            end_of(margin, side) == 0 or share > max(ATOM, 1 / math.sqrt(_count(reference)))
         )
         if not is_limit and (expit(-side * logits) <= share).any():
             found.append(

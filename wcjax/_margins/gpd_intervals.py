@@ -11,6 +11,7 @@ _NUDGE, _MOST_STEPS, _HEAVIEST = 1e-4, 100, 10.0
 _STENCIL = _NUDGE * np.stack(np.meshgrid(*[[-1.0, 0.0, 1.0]] * 2, indexing="ij"), axis=-1)
 _COMPASS = np.stack([f(np.arange(16) * np.pi / 8) for f in (np.cos, np.sin)], axis=-1)[:, None]
 _FRACTIONS = 0.5 ** np.arange(12)[:, None]
+_NARROW = 0.01  # Of the local scale. The density at the middle is then the mean within 10⁻⁵.
 
 
 class Excesses(NamedTuple):
@@ -43,12 +44,22 @@ class Excesses(NamedTuple):
             return np.full((2, 2), np.nan)
         return np.linalg.inv(curvature) * np.outer([1, gpd.scale], [1, gpd.scale])
 
+    @property
+    def middles(self) -> Floats:
+        return np.where(np.isinf(self.high), self.low, (self.low + self.high) / 2)
+
+    def are_narrow(self, gpd: GeneralisedPareto) -> np.ndarray:
+        """Which intervals are as good as exact."""
+        return self.high - self.low < _NARROW * (gpd.scale + gpd.shape * self.middles)
+
     def fitted(self) -> GeneralisedPareto:
         """Newton's method from the fit to the middles, with shapes of −1 or more."""
-        middles = np.where(np.isinf(self.high), self.low, (self.low + self.high) / 2)
+        middles = self.middles
         first = fit_gpd(
             np.repeat(middles[middles > 0], np.ceil(self.counts[middles > 0]).astype(int))
         )
+        if self.are_narrow(first).all() and not np.any(self.counts % 1):
+            return first
         mean = np.sum(middles * self.counts) / self.counts[np.isfinite(self.high)].sum()
         starts = np.array([[0.0, np.log(mean)], [first.shape, np.log(first.scale)]])
         point = starts[self.heights(starts).argmax()]

@@ -106,14 +106,14 @@ def _inverse_cdf(grid: Floats, logs: Floats, levels: Floats) -> Floats:
 
 
 def _condensed(real: GPDMargin) -> Excesses:
-    """The exact excesses, apart from the largest, are replaced by the means of small groups."""
+    """The narrow excesses, apart from the largest, are replaced by the means of small groups."""
     ones = np.ones(len(real._excesses))
-    low, high, counts = real._intervals or Excesses(real._excesses, real._excesses, ones)
-    if len(merged := np.flatnonzero(low == high)[:-_KEPT_APART]) <= _GROUPS:
-        return Excesses(low, high, counts)
+    low, high, counts = whole = real._intervals or Excesses(real._excesses, real._excesses, ones)
+    if len(merged := np.flatnonzero(whole.are_narrow(real._gpd))[:-_KEPT_APART]) <= _GROUPS:
+        return whole
     places = np.log(np.arange(len(merged), 0, -1) + _KEPT_APART)
     group = np.unique((places * _GROUPS / np.ptp(places)).astype(int), return_inverse=True)[1]
     sizes = np.bincount(group, counts[merged])
-    means = np.bincount(group, (low * counts)[merged]) / sizes
+    means = np.bincount(group, (whole.middles * counts)[merged]) / sizes
     parts = zip((low, high, counts), (means, means, sizes), strict=True)
     return Excesses(*(np.append(np.delete(old, merged), new) for old, new in parts))

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._arrays import expit
 from .._copulas.base import Copula
 from .._copulas.blend import WeightedCopula
+from .._copulas.own_scale import log_density_on, scale_of
 from .._copulas.weights import Weight
 from .._errors import InputError
 from .._inference.results import FitResult
@@ -15,6 +17,7 @@ from ._axes import axes_or_new, scatter, unit_square
 
 # Closer together near the edges, where a density changes fastest.
 _NODES = (1 - np.cos(np.pi * (np.arange(64) + 0.5) / 64)) / 2
+_LOGITS = np.log(_NODES / (1 - _NODES))
 _DENSITY_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 1.1, 1.33, 2, 4, 10)
 
 
@@ -22,7 +25,7 @@ def density(model: Any, *, ax: Axes | None = None) -> Axes:
     """Contours of the copula's density: red where it is above 1, that of independence."""
     from matplotlib.colors import LogNorm
 
-    values = np.asarray(_copula(model).pdf(np.stack(np.meshgrid(_NODES, _NODES), axis=-1)))
+    values = np.exp(log_density_on(_copula(model), _LOGITS, _LOGITS)).T
     ax = axes_or_new(ax)
     filled = ax.contourf(
         _NODES,
@@ -45,13 +48,12 @@ def weight(model: Any, *, ax: Axes | None = None) -> Axes:
     For a blend the axes are the copula's uniform scale, so the plot lines up with the data's. For
     a weight on its own they are its arguments.
     """
-    points = np.column_stack([_NODES, _NODES])
     if isinstance(model, Weight):
-        function = model
+        function, sides = model, [_NODES, _NODES]
     else:
-        blend = _blend(model)
-        function, points = blend.weight, np.asarray(blend.star_marginal_ppf(points))
-    values = np.asarray(function(*np.meshgrid(*points.T)))
+        function, scale = _blend(model).weight, scale_of(_blend(model))
+        sides = [expit(scale.moved(axis, _LOGITS)[0]) for axis in (0, 1)]
+    values = np.asarray(function(*np.meshgrid(*sides)))
     ax = axes_or_new(ax)
     filled = ax.contourf(_NODES, _NODES, values, levels=np.linspace(0, 1, 11), cmap="Oranges")
     ax.figure.colorbar(filled, ax=ax, label="weight of the tail, π")

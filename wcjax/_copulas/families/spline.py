@@ -18,9 +18,10 @@ from ..._numerics.quadrature import Grid, grid_rule
 from ..base import Copula
 from ..blend_margins import line_masses
 from ..formulas import Formulas, Limits, Proposer
-from ..normalised import GRID, AbstractNormalised, StarMargins, star_margins
+from ..normalised import AbstractNormalised
 from ..parameters import Parameter, as_field
 from ..sampling import by_rejection
+from ..star_margins import GRID
 
 SMALLEST, LARGEST = 8, 32
 _CELLS_A_KNOT = 8
@@ -105,9 +106,8 @@ class Spline(AbstractNormalised):
     def _log_star(self, x: Real, y: Real) -> Real:
         return self._as_body()._log_density(x, y)
 
-    def _margins(self, grid: Grid = GRID) -> StarMargins:
-        rule = jnp.asarray(grid_rule(grid))
-        return star_margins(line_masses(self._as_body(), 1.0, rule, symmetric=False), grid)
+    def _line_masses(self, grid: Grid) -> list[Real]:
+        return line_masses(self._as_body(), 1.0, jnp.asarray(grid_rule(grid)), symmetric=False)
 
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         margins, (s, t) = self._margins(), by_rejection(self._as_body()._proposer(), key, n, n)

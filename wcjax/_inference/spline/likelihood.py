@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._copulas.blend import WeightedCopula
-from ..._copulas.normalised import GRID, log_densities
+from ..._copulas.own_scale import log_density_at
+from ..._copulas.star_margins import GRID
 from ..._numerics.quantiles import even_rule
 from ..._runtime.devices import resident
 from ..._runtime.lanes import NARROW, read
@@ -96,7 +97,7 @@ class SplineLikelihood(ConstantLikelihood):
             ]
             copula = WeightedCopula(*parts) if layout.is_blend else parts[0]
             own = self._points(dataset, Resolution(self._FIRST_GRID + 1))
-            values, first, _ = own.pooled(log_densities(copula, own.logits.T, own_grid))
+            values, first, _ = own.pooled(log_density_at(copula, own.logits.T, own_grid))
             found.append(np.sum(own.weights[first] * values))
         return np.array(found)
 
