@@ -62,7 +62,8 @@ class Bands:
         """For the rays of all the outlines, in turn."""
         surface = Surface(refit, rough=True)
         surface.lattice(min(own.probabilities.min() for own in self._outlines))
-        curves = (refit.values(own.smooth().logits(surface)) for own in self._outlines)
+        logits = [own.smooth().logits(surface) for own in self._outlines]
+        curves = np.split(refit.values(np.vstack(logits)), np.cumsum(list(map(len, logits)))[:-1])
         return np.concatenate(list(map(Rays.crossings, self._rays, curves)))
 
     def frames(self, ends: Float[np.ndarray, "2 rays"]) -> Iterator[list["pd.DataFrame"]]:

@@ -155,7 +155,10 @@ class WeightedCopula(AbstractNormalised):
         return by_rejection(weighed, key, wanted, n)
 
     def _for_grid(self) -> Copula:
-        return WeightedCopula(self.tail._for_grid(), self.body._for_grid(), self.weight)
+        tail, body = self.tail._for_grid(), self.body._for_grid()
+        if tail is self.tail and body is self.body:
+            return self
+        return WeightedCopula(tail, body, self.weight)
 
     def _transposed(self) -> Copula:
         tail, body, weight = (

@@ -96,5 +96,7 @@ def _svg(draw: Callable[..., Any]) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure, image = Figure(figsize=(5.4, 4.0), layout="constrained"), io.BytesIO()
         draw(ax=figure.subplots())
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)  # Or saving would draw it twice.
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     return base64.b64encode(image.getvalue()).decode()
