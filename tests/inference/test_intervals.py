@@ -109,6 +109,15 @@ def test_a_narrow_rectangle_is_its_middle():
     assert len(as_points(rows, 2).weights) == len(rows.weights) == 19_999
 
 
+def test_a_finely_rounded_record_saves_points_on_the_way_but_not_in_its_result():
+    values = np.round(SCORES * 200)
+    uv = wc.pseudo_observations(values)
+    rows = as_sample(uv, "interval")[0].distinct
+    assert len(as_points(rows, 2, True).weights) < len(as_points(rows, 2).weights) / 2
+    fit = wc.fit(BLEND.name, uv, ties="interval")
+    assert_allclose(fit.log_likelihood, by_differences(fit.copula, values).sum(), atol=1e-4)
+
+
 def test_covariate_fits_and_profiles_take_intervals():
     site = np.arange(2000) % 2
     uv = wc.pseudo_observations(ROUNDED)

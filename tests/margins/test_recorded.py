@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import wcjax as wc
 from wcjax._margins.censored import censored_like, turnbull
 from wcjax._margins.fitting import Settings, make_margin
+from wcjax._margins.gpd_intervals import Excesses
 from wcjax._margins.tail_checks import qq_points
 
 GENERATOR = np.random.default_rng(0)
@@ -86,6 +87,22 @@ def test_a_rounded_gpd_matches_a_general_optimiser(shape):
     assert_allclose([margin.shape, margin.scale], best.x, atol=1e-4)
     assert_allclose(margin.log_likelihood, -best.fun)
     assert 0 < margin.standard_errors["shape"] < 0.1
+
+
+@pytest.mark.parametrize("shape", [-0.2, 0.3])
+def test_finely_rounded_excesses_are_fitted_as_well_from_their_middles(shape):
+    values = stats.genpareto.rvs(shape, scale=2, size=3000, random_state=1)
+    middles, counts = np.unique(np.floor(values / 0.002) * 0.002 + 0.001, return_counts=True)
+    excesses = Excesses(middles - 0.001, middles + 0.001, counts)
+    gpd = excesses.fitted()
+    assert excesses.are_narrow(gpd).all()
+    best = optimize.minimize(
+        lambda point: -excesses.heights(point),
+        [0.1, 0.7],
+        method="Nelder-Mead",
+        options={"xatol": 1e-8, "fatol": 1e-11},
+    )
+    assert_allclose([gpd.shape, np.log(gpd.scale)], best.x, atol=1e-5)
 
 
 def test_a_threshold_comes_down_to_leave_three_kinds_of_value():

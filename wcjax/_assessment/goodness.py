@@ -196,4 +196,4 @@ def _gaps(dependence: Dependence, ranks: Floats, rough: bool = False) -> Floats:
     fitted = dependence.mean(lambda copula: grid_cdf(copula, top / (len(top) + 1), rough))
     if not np.isfinite(fitted).all():
         raise InputError(f"The cdf of {dependence.copulas[0]!r} is not finite. Run wc.check on it.")
-    return empirical_copula(ranks) - fitted
+    return empirical_copula(top - 1) - fitted

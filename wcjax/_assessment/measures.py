@@ -70,9 +70,12 @@ def kendall_tau_of_counts(xy: Floats) -> Callable[[NDArray[np.intp]], float]:
     return tau
 
 
-def empirical_copula(uv: Floats) -> Floats:
-    """For each row i, the share of rows with U ≤ uᵢ and V ≤ vᵢ, in O(n log n) time."""
-    u, v = (np.unique(column, return_inverse=True)[1] for column in uv.T)
+def empirical_copula(ranks: NDArray[np.intp]) -> Floats:
+    """For each row i, the share of rows with U ≤ uᵢ and V ≤ vᵢ, in O(n log n) time.
+
+    The ranks are whole numbers below n, which tied values share.
+    """
+    u, v = ranks.T
     n, pair = u.size, u * u.size + v
     order = np.argsort(pair)
     pair = pair[order]

@@ -18,9 +18,7 @@ from .rows import Rows, remembered
 # For each level: the error allowed a row at moderate dependence, and how far past the row's own
 # logits an open end is followed.
 _LEVELS = ((3e-2, 5), (1e-3, 8), (1e-6, 15), (1e-11, 27), (1e-22, 27), (1e-44, 27))
-# Up to this level, a side is left as its middle if that costs no more than this. A finely rounded
-# record has many such sides, and their errors cancel, as a copula's margins are uniform.
-_LAST_LENIENT, _NEGLIGIBLE = 2, 5e-5
+_NEGLIGIBLE = 5e-5
 FINEST = len(_LEVELS) - 1
 MOST_NODES = 127  # A side. A rectangle's points then fit in a page.
 
@@ -48,7 +46,9 @@ class Points(NamedTuple):
 
 
 @remembered
-def as_points(rows: Rows, level: int) -> Points:
+def as_points(rows: Rows, level: int, is_passing: bool = False) -> Points:
+    """`is_passing` says that a finer level will follow. A side then stays a point if that costs
+    little: a finely rounded record has many such, and their errors mostly cancel."""
     if rows.spans is None:
         return Points(rows.logits, rows.weights)
     error, reach = _LEVELS[level]
@@ -63,7 +63,7 @@ def as_points(rows: Rows, level: int) -> Points:
     # The error of a rectangle that many rows share counts many times.
     shared = np.maximum(np.abs(rows.weights), 1)
     counts = np.ceil(np.log(shared / error) / gain).astype(int).clip(1, MOST_NODES)
-    if level <= _LAST_LENIENT:
+    if is_passing:
         counts[shared * np.exp(-gain) < _NEGLIGIBLE] = 1
     # Equal rules would put nodes on the diagonal, and reward a ridge for narrowing onto them.
     counts[1] += (counts[0] == counts[1]) & (counts[0] > 1)

@@ -201,7 +201,9 @@ class ConstantLikelihood:
         return merge(rows, resolution.cells) if resolution.cells else rows
 
     def _points(self, dataset: int, resolution: Resolution) -> Points:
-        return as_points(self._rows_at(dataset, resolution), self._level(dataset, resolution))
+        rows, level = self._rows_at(dataset, resolution), self._level(dataset, resolution)
+        is_passing = self.layout.is_blend and resolution.grid == 1
+        return as_points(rows, level, is_passing and level > 1)
 
     def _level(self, dataset: int, resolution: Resolution) -> int:
         """The rules for rectangles are refined with the grid, so one comparison checks both."""
