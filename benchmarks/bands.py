@@ -13,6 +13,7 @@ import wcjax as wc
 from .support import autoregressive_sample, print_table
 
 ROWS, PERIOD, SAMPLES, REPLICATES, POINTS = 3000, 10_000, 50, 99, 21
+LOW = 0.1  # Where a lower tail starts.
 MARGINS = stats.weibull_min(1.5), stats.lognorm(0.4)
 CASES = {
     "gumbel, independent rows": (wc.Gumbel(2.0), 0.0),
@@ -57,19 +58,21 @@ def true_outlines(copula: Any) -> dict[str, tuple[Rarity, float]]:
 
 
 def covered(copula: Any, lag_one: float, seed: int, truths: dict[str, Any]) -> list[np.ndarray]:
-    """For each kind and point, whether the true outline passes between the band's edges."""
+    """For each kind and point, whether the true outline passes between the band's edges, and
+    whether the point is in a lower tail."""
     uv = autoregressive_sample(copula, lag_one, ROWS, seed)
     rows = np.column_stack([margin.ppf(u) for margin, u in zip(MARGINS, uv.T, strict=True)])
     joint = wc.fit_joint(rows, copula.name, tail="both")
     refits = wc.bootstrap(joint, replicates=REPLICATES, seed=seed, progress=False)
     found = []
     for kind, (rarity, level) in truths.items():
-        _, inner, outer = (
+        estimate, inner, outer = (
             refits.return_curve(PERIOD, kind=kind, points=POINTS)
             if kind in CURVES
             else refits.contour(PERIOD, method=kind, per_year=1, points=POINTS)
         )
-        found.append((rarity(inner.to_numpy()) <= level) & (level <= rarity(outer.to_numpy())))
+        holds = (rarity(inner.to_numpy()) <= level) & (level <= rarity(outer.to_numpy()))
+        found.append(np.array([holds, uniform(estimate.to_numpy()).min(axis=1) < LOW]))
     return found
 
 
@@ -78,11 +81,15 @@ def main() -> None:
     rows, lowest = [], 1.0
     for label, (copula, lag_one) in CASES.items():
         truths = true_outlines(copula)
-        held = np.array([covered(copula, lag_one, seed, truths) for seed in range(SAMPLES)])
+        found = [covered(copula, lag_one, seed, truths) for seed in range(SAMPLES)]
+        held, is_low = np.moveaxis(found, 2, 0)
         shares = 100 * held.mean(axis=2)
         pairs = zip(shares.mean(axis=0), stats.sem(shares), strict=True)
         rows.append([label, *(f"{mean:.0f} ± {error:.1f}" for mean, error in pairs)])
-        rows.append(["at its worst point", *np.rint(100 * held.mean(axis=0).min(axis=1))])
+        each = np.rint(100 * held.mean(axis=0))
+        rows.append(["at its worst point", *each.min(axis=1)])
+        others = each.min(axis=1, where=is_low.mean(axis=0) < 0.5, initial=100)
+        rows.append(["and outside the lower tails", *others])
         lowest = min(lowest, held.mean(axis=(0, 2)).min())
     print_table(["Covers, %", *CURVES, *CONTOURS], rows)
     if lowest < 0.88:

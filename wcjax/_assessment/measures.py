@@ -37,7 +37,7 @@ def empirical_kendall_tau(uv: Floats) -> float:
     return kendall_tau_of_counts(uv)(np.ones(len(uv), int))
 
 
-def kendall_tau_of_counts(xy: Floats) -> Callable[[NDArray[np.intp]], float]:
+def kendall_tau_of_counts(xy: np.ndarray) -> Callable[[NDArray[np.intp]], float]:
     """τ-b of these rows, each taken so many times. The sorting is done once for all resamples.
 
     In the order of y, a pair is discordant if the earlier row has the higher rank in x. Such a pair

@@ -83,7 +83,7 @@ def _within(
     for low, high in ends:
         count = int(np.clip((high.max() - low.min()) / _STEP, 1, _MOST_CELLS))
         edges.append(np.linspace(low.min(), high.max(), count + 1))
-    corners = log_density_on(copula, *edges)
+    corners = log_density_on(copula, edges[0], edges[1])
     ceiling = (
         np.max([corners[1:, 1:], corners[:-1, 1:], corners[1:, :-1], corners[:-1, :-1]], 0) + _SLACK
     )
