@@ -29,6 +29,7 @@ from .._margins.fitting import MarginFit, margin_fit
 from .._margins.known import ScipyMargin
 from .._margins.pooling import values_at
 from .._printing import Summary
+from .._runtime.batches import taking_turns
 from .._runtime.threads import thread_map, with_progress
 from .bands import Bands
 from .choices import disagreement
@@ -206,9 +207,8 @@ class Bootstrap(Assessment):
             margins = subject.uniform_margins or record.refitted(like, refit.drawn)
             return answer(make(refit.chosen, margins)._replace(tolerance=ROUGH))
 
-        answers = thread_map(
-            under_refit, (own for own in enumerate(self._datasets()) if own[0] in self._refits)
-        )
+        sound = (own for own in enumerate(self._datasets()) if own[0] in self._refits)
+        answers = thread_map(taking_turns(under_refit, lambda own: len(own[1])), sound)
         return np.array(
             list(with_progress(answers, len(self._refits), "Intervals", self._progress))
         )

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from .._numerics.lookups import QUANTILE_HALF_WIDTH, look_up
 from .._numerics.orthants import Mesh, Orthants, mass_above, tabulate
+from .._runtime.batches import waiting
 from .._runtime.programs import compiled
 from .._runtime.rowwise import map_rows
 from .formulas import Formulas
@@ -44,7 +46,8 @@ def looked_up(
 
 def _table(copula: Formulas, sides: tuple[float, float], mesh: Mesh) -> tuple[Orthants, Any]:
     scale = scale_of(copula, _MARGINS.get(mesh, GRID))
-    return _tabulate(copula, np.array(sides), scale, mesh)
+    with waiting():
+        return jax.block_until_ready(_tabulate(copula, np.array(sides), scale, mesh))
 
 
 # A root search asks about one model many times, a bootstrap's questions come back to its

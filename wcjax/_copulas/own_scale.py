@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 from .._arrays import Floats
 from .._numerics.lookups import QUANTILE_HALF_WIDTH, place, stencil_at
 from .._numerics.quadrature import Grid
+from .._runtime.batches import waiting
 from .._runtime.devices import chosen_device, is_under_mesh
 from .._runtime.lanes import read
 from .._runtime.programs import compiled
@@ -81,7 +82,8 @@ def _inverted(line_masses: list[Array], grid: Grid) -> tuple[Array, Array]:
 
 
 def _scale(copula: Formulas, grid: Grid) -> Scale:
-    return Scale(*read(_inverted(_line_masses(copula, grid), grid)))
+    with waiting():
+        return Scale(*read(_inverted(_line_masses(copula, grid), grid)))
 
 
 _kept_scale = kept_by_value(_scale, 512)
@@ -91,7 +93,8 @@ def log_density_on(copula: Formulas, x: Floats, y: Floats, grid: Grid = GRID) ->
     """At every pair of these logits, in tiles of one size so that one program serves."""
     (s, of_x), (t, of_y) = map(scale_of(copula, grid).moved, (0, 1), (x, y))
     xs, ys = (np.pad(z, (0, -len(z) % TILE)).reshape(-1, TILE) for z in (s, t))
-    tiles = read([[_star_on_tile(copula, one, other) for other in ys] for one in xs])
+    with waiting():
+        tiles = read([[_star_on_tile(copula, one, other) for other in ys] for one in xs])
     return np.block(tiles)[: len(x), : len(y)] - of_x[:, None] - of_y
 
 

@@ -1,6 +1,7 @@
 """The margin that is empirical up to a threshold, and a GPD beyond it."""
 
 import copy
+import functools
 import math
 from numbers import Real
 from typing import NamedTuple
@@ -102,7 +103,7 @@ class GPDMargin(Margin):
         shares = body._split(np.asarray(self.threshold), inclusive=self.tail == "upper")
         self._body_share, self._tail_share = map(float, shares[:: int(self._sign)])
         self._check_excesses()
-        self._intervals = self._as_intervals(outward[is_censored] - start, flags[is_censored])
+        self._limits = outward[is_censored] - start, flags[is_censored]
         if gpd is None:
             gpd = fit_gpd(self._excesses) if self._intervals is None else self._intervals.fitted()
         self._gpd = gpd
@@ -120,8 +121,10 @@ class GPDMargin(Margin):
                 start = float(kinds[max(len(kinds) - _FEWEST_KINDS - 1, 0)])
         return start
 
-    def _as_intervals(self, limits: Floats, flags: Floats) -> Excesses | None:
+    @functools.cached_property
+    def _intervals(self) -> Excesses | None:
         """The excesses and those of the censored rows' limits, unless all are exact."""
+        limits, flags = self._limits
         if not (self.step or limits.size):
             return None
         values, counts = np.unique(self._excesses, return_counts=True)

@@ -29,18 +29,24 @@ def row_count(data: Any) -> int:
 
 def in_batches(function: Callable[[list[T]], list[R]], datasets: Iterable[T]) -> Iterator[R]:
     """The results of `function`, in order, on as many data sets at a time as fill a launch."""
+    in_turn = taking_turns(function, lambda batch: row_count(batch[0]))
+    return itertools.chain.from_iterable(across_devices(in_turn, batches(datasets, row_count)))
+
+
+def taking_turns(function: Callable[[T], R], rows: Callable[[T], int]) -> Callable[[T], R]:
+    """For threads to call. On few rows only one runs it at a time, unless that one is `waiting`."""
     turn = threading.Lock()
 
-    def in_turn(batch: list[T]) -> list[R]:
+    def in_turn(item: T) -> R:
         # On small arrays, threads that run Python together lose more to the GIL than they gain.
-        _thread.turn = turn if row_count(batch[0]) < _ROWS_A_LANE else None
+        _thread.turn = turn if rows(item) < _ROWS_A_LANE else None
         try:
             with _thread.turn or contextlib.nullcontext():
-                return function(batch)
+                return function(item)
         finally:
             _thread.turn = None
 
-    return itertools.chain.from_iterable(across_devices(in_turn, batches(datasets, row_count)))
+    return in_turn
 
 
 def across_devices(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
@@ -59,7 +65,7 @@ def across_devices(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R
 
 @contextlib.contextmanager
 def waiting() -> Iterator[None]:
-    """Let another batch have its turn at Python while this one waits for the device."""
+    """Let another thread have its turn at Python while this one waits for the device."""
     turn = getattr(_thread, "turn", None)
     if turn:
         turn.release()
