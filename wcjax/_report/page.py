@@ -36,7 +36,7 @@ figcaption, footer, small { color: #525c66; font-size: .88rem; }
 footer { margin: 3rem 0 1rem; }
 @media print {
   html { font-size: 11px; } body { font-size: 1rem; margin: 0; max-width: none; }
-  h2, p:has(+ .figures, + .scroll) { break-after: avoid; } tr, li { break-inside: avoid; }
+  h2, footer, p:has(+ .figures, + .scroll) { break-after: avoid; } tr, li { break-inside: avoid; }
   .scroll { overflow: visible; break-inside: avoid; }
 }
 """
