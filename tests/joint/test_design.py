@@ -62,6 +62,27 @@ def test_the_design_event_is_the_densest_point(skewed):
     assert_allclose(found, [x[density.argmax()], y[density.argmax()]], rtol=0.01)
 
 
+@pytest.mark.parametrize("counting", [{}, {"per_year": 100, "episodes": 2}])
+@pytest.mark.parametrize("kind", ["and", "or", "kendall"])
+def test_the_design_event_does_not_depend_on_the_points_asked_for(skewed, kind, counting):
+    joint, _ = skewed
+    events = [
+        joint.return_curve(1000, kind=kind, points=points, **counting).attrs["design_event"]
+        for points in (3, 4, 41, 100)
+    ]
+    assert events == [events[0]] * 4
+
+
+@pytest.mark.parametrize(
+    "copula", [BLEND, wc.Gumbel(8.0), wc.Gaussian(0.97), wc.Gaussian(-0.6), wc.ColesTawn(0.3, 4.0)]
+)
+def test_the_design_event_has_the_curves_period(copula):
+    joint = known(copula, [stats.gamma(2), stats.lognorm(0.5)])
+    for period in (20, 1e6):
+        x, y = joint.return_curve(period, points=4).attrs["design_event"].values()
+        assert_allclose(joint.probability(f"x>{x} and y>{y}") * period, 1, rtol=0.01)
+
+
 def test_or_and_kendall_curves_match_a_simulation(skewed):
     joint, rows = skewed
     for x, y in joint.return_curve(500, kind="or").to_numpy()[::10]:

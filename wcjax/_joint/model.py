@@ -24,7 +24,7 @@ from .._margins.varying import at_rows, averaged_over
 from .._printing import Summarised, Summary, summary_of
 from .averaging import Averaging, averaging, distribution_over
 from .contours import Method
-from .curves import Kind, most_likely
+from .curves import Kind
 from .effects import Fit, as_table, estimate_of
 from .events import EventLike, parse_event, parse_query, variable_index
 from .lattice import Surface
@@ -204,7 +204,7 @@ class JointModel(Summarised):
                 warn(message)
         frame = self._frame(self._distribution.values(logits))
         if not outline.is_closed:
-            point = most_likely(self._surface, logits, outline.probabilities.min())
+            point = outline.design_event(self._surface, logits)
             values = self._distribution.values(point[None])[0].tolist()
             frame.attrs["design_event"] = dict(zip(self.names, values, strict=True))
         return frame

@@ -15,7 +15,7 @@ from .._margins.base import Margin
 from .._margins.fitting import body_of
 from .._margins.scales import to_uniform
 from .contours import Method, contour_logits
-from .curves import Kind, curve_logits
+from .curves import Kind, curve_logits, most_likely
 from .episodes import CLUSTERING, Boxes, Series, series_of
 from .lattice import Surface
 from .probabilities import span_of
@@ -24,31 +24,41 @@ from .rectangles import Span
 from .regions import Interval, Region
 
 _ROUNDS, _PROBES = 3, 11
+# Enough points for the chords between them to follow a curve, and a contour.
+_OPEN_POINTS, _CLOSED_POINTS = 41, 181
 _RAREST = 1e-15
 
 
 class Outline(NamedTuple):
-    """A curve or a contour, as the probability a row that each of its points has."""
+    """A curve or a contour of so many `points`, and the probability a row at even steps along it.
+
+    Those steps do not depend on `points`, so that nothing but the detail does.
+    """
 
     kind: Any
     probabilities: Floats
+    points: int
 
     @property
     def is_closed(self) -> bool:
         return self.kind in get_args(Method)
 
     def smooth(self) -> "Outline":
-        """With enough points for the chords between them to follow it."""
-        count = max(len(self.probabilities), 181 if self.is_closed else 41)
-        old, new = (np.linspace(0, 1, n) for n in (len(self.probabilities), count))
-        return self._replace(probabilities=np.interp(new, old, self.probabilities))
+        return self._replace(
+            points=max(self.points, _CLOSED_POINTS if self.is_closed else _OPEN_POINTS)
+        )
 
     def logits(self, surface: Surface) -> Floats:
         if self.is_closed:
-            return contour_logits(
-                surface, self.kind, self.probabilities[0], len(self.probabilities)
-            )
-        return curve_logits(surface, self.kind, self.probabilities)
+            return contour_logits(surface, self.kind, self.probabilities[0], self.points)
+        old, new = (np.linspace(0, 1, n) for n in (len(self.probabilities), self.points))
+        return curve_logits(surface, self.kind, np.interp(new, old, self.probabilities))
+
+    def design_event(self, surface: Surface, logits: Floats) -> Floats:
+        """Its logits, given the curve's. Chords between fewer points would cut the corner."""
+        if self.points != _OPEN_POINTS:
+            logits = self._replace(points=_OPEN_POINTS).logits(surface)
+        return most_likely(surface, logits, self.probabilities.min())
 
 
 class Periods:
@@ -73,11 +83,11 @@ class Periods:
             raise InputError(f'kind must be "and", "or" or "kendall"; got {kind!r}.')
         rate = _rate(self._record, per_year, episodes)
         probability = _probability(period, rate, 1)
-        along = np.linspace(-1, 1, checked_count(points, "points", 10**4, 3))
+        count, along = checked_count(points, "points", 10**4, 3), np.linspace(-1, 1, _OPEN_POINTS)
         wanted = np.full(len(along), probability)
         if not counts_episodes(episodes):
             self._warn_if_clustered([[Span(-math.log(probability))] * 2])
-            return Outline(kind, wanted)
+            return Outline(kind, wanted, count)
         series, some = self._series(episodes), np.linspace(-1, 1, _PROBES)
         for _ in range(_ROUNDS):
             levels = np.interp(some, along, wanted)
@@ -97,7 +107,7 @@ class Periods:
             ).clip(1)
             if wanted.max() >= 0.5:
                 raise InputError("That period is about as short as an episode. Use a longer one.")
-        return Outline(kind, wanted)
+        return Outline(kind, wanted, count)
 
     def contour(self, years: Any, per_year: Any, points: Any, method: Method) -> Outline:
         if method not in get_args(Method):
@@ -105,7 +115,7 @@ class Periods:
         probability = _probability(
             years, rows_a_year(self._record, per_year, "a contour's time step"), 2
         )
-        return Outline(method, np.full(checked_count(points, "points", 10**4, 5), probability))
+        return Outline(method, np.array([probability]), checked_count(points, "points", 10**4, 5))
 
     def is_clustered(self) -> bool:
         return self._series(True).clusters([[Span(math.log(len(self._record)))] * 2])
