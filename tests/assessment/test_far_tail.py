@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -78,10 +80,46 @@ def test_a_bands_edges_are_where_the_interval_of_the_period_ends(light, kind):
     curve, inner, outer = refits.return_curve(300, kind=kind)
     assert curve.equals(joint.return_curve(300, kind=kind))
     for edge, end in ((inner, "lower"), (outer, "upper")):
-        for x, y in [*edge.to_numpy()[[10, 30]], edge.attrs["design_event"].values()]:
+        for x, y in edge.to_numpy()[[10, 20, 30]]:
             assert_allclose(
                 getattr(refits.probability(f"x>{x} {kind} y>{y}"), end), 1 / 300, rtol=0.06
             )
+
+
+@pytest.fixture(scope="module")
+def drought():
+    """Low flows come with heat, and floods lie a hundred times as far from zero."""
+    u, v = np.asarray(wc.Gumbel(10.0).sample(0, 3000)).T
+    rows = {"flow": stats.lognorm.isf(u, 0.7, 0, 20), "heat": stats.norm.ppf(v, 15, 4)}
+    joint = wc.fit_joint(rows, "gumbel", tail={"flow": "lower"})
+    return joint, wc.bootstrap(joint, replicates=59, progress=False)
+
+
+@pytest.mark.parametrize("kind", ["and", "or"])
+def test_a_design_event_is_as_uncertain_as_each_of_its_variables(drought, kind):
+    """The two rise almost as one, so the event is close to each variable's own level."""
+    _, refits = drought
+    _, inner, outer = refits.return_curve(3000, kind=kind)
+    for name, level, given in (("flow", 1 / 3000, "heat>-99"), ("heat", 1 - 1 / 3000, "flow<1e9")):
+        _, *own = refits.conditional_quantile(name, level, given=given)
+        ends = [edge.attrs["design_event"][name] for edge in (inner, outer)]
+        assert_allclose(ends[:: -1 if name == "flow" else 1], own, atol=0.15 * np.ptp(own))
+
+
+def test_a_band_keeps_its_width_along_a_flat_arm(drought):
+    _, refits = drought
+    curve, inner, outer = refits.return_curve(3000)
+    for edge in (inner, outer):
+        assert_allclose(edge.heat[:4], edge.heat[0], rtol=1e-3)
+        assert_allclose(edge.flow[-4:], edge.flow.iloc[-1], rtol=1e-3)
+    assert inner.heat[0] < curve.heat[0] < outer.heat[0]
+
+
+def test_the_report_keeps_the_figures_of_a_low_design_value(drought, tmp_path):
+    joint, _ = drought
+    wc.write_report(joint, tmp_path / "report.html", per_year=30)
+    (shown, _) = re.findall(r"flow below ([\d.]+)", (tmp_path / "report.html").read_text("utf-8"))
+    assert_allclose(float(shown), joint.return_curve(3000).attrs["design_event"]["flow"], rtol=0.02)
 
 
 @pytest.mark.parametrize("method", ["iform", "isorm", "density"])

@@ -83,6 +83,15 @@ def test_the_design_event_has_the_curves_period(copula):
         assert_allclose(joint.probability(f"x>{x} and y>{y}") * period, 1, rtol=0.01)
 
 
+@pytest.mark.parametrize("dry", [0.3, 0.7])
+def test_a_design_event_is_never_a_dry_day(dry):
+    u, v = np.asarray(wc.Gumbel(1.5).sample(1, 3000)).T
+    rain = stats.expon.ppf((v - dry).clip(0) / (1 - dry), 0, 8)
+    joint = wc.fit_joint({"wind": stats.norm.ppf(u), "rain": rain}, "gumbel", quantile=0.95)
+    for period in (30, 100, 10_000):
+        assert joint.return_curve(period).attrs["design_event"]["rain"] > 0
+
+
 def test_or_and_kendall_curves_match_a_simulation(skewed):
     joint, rows = skewed
     for x, y in joint.return_curve(500, kind="or").to_numpy()[::10]:

@@ -353,7 +353,7 @@ def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -
     """In one pass over the replicates. Each `Estimate` holds three frames, row for row."""
     normal_multiplier(level)
     found = Bands(refits._subject.for_events, refits._subject.distribution(), outlines)
-    ends = np.array(refits._around(1.0, refits._each(found.crossings), level)[1:])
+    ends = np.array(refits._around(found.estimates, refits._each(found.reaches), level)[1:])
     if event := found.rarest_event():
         refits._compare(Query(event, None))
     return [Estimate(*frames) for frames in found.frames(ends)]

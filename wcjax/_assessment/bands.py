@@ -1,4 +1,4 @@
-"""Pointwise bands for curves and contours, along rays from a point inside them."""
+"""Pointwise bands for curves and contours, and intervals for their design events."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,89 +20,111 @@ _FAR = 1e6  # In lengths of the curve.
 
 
 class Rays(NamedTuple):
-    """From the origin through each point of an estimated curve."""
+    """From inside an estimated curve through each of its points."""
 
-    origin: Floats
+    origins: Floats  # One for each point, or one for all.
     points: Floats
     ends: Floats | None  # The directions in which an open curve runs on.
 
     def crossings(self, curve: Floats) -> Floats:
         """Where each meets another curve, as a multiple of its length. NaN if it misses."""
-        unit = np.ptp(np.vstack([self.points, self.origin]), axis=0) + 1e-300
-        rays, curve = (self.points - self.origin) / unit, (curve - self.origin) / unit
+        unit = np.ptp(np.vstack([self.points, self.origins]), axis=0) + 1e-300
         if self.ends is not None:
-            curve = np.vstack(
-                [curve[0] + _FAR * self.ends[0], curve, curve[-1] + _FAR * self.ends[1]]
-            )
-        starts, steps = curve[:-1], np.diff(curve, axis=0)
+            first, last = curve[[0, -1]] + _FAR * unit * self.ends
+            curve = np.vstack([first, curve, last])
+        rays, steps = (self.points - self.origins)[:, None] / unit, np.diff(curve, axis=0) / unit
+        starts = (curve[:-1] - self.origins[:, None]) / unit
         with np.errstate(all="ignore"):
-            turn = _cross(rays[:, None], steps)
-            multiple, along = _cross(starts, steps) / turn, _cross(starts, rays[:, None]) / turn
-            is_met = (np.abs(along - 0.5) <= 0.5 + 1e-9) & (multiple >= 0)
+            turn = _cross(rays, steps)
+            multiple, along = _cross(starts, steps) / turn, _cross(starts, rays) / turn
+            is_met = np.abs(along - 0.5) <= 0.5 + 1e-9
+        if self.ends is None:  # A line meets a loop on its far side too.
+            is_met &= multiple >= 0
         nearest = np.where(is_met, np.abs(multiple - 1), np.inf).argmin(axis=1)
         return np.where(is_met, multiple, np.nan)[np.arange(len(rays)), nearest]
 
     def at(self, multiples: Floats) -> Floats:
-        return self.origin + np.nan_to_num(multiples, nan=1.0)[:, None] * (
-            self.points - self.origin
+        return self.origins + np.nan_to_num(multiples, nan=1.0)[:, None] * (
+            self.points - self.origins
         )
 
 
 class Bands:
-    """Several outlines of a model, and where its replicates' own outlines cross their rays."""
+    """Several outlines of a model, and how far out its replicates put them.
+
+    A reach rises outwards. There is one for each ray of each outline, and then one for each
+    variable of each design event, as the ends of a single ray would bound neither variable.
+    """
 
     def __init__(
         self, joint: JointModel, fitted: Distribution, outlines: Sequence[Outline]
     ) -> None:
-        self._names, self._margins, self._outlines = joint.names, fitted.margins, outlines
+        self._names, self._outlines = joint.names, outlines
+        self._outward = np.array([1.0 if own.tail == "upper" else -1.0 for own in fitted.margins])
         self._frames = [traced(joint, outline) for outline in outlines]
-        self._rays = [_rays_of(*own, fitted) for own in zip(self._frames, outlines, strict=True)]
+        self._rays = [
+            _rays_of(frame.to_numpy(), outline, fitted, self._outward)
+            for frame, outline in zip(self._frames, outlines, strict=True)
+        ]
 
-    def crossings(self, refit: Distribution) -> Floats:
-        """For the rays of all the outlines, in turn."""
-        surface = Surface(refit, rough=True)
-        surface.lattice(min(own.probabilities.min() for own in self._outlines))
-        logits = [own.smooth().logits(surface) for own in self._outlines]
-        curves = np.split(refit.values(np.vstack(logits)), np.cumsum(list(map(len, logits)))[:-1])
-        return np.concatenate(list(map(Rays.crossings, self._rays, curves)))
+    @property
+    def estimates(self) -> Floats:
+        """The model's own reaches."""
+        events = [[*own.attrs["design_event"].values()] for own in self._frames if own.attrs]
+        on_rays = np.ones(sum(map(len, self._frames)))
+        return np.append(on_rays, np.reshape(events, (-1, 2)) * self._outward)
 
-    def frames(self, ends: Float[np.ndarray, "2 rays"]) -> Iterator[list["pd.DataFrame"]]:
-        """Each outline, then its inner and its outer edge, from an interval of the `crossings`."""
+    def reaches(self, refit: Distribution) -> Floats:
+        surface, outlines = Surface(refit, rough=True), [own.smooth() for own in self._outlines]
+        surface.lattice(min(own.probabilities.min() for own in outlines))
+        logits = [own.logits(surface) for own in outlines]
+        pairs = zip(outlines, logits, strict=True)
+        peaks = [own.design_event(surface, curve) for own, curve in pairs if not own.is_closed]
+        values = refit.values(np.vstack([*logits, *peaks]))
+        *curves, events = np.split(values, np.cumsum(list(map(len, logits))))
+        on_rays = np.concatenate(list(map(Rays.crossings, self._rays, curves)))
+        return np.append(on_rays, events * self._outward)
+
+    def frames(self, ends: Float[np.ndarray, "2 reaches"]) -> Iterator[list["pd.DataFrame"]]:
+        """Each outline, then its inner and its outer edge, from an interval of the `reaches`."""
         import pandas as pd
 
-        parts = np.split(ends, np.cumsum([len(own.points) for own in self._rays])[:-1], axis=1)
+        *parts, rest = np.split(ends, np.cumsum(list(map(len, self._frames))), axis=1)
+        events = iter(rest.reshape(2, -1, 2).swapaxes(0, 1) * self._outward)
         for frame, rays, multiples in zip(self._frames, self._rays, parts, strict=True):
-            found = [frame]
-            for points in map(rays.at, multiples):
-                found.append(edge := pd.DataFrame(points[: len(frame)], columns=frame.columns))
-                if frame.attrs:
-                    event = zip(self._names, points[-1].tolist(), strict=True)
-                    edge.attrs["design_event"] = dict(event)
-            yield found
+            edges = [pd.DataFrame(rays.at(own), columns=frame.columns) for own in multiples]
+            if frame.attrs:
+                for edge, event in zip(edges, next(events).tolist(), strict=True):
+                    edge.attrs["design_event"] = dict(zip(self._names, event, strict=True))
+            yield [frame, *edges]
 
     def rarest_event(self) -> Event | None:
         """Both variables beyond the design event of the rarest "and" curve, if there is one."""
-        both = [own for own in zip(self._outlines, self._rays, strict=True) if own[0].kind == "and"]
-        if not both:
+        pairs = zip(self._outlines, self._frames, strict=True)
+        if not (both := [own for own in pairs if own[0].kind == "and"]):
             return None
-        _, rays = min(both, key=lambda own: own[0].probabilities.min())
-        rounded = (float(f"{x:.4g}") for x in rays.points[-1])
+        _, frame = min(both, key=lambda own: own[0].probabilities.min())
+        rounded = (float(f"{x:.4g}") for x in frame.attrs["design_event"].values())
         sides = (
-            Interval(x) if margin.tail == "upper" else Interval(upper=x)
-            for margin, x in zip(self._margins, rounded, strict=True)
+            Interval(x) if sign > 0 else Interval(upper=x)
+            for sign, x in zip(self._outward, rounded, strict=True)
         )
         return Event(self._names, tuple(sides))
 
 
-def _rays_of(frame: "pd.DataFrame", outline: Outline, distribution: Distribution) -> Rays:
-    """A design event's ray goes last."""
-    curve, event = frame.to_numpy(), frame.attrs.get("design_event")
-    points = np.vstack([curve, list(event.values())]) if event else curve
-    outward = np.diag([1.0 if margin.tail == "upper" else -1.0 for margin in distribution.margins])
+def _rays_of(points: Floats, outline: Outline, fitted: Distribution, outward: Floats) -> Rays:
+    if outline.is_closed:
+        return Rays(fitted.values(np.zeros((1, 2))), points, None)
+    # Rays from a far corner would all run along the variable with the longer range behind it, as
+    # a river's floods are to its droughts. These cross each arm of a curve squarely.
+    ends, probability = np.diag(outward), outline.probabilities.max()
     if outline.kind == "and":
-        return Rays(np.array([curve[0, 0], curve[-1, 1]]), points, -outward)
-    (medians,) = distribution.values(np.zeros((1, 2)))
-    return Rays(medians, points, None if outline.is_closed else outward[::-1])
+        level = (1 - probability) / 4  # Inside the curve, under any copula.
+        inside = fitted.values(np.full((1, 2), np.log(level / (1 - level))))
+        return Rays(outward * np.minimum(outward * inside, outward * points), points, -ends)
+    near, far = fitted.values(-np.log(probability) * np.array([[0.5, 0.5], [1.0, 1.0]]))
+    along = np.linspace([1, 0], [0, 1], len(points))
+    return Rays(points - along * (far - near), points, ends[::-1])
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

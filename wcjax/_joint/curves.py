@@ -107,8 +107,9 @@ def most_likely(surface: Surface, logits: Floats, probability: float) -> Floats:
     from scipy.interpolate import PchipInterpolator
 
     lattice = surface.lattice(probability)
-    # An atom, such as no rain, would otherwise win for having no width.
-    if (is_high := (logits > 0).all(axis=1)).sum() < 2:
+    values = surface.distribution.values(np.vstack([[0.0, 0.0], logits]))
+    # An atom, such as no rain, would otherwise win for having no width. It may be the median.
+    if (is_high := ((logits > 0) & (values[1:] != values[0])).all(axis=1)).sum() < 2:
         return logits[logits.min(axis=1).argmax()]
     places = np.arange(is_high.sum())
     points = PchipInterpolator(places, logits[is_high])(np.linspace(0, places[-1], 801))

@@ -101,14 +101,17 @@ def lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> tup
 
 
 def _value(design: Estimate, name: str, row: int | None = None) -> str:
-    """At the design event or a row of the curve, to about three figures of the curve's range."""
-    curve = design.estimate[name]
-    digits = max(2 - math.floor(math.log10(curve.max() - curve.min() or 1.0)), 0)
+    """At the design event or a row of the curve.
+
+    It has about three figures of the curve's range, or of its own size if that is far smaller.
+    """
     value, *ends = (
         (own.attrs["design_event"] if row is None else own.iloc[row])[name]
         for own in design
         if own is not None
     )
+    curve, size = design.estimate[name], max(map(abs, [value, *ends]))
+    digits = max(2 - math.floor(math.log10(min(curve.max() - curve.min(), 3 * size) or 1.0)), 0)
     return f"{value:,.{digits}f}" + (
         f" ({min(ends):,.{digits}f} to {max(ends):,.{digits}f})" if ends else ""
     )
