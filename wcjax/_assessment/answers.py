@@ -174,7 +174,10 @@ class Bootstrap(Assessment):
         kind: curves.Kind = "and",
         level: float = 0.95,
     ) -> Estimate:
-        """As `JointModel.return_curve`, with the inner and outer edges of its pointwise band."""
+        """As `JointModel.return_curve`, with the inner and outer edges of its pointwise band.
+
+        The edges' `attrs["design_event"]` hold the ends of each variable's own interval.
+        """
         outline = periods_of(self._subject.for_events).curve(
             period, per_year, points, episodes, kind
         )
