@@ -115,6 +115,17 @@ def test_a_band_keeps_its_width_along_a_flat_arm(drought):
     assert inner.heat[0] < curve.heat[0] < outer.heat[0]
 
 
+@pytest.mark.parametrize("kind", ["and", "or"])
+@pytest.mark.filterwarnings("ignore:.*past the end")
+def test_a_band_counts_every_replicate_to_the_ends_of_its_curve(drought, kind):
+    """Along an "or" curve's arm, flows lie nearer the fitted floor than most replicates reach."""
+    _, refits = drought
+    *_, outer = refits.return_curve(3000, kind=kind)
+    for flow, heat in outer.to_numpy()[[0, -1]]:
+        found = refits.probability(f"flow<{flow} {kind} heat>{heat}")
+        assert_allclose(found.upper, 1 / 3000, rtol=0.1)
+
+
 def test_the_report_keeps_the_figures_of_a_low_design_value(drought, tmp_path):
     joint, _ = drought
     wc.write_report(joint, tmp_path / "report.html", per_year=30)

@@ -116,15 +116,15 @@ def _rays_of(points: Floats, outline: Outline, fitted: Distribution, outward: Fl
     if outline.is_closed:
         return Rays(fitted.values(np.zeros((1, 2))), points, None)
     # Rays from a far corner would all run along the variable with the longer range behind it, as
-    # a river's floods are to its droughts. These cross each arm of a curve squarely.
+    # a river's floods are to its droughts.
     ends, probability = np.diag(outward), outline.probabilities.max()
     if outline.kind == "and":
         level = (1 - probability) / 4  # Inside the curve, under any copula.
         inside = fitted.values(np.full((1, 2), np.log(level / (1 - level))))
         return Rays(outward * np.minimum(outward * inside, outward * points), points, -ends)
+    # Each steps out in both tails, or it could pass beside a replicate's arm and never meet it.
     near, far = fitted.values(-np.log(probability) * np.array([[0.5, 0.5], [1.0, 1.0]]))
-    along = np.linspace([1, 0], [0, 1], len(points))
-    return Rays(points - along * (far - near), points, ends[::-1])
+    return Rays(points - (far - near), points, ends[::-1])
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
