@@ -29,7 +29,7 @@ def return_curves(
     `periods` are in years if given `per_year` or `episodes`.
     """
     model, listed = _model(joint), _listed(periods)
-    outlines = [periods_of(model).curve(period, per_year, 41, episodes, kind) for period in listed]
+    outlines = [periods_of(model).curve(period, per_year, 25, episodes, kind) for period in listed]
     unit = (
         "years between episodes"
         if counts_episodes(episodes)
