@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -124,6 +125,30 @@ def test_a_band_counts_every_replicate_to_the_ends_of_its_curve(drought, kind):
     for flow, heat in outer.to_numpy()[[0, -1]]:
         found = refits.probability(f"flow<{flow} {kind} heat>{heat}")
         assert_allclose(found.upper, 1 / 3000, rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:These extremes come in spells")
+def test_an_or_bands_arms_show_the_limits_of_both_variables():
+    """The waves seem to end, and the surges may not: rays along the fitted tails pass one arm."""
+    joint = wc.fit_joint(wc.load_example("wave_surge"), "gumbel")
+    refits = wc.bootstrap(joint, replicates=99, progress=False)
+    _, inner, outer = refits.return_curve(58_400, kind="or")
+    for name, end, given in (("wave", 0, "surge>-99"), ("surge", -1, "wave>-99")):
+        _, *own = refits.conditional_quantile(name, 1 - 1 / 58_400, given=given)
+        ends = [edge[name].iloc[end] for edge in (inner, outer)]
+        assert_allclose(ends, own, atol=0.3 * np.ptp(own))
+
+
+@pytest.mark.parametrize("kind", ["and", "or"])
+@pytest.mark.filterwarnings("ignore:.*past the end")
+def test_a_plot_shades_where_the_interval_of_the_period_holds_it(drought, kind):
+    _, refits = drought
+    (band,) = wc.plot.return_curves(refits, 300, kind=kind, ax=Figure().subplots()).patches
+    points = [(flow, heat) for flow in (0.8, 2.7, 3.15, 20) for heat in (15, 26, 32.5)]
+    found = [refits.probability(f"flow<{flow} {kind} heat>{heat}") for flow, heat in points]
+    expected = [own.lower < 1 / 300 < own.upper for own in found]
+    assert band.get_path().contains_points(points).tolist() == expected
+    assert sum(expected) >= 4
 
 
 def test_the_report_keeps_the_figures_of_a_low_design_value(drought, tmp_path):

@@ -355,8 +355,9 @@ def as_period(probability: Estimate, of_a_row: float) -> Estimate:
 def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -> list[Estimate]:
     """In one pass over the replicates. Each `Estimate` holds three frames, row for row."""
     normal_multiplier(level)
-    found = Bands(refits._subject.for_events, refits._subject.distribution(), outlines)
-    ends = np.array(refits._around(found.estimates, refits._each(found.reaches), level)[1:])
+    subject = refits._subject
+    found = Bands(subject.for_events, subject.distribution(), outlines, refits._each)
+    ends = np.array(refits._around(found.estimates(), found.reaches(), level)[1:])
     if event := found.rarest_event():
         refits._compare(Query(event, None))
     return [Estimate(*frames) for frames in found.frames(ends)]

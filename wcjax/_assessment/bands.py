@@ -1,6 +1,6 @@
 """Pointwise bands for curves and contours, and intervals for their design events."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._joint.model import JointModel, traced
 from .._joint.periods import Outline
 from .._joint.probabilities import Distribution
 from .._joint.regions import Event, Interval
+from .._runtime.threads import thread_map
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,33 +58,36 @@ class Bands:
     """
 
     def __init__(
-        self, joint: JointModel, fitted: Distribution, outlines: Sequence[Outline]
+        self,
+        joint: JointModel,
+        fitted: Distribution,
+        outlines: Sequence[Outline],
+        under_each: Callable[[Callable[[Distribution], Floats]], Floats],
     ) -> None:
         self._names, self._outlines = joint.names, outlines
         self._outward = np.array([1.0 if own.tail == "upper" else -1.0 for own in fitted.margins])
         self._frames = [traced(joint, outline) for outline in outlines]
+        smooth = [own.smooth() for own in outlines]
+        values = under_each(lambda refit: _points_and_events(refit, smooth))
+        *self._curves, self._events = np.split(values, np.cumsum([o.points for o in smooth]), 1)
         self._rays = [
-            _rays_of(frame.to_numpy(), outline, fitted, self._outward)
-            for frame, outline in zip(self._frames, outlines, strict=True)
+            _rays_of(frame.to_numpy(), outline, fitted, self._outward, curves)
+            for frame, outline, curves in zip(self._frames, outlines, self._curves, strict=True)
         ]
 
-    @property
-    def estimates(self) -> Floats:
+    def estimates(self) -> Float[np.ndarray, " reaches"]:
         """The model's own reaches."""
         events = [[*own.attrs["design_event"].values()] for own in self._frames if own.attrs]
         on_rays = np.ones(sum(map(len, self._frames)))
         return np.append(on_rays, np.reshape(events, (-1, 2)) * self._outward)
 
-    def reaches(self, refit: Distribution) -> Floats:
-        surface, outlines = Surface(refit, rough=True), [own.smooth() for own in self._outlines]
-        surface.lattice(min(own.probabilities.min() for own in outlines))
-        logits = [own.logits(surface) for own in outlines]
-        pairs = zip(outlines, logits, strict=True)
-        peaks = [own.design_event(surface, curve) for own, curve in pairs if not own.is_closed]
-        values = refit.values(np.vstack([*logits, *peaks]))
-        *curves, events = np.split(values, np.cumsum(list(map(len, logits))))
-        on_rays = np.concatenate(list(map(Rays.crossings, self._rays, curves)))
-        return np.append(on_rays, events * self._outward)
+    def reaches(self) -> Float[np.ndarray, "replicates reaches"]:
+        def of(i: int) -> Floats:
+            pairs = zip(self._rays, self._curves, strict=True)
+            on_rays = np.concatenate([rays.crossings(curves[i]) for rays, curves in pairs])
+            return np.append(on_rays, self._events[i] * self._outward)
+
+        return np.array(list(thread_map(of, range(len(self._events)))))
 
     def frames(self, ends: Float[np.ndarray, "2 reaches"]) -> Iterator[list["pd.DataFrame"]]:
         """Each outline, then its inner and its outer edge, from an interval of the `reaches`."""
@@ -112,7 +116,22 @@ class Bands:
         return Event(self._names, tuple(sides))
 
 
-def _rays_of(points: Floats, outline: Outline, fitted: Distribution, outward: Floats) -> Rays:
+def _points_and_events(refit: Distribution, outlines: Sequence[Outline]) -> Floats:
+    surface = Surface(refit, rough=True)
+    surface.lattice(min(own.probabilities.min() for own in outlines))
+    logits = [own.logits(surface) for own in outlines]
+    pairs = zip(outlines, logits, strict=True)
+    peaks = [own.design_event(surface, curve) for own, curve in pairs if not own.is_closed]
+    return refit.values(np.vstack([*logits, *peaks]))
+
+
+def _rays_of(
+    points: Floats,
+    outline: Outline,
+    fitted: Distribution,
+    outward: Floats,
+    replicates: Float[np.ndarray, "replicates points 2"],
+) -> Rays:
     if outline.is_closed:
         return Rays(fitted.values(np.zeros((1, 2))), points, None)
     # Rays from a far corner would all run along the variable with the longer range behind it, as
@@ -123,8 +142,11 @@ def _rays_of(points: Floats, outline: Outline, fitted: Distribution, outward: Fl
         inside = fitted.values(np.full((1, 2), np.log(level / (1 - level))))
         return Rays(outward * np.minimum(outward * inside, outward * points), points, -ends)
     # Each steps out in both tails, or it could pass beside a replicate's arm and never meet it.
+    # It steps as far in each as the arms vary, so that the edges show both variables' limits.
+    low, high = np.quantile(replicates[:, [0, -1], [0, 1]], [0.025, 0.975], axis=0)
     near, far = fitted.values(-np.log(probability) * np.array([[0.5, 0.5], [1.0, 1.0]]))
-    return Rays(points - (far - near), points, ends[::-1])
+    least = (far - near) / 20  # A known margin's arm does not vary.
+    return Rays(points - outward * (high - low) - least, points, ends[::-1])
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

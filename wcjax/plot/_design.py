@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._arrays import Floats
 from .._assessment.answers import Bootstrap, Estimate, outlined
 from .._assessment.subjects import assessed_model
 from .._joint.contours import Method
@@ -38,7 +39,7 @@ def return_curves(
         else "years"
     )
     curves = dict(zip(listed, outlined(joint, outlines), strict=True))
-    return draw_outlines(model, curves, f"return period ({unit})", ax=ax)
+    return draw_outlines(model, curves, f"return period ({unit})", runs_on=kind != "and", ax=ax)
 
 
 def contours(
@@ -58,19 +59,37 @@ def contours(
 
 
 def draw_outlines(
-    joint: JointModel, curves: Mapping[Any, Estimate], title: str, *, ax: Axes | None = None
+    joint: JointModel,
+    curves: Mapping[Any, Estimate],
+    title: str,
+    *,
+    runs_on: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
+    """`runs_on` is for curves whose arms have no end, so that their bands should not have one."""
     ax = axes_or_new(ax)
     scatter(ax, record_of(joint).rows)
     for period, (curve, inner, outer) in curves.items():
         (line,) = ax.plot(*curve.to_numpy().T, label=f"{period:,.10g}")
         if inner is not None:
-            edge = np.vstack([outer.to_numpy(), inner.to_numpy()[::-1]])
-            ax.fill(*edge.T, color=line.get_color(), alpha=0.16, linewidth=0)
+            edges = [inner.to_numpy(), outer.to_numpy()]
+            if runs_on:
+                x, y = _far_corner(joint, curves.values())
+                edges = [np.vstack([[own[0, 0], y], own, [x, own[-1, 1]]]) for own in edges]
+            around = np.vstack([edges[1], edges[0][::-1]])
+            ax.fill(*around.T, color=line.get_color(), alpha=0.16, linewidth=0)
         if event := curve.attrs.get("design_event"):
             ax.scatter(*event.values(), color=line.get_color(), edgecolors="black", zorder=3)
     legend_above(ax, title)
     return label_axes(ax, *joint.names)
+
+
+def _far_corner(joint: JointModel, bands: Iterable[Estimate]) -> Floats:
+    """A little beyond every band, at the extreme end of both variables."""
+    points = np.vstack([edge.to_numpy() for band in bands for edge in band])
+    low, high = points.min(axis=0), points.max(axis=0)
+    is_upper = [margin.tail == "upper" for margin in joint.margins.values()]
+    return np.where(is_upper, high + (high - low) / 10, low - (high - low) / 10)
 
 
 def _model(given: JointModel | Bootstrap) -> JointModel:
