@@ -9,7 +9,7 @@ import sys
 
 import jax
 
-from .support import DATA_VARIABLE
+from benchmarks.support import DATA_VARIABLE
 
 SPEED = (
     "accuracy",

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from benchmarks.baselines import numpy_grid
+from benchmarks.support import family_names, print_table
 from tests.support import reference, reference_blend
 from wcjax._copulas.registry import FAMILIES
-
-from .baselines import numpy_grid
-from .support import family_names, print_table
 
 
 def blend_errors(case: dict) -> dict[str, float]:

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 import wcjax as wc
-
-from .support import autoregressive_sample, print_table
+from benchmarks.support import autoregressive_sample, print_table
 
 ROWS, PERIOD, SAMPLES, REPLICATES, POINTS = 3000, 10_000, 50, 99, 21
 LOW = 0.1  # Where a lower tail starts.

@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 import wcjax as wc
+from benchmarks.support import (
+    CASE_STUDY_MODEL,
+    case_study,
+    print_table,
+    seconds,
+    simulation_models,
+    steady,
+)
 from tests.support import Launches, at_gpu_width
-
-from .support import CASE_STUDY_MODEL, case_study, print_table, seconds, simulation_models, steady
 
 REPLICATES = 1000
 

@@ -8,8 +8,7 @@ import os
 import pandas as pd
 
 import wcjax as wc
-
-from .support import CASE_STUDY_MODEL, DATA_VARIABLE, print_table
+from benchmarks.support import CASE_STUDY_MODEL, DATA_VARIABLE, print_table
 
 AICS = {
     "clayton": 2.0,

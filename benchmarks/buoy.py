@@ -13,8 +13,7 @@ import numpy as np
 from matplotlib.path import Path as Polygon
 
 import wcjax as wc
-
-from .support import DATA_VARIABLE, print_table
+from benchmarks.support import DATA_VARIABLE, print_table
 
 FILES = "buoy_height_period.csv", "buoy_height_period_later.csv"
 REGIONS = (4, ">=8"), (4, "<=8"), (5, "<=8"), (6, ">=9"), (6, "<=9"), (5, ">=11")

@@ -14,8 +14,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-
-from .support import autoregressive_sample
+from benchmarks.support import autoregressive_sample
 
 ALPHA, ROWS = 2.0, 800
 COPULA = wc.Gumbel(ALPHA)

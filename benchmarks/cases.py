@@ -13,8 +13,7 @@ import jax
 import numpy as np
 
 import wcjax as wc
-
-from .support import CASE_STUDY_MODEL, case_study, seconds, simulation_models
+from benchmarks.support import CASE_STUDY_MODEL, case_study, seconds, simulation_models
 
 Run = Callable[[], Any]
 

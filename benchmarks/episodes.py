@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import signal
 
 import wcjax as wc
-
-from .support import print_table
+from benchmarks.support import print_table
 
 LAG_ONE, RHO, GAP, HOURS, SAMPLES, CENTURIES = 0.98, 0.6, 48, 8766, 40, 40
 LEVELS = (2.55, 3.2, 3.5)

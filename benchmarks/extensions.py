@@ -8,9 +8,8 @@ from functools import partial
 from typing import Any
 
 import wcjax as wc
-
-from .recovery import TREND_EFFECTS, TREND_MODEL, as_tail, trend_sample
-from .support import print_table
+from benchmarks.recovery import TREND_EFFECTS, TREND_MODEL, as_tail, trend_sample
+from benchmarks.support import print_table
 
 ROUNDS = 3
 

@@ -10,14 +10,13 @@ import optax
 import pyvinecopulib as pv
 
 import wcjax as wc
+from benchmarks.baselines import numpy_grid, paper_method
+from benchmarks.support import family_names, print_table, seconds, simulation_models, steady
 from wcjax._copulas.parameters import with_values
-from wcjax._inference.launches import trial_at
-from wcjax._inference.likelihood import ConstantLikelihood, Resolution
-from wcjax._inference.links import from_links
+from wcjax._inference.likelihood.constant import ConstantLikelihood, Resolution
+from wcjax._inference.likelihood.launches import trial_at
+from wcjax._inference.likelihood.parameter_vector import from_links
 from wcjax._inference.problem import make_problem
-
-from .baselines import numpy_grid, paper_method
-from .support import family_names, print_table, seconds, simulation_models, steady
 
 STARTS = ([1.5, 1.5, 1.5], [0.4, 1.5, 1.5])
 SEEDS = range(5)

@@ -15,8 +15,7 @@ import pandas as pd
 import pyvinecopulib as pv
 
 import wcjax as wc
-
-from .support import DATA_VARIABLE, print_table
+from benchmarks.support import DATA_VARIABLE, print_table
 
 RECORDS: dict[str, tuple[str, Callable[[pd.DataFrame], pd.DataFrame]]] = {
     "Blackpool": ("ozone_blackpool.csv", lambda days: days[["temperature", "ozone"]]),

@@ -17,8 +17,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-
-from .support import autoregressive_sample, percent, print_table
+from benchmarks.support import autoregressive_sample, percent, print_table
 
 LEVELS, REPLICATES, LAG_ONE = (0.99, 0.999, 0.9999), 99, 0.6
 BLEND = wc.WeightedCopula(wc.HuslerReiss(1.5), wc.Gaussian(0.6), wc.PowerWeight(3.0))

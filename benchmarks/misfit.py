@@ -8,8 +8,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-
-from .support import autoregressive_sample, print_table, simulation_models
+from benchmarks.support import autoregressive_sample, print_table, simulation_models
 
 SAMPLES = 100
 CASES = [

@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import wcjax as wc
-
-from .support import CASE_STUDY_MODEL, case_study, print_table
+from benchmarks.support import CASE_STUDY_MODEL, case_study, print_table
 
 
 def timed_process(arguments: list[str], cache: Path) -> tuple[float, str]:

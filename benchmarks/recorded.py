@@ -7,8 +7,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-
-from .support import print_table, simulation_models
+from benchmarks.support import print_table, simulation_models
 
 N, SAMPLES, MARGIN_SAMPLES = 2000, 9, 200
 TRUTHS = [wc.Gaussian(0.6), wc.Gumbel(2.0), simulation_models()[0]]

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 import wcjax as wc
-
-from .support import print_table
+from benchmarks.support import print_table
 
 ROWS = 2000
 CRITICAL = 3.841  # The 95% point of χ² with one degree of freedom.

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-
-from .support import print_table, simulation_models, steady
+from benchmarks.support import print_table, simulation_models, steady
 
 DRAWS = 1_000_000
 

@@ -9,9 +9,8 @@ import numpy as np
 import psutil
 
 import wcjax as wc
+from benchmarks.support import print_table, seconds, simulation_models
 from tests.support import CountCompilations
-
-from .support import print_table, seconds, simulation_models
 
 
 def varying_sizes(name: str, pool: np.ndarray) -> Iterator[list[Any]]:

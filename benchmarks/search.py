@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 
 import wcjax as wc
-from wcjax._copulas.catalogue import PAPER_FAMILIES, PAPER_WEIGHTS
+from benchmarks.baselines import numpy_grid
+from benchmarks.process import fit_command, timed_process
+from benchmarks.support import case_study, print_table
+from wcjax._copulas.names import PAPER_FAMILIES, PAPER_WEIGHTS
 from wcjax._inference.problem import make_problem
-
-from .baselines import numpy_grid
-from .process import fit_command, timed_process
-from .support import case_study, print_table
 
 
 def baseline_sample(uv: np.ndarray) -> dict[str, tuple[float, float]]:

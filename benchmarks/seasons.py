@@ -9,9 +9,8 @@ import pandas as pd
 from scipy import optimize
 
 import wcjax as wc
-
-from .recorded import median_with_error
-from .support import autoregressive_sample, percent, print_table
+from benchmarks.recorded import median_with_error
+from benchmarks.support import autoregressive_sample, percent, print_table
 
 DAYS = pd.date_range("2010", "2019-12-31")
 YEARS = np.arange(len(DAYS)) / 365.25

@@ -5,8 +5,7 @@ import functools
 import numpy as np
 
 import wcjax as wc
-
-from .support import print_table, simulation_models, steady
+from benchmarks.support import print_table, simulation_models, steady
 
 
 def steep_edge(n: int) -> np.ndarray:

@@ -11,8 +11,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-
-from .support import DATA_VARIABLE, case_study, print_table, simulation_models, steady
+from benchmarks.support import DATA_VARIABLE, case_study, print_table, simulation_models, steady
 
 
 def main() -> None:

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from .cases import CASES
-from .process import fit_command
-from .support import CASE_STUDY_MODEL, DATA_VARIABLE, print_table
+from benchmarks.cases import CASES
+from benchmarks.process import fit_command
+from benchmarks.support import CASE_STUDY_MODEL, DATA_VARIABLE, print_table
 
 ROOT = Path(__file__).parents[1]
 # Whole runs of `wcjax fit`: their options, and how many times each is timed.

@@ -16,7 +16,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.special import expit, logit
 
-from .families import FAMILIES, LOG_WEIGHTS, Bounds, Vector, maximise, split
+from benchmarks.baselines.families import FAMILIES, LOG_WEIGHTS, Bounds, Vector, maximise, split
 
 PANEL_NODES = 16
 STRETCH = 3.0

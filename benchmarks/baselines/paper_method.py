@@ -20,7 +20,7 @@ from numpy import ndarray
 from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 
-from .families import Bounds, Vector, maximise, split
+from benchmarks.baselines.families import Bounds, Vector, maximise, split
 
 KNOTS = 50
 # The default of R's `integrate`. SciPy's own is 8,000 times tighter, and would be slower.

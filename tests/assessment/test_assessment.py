@@ -4,13 +4,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
 import wcjax as wc
-from wcjax._assessment import serial, serial_null
-from wcjax._assessment.intervals import percentile_interval, shortage_warnings
-from wcjax._assessment.resampling import block_bootstrap_indices, make_blocks
-from wcjax._assessment.subjects import was_fitted_to
-from wcjax._copulas.evaluation import grid_cdf
-from wcjax._inference.fitting import replicate_problem
-from wcjax._joint.records import Record
+from wcjax._assessment.checks import serial_null
+from wcjax._assessment.fitted_model import was_fitted_to
+from wcjax._assessment.resampling import autocorrelation as serial
+from wcjax._assessment.resampling.blocks import block_bootstrap_indices, make_blocks
+from wcjax._assessment.resampling.intervals import percentile_interval, shortage_warnings
+from wcjax._copulas.evaluation.pointwise import grid_cdf
+from wcjax._inference.fit import replicate_problem
+from wcjax._records.record import Record
 
 
 @pytest.fixture(scope="module")
@@ -246,7 +247,7 @@ def test_large_replicates_stop_at_merged_rows_only_where_those_suffice(monkeypat
     fit = wc.fit("coles_tawn", uv)
     quick = wc.bootstrap(fit, uv, replicates=40, block_length=1).parameters
     assert replicate_problem(fit, uv).merged
-    monkeypatch.setattr("wcjax._inference.likelihood._MANY_CELLS", 16)
+    monkeypatch.setattr("wcjax._inference.likelihood.constant._MANY_CELLS", 16)
     assert not replicate_problem(fit, uv).merged
     exact = wc.bootstrap(fit, uv, replicates=40, block_length=1).parameters
     assert ((quick - exact).abs().max() < 0.05 * exact.std()).all()

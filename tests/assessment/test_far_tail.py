@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wcjax as wc
-from wcjax._margins.posterior import _quantiles
+from wcjax._margins.pareto.posterior import _quantiles
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replicates are too few")
 

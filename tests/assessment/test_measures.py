@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from wcjax._assessment.measures import (
+from wcjax._assessment.checks.empirical import (
     empirical_chi,
     empirical_copula,
     empirical_eta,

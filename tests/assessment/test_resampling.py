@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from wcjax import InputError
-from wcjax._assessment.resampling import block_bootstrap_indices
+from wcjax._assessment.resampling.blocks import block_bootstrap_indices
 
 # One group comes in two separate stretches.
 GROUPS = np.repeat(["b", "a", "b", "c"], [10, 31, 13, 17])

@@ -107,8 +107,8 @@ def test_a_report_outlives_a_failed_check(run, folder, monkeypatch):
     def fail(*_, **__):
         raise wc.InputError("Most refits failed.")
 
-    monkeypatch.setattr("wcjax._assessment.bootstrap.bootstrap", fail)
-    monkeypatch.setattr("wcjax._assessment.goodness.goodness_of_fit", fail)
+    monkeypatch.setattr("wcjax._assessment.bootstrap.run.bootstrap", fail)
+    monkeypatch.setattr("wcjax._assessment.checks.goodness_of_fit.goodness_of_fit", fail)
     errors = run("fit data.csv --model gumbel --report page.html").err
     for text in (errors, (folder / "page.html").read_text(encoding="utf-8")):
         assert text.count("failed and is left out. Most refits failed.") == 2
@@ -167,7 +167,7 @@ def test_interruptions_and_faults(run, monkeypatch, folder, error, code, message
     def stop(*_, **__):
         raise error
 
-    monkeypatch.setattr("wcjax._joint.fitting.fit_joint", stop)
+    monkeypatch.setattr("wcjax._joint.fit.fit_joint", stop)
     assert message in run("fit data.csv --save model.json", code=code).err
     assert not (folder / "model.json").exists()
 

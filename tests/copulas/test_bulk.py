@@ -9,7 +9,7 @@ from scipy import special
 
 import wcjax as wc
 from tests.support import Launches
-from wcjax._copulas import bulk
+from wcjax._copulas.evaluation import bulk
 
 MODEL = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
 POINTS = special.expit(np.random.default_rng(0).uniform(-18, 18, (300, 2)))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import wcjax as wc
-from wcjax._copulas.catalogue import as_copula
+from wcjax._copulas.names import as_copula
 
 COPULA = wc.Gumbel(2.0)
 POINTS = [[0.25, 0.5], [0.75, 0.125]]

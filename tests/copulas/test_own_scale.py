@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import wcjax as wc
-from wcjax._copulas.evaluation import grid_cdf
-from wcjax._copulas.own_scale import FAR_ROUGH_GRID, log_density_at, log_density_on
+from wcjax._copulas.evaluation.pointwise import grid_cdf
+from wcjax._copulas.evaluation.star_scale import FAR_ROUGH_GRID, log_density_at, log_density_on
 
 
 def lopsided(alpha):

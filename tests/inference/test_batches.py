@@ -11,10 +11,10 @@ import pytest
 
 import wcjax as wc
 from tests.support import Launches, at_gpu_width
-from wcjax._copulas.catalogue import PAPER_FAMILIES
-from wcjax._inference.fitting import fit_checked
+from wcjax._copulas.names import PAPER_FAMILIES
+from wcjax._inference.data.pseudo_observations import as_sample
+from wcjax._inference.fit import fit_checked
 from wcjax._inference.problem import make_problem
-from wcjax._inference.uniform import as_sample
 
 TRUTH = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
 

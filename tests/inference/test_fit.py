@@ -11,7 +11,7 @@ import wcjax as wc
 from benchmarks.baselines import numpy_grid
 from tests.support import CountCompilations, central_differences
 from wcjax._copulas.parameters import with_values
-from wcjax._inference import search
+from wcjax._inference.optimise import multistart as search
 
 MODEL = "gumbel+clayton:power"
 TRUTH = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import wcjax as wc
-from wcjax._inference.cubature import as_points
-from wcjax._inference.uniform import as_sample
+from wcjax._inference.data.interval_rules import as_points
+from wcjax._inference.data.pseudo_observations import as_sample
 
 BLEND = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
 SCORES = stats.norm.ppf(BLEND.sample(0, 2000))

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 import wcjax as wc
 from benchmarks.baselines import numpy_grid
 from tests.support import CORNERS, EXAMPLES, central_differences, name_of
-from wcjax._inference import engine
-from wcjax._inference.launches import trial_at
-from wcjax._inference.likelihood import ConstantLikelihood, Resolution
-from wcjax._inference.merging import merge
-from wcjax._inference.optimiser import begin
+from wcjax._inference.data.binning import merge
+from wcjax._inference.data.samples import Rows, as_rows
+from wcjax._inference.likelihood.constant import ConstantLikelihood, Resolution
+from wcjax._inference.likelihood.launches import trial_at
+from wcjax._inference.optimise import loop as engine
+from wcjax._inference.optimise.trust_region import begin
 from wcjax._inference.problem import make_problem
-from wcjax._inference.rows import Rows, as_rows
 
 DATA = np.vstack([np.random.default_rng(0).uniform(size=(200, 2)), [[0.5, 0.5], [0.5, 0.9]]])
 WEIGHTS = [wc.PowerWeight(1.3), wc.ExponentialWeight(4.0)]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import wcjax as wc
-from wcjax._inference.selection import ALL_MODELS, DEFAULT_MODELS
+from wcjax._inference.selection.select import ALL_MODELS, DEFAULT_MODELS
 
 
 class AlwaysNan(wc.Copula):

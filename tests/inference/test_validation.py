@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import wcjax as wc
-from wcjax._inference.ranking import in_order
+from wcjax._inference.selection.ranking import in_order
 
 UV = wc.pseudo_observations(wc.Gumbel(2.0).sample(0, 600))
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wcjax as wc
-from wcjax._joint.events import parse_event
+from wcjax._events.parser import parse_event
 
 RHO, PER_YEAR = 0.7, 1000
 BLEND = wc.WeightedCopula(wc.Gumbel(2.0), wc.Gaussian(-0.3), wc.PowerWeight(2.0))

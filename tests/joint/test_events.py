@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from wcjax import InputError
-from wcjax._joint.events import parse_event
-from wcjax._joint.regions import Event, Interval, union
+from wcjax._events.parser import parse_event
+from wcjax._events.regions import Event, Interval, union
 
 NAMES = ("temperature", "ozone")
 ends = st.sampled_from([-np.inf, -1e-7, 0.0, 0.1 + 0.2, 2.0, 1e22, np.inf])

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import wcjax as wc
-from wcjax._joint.events import parse_query
+from wcjax._events.parser import parse_query
 from wcjax._joint.rectangles import ROUGH
 
 SMOOTH = np.random.default_rng(1).gumbel(10, 3, 1000)

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import wcjax as wc
-from wcjax._joint.events import parse_event
-from wcjax._joint.misfit import compare
+from wcjax._events.parser import parse_event
+from wcjax._joint.checks.quadrant_counts import compare
 from wcjax._joint.model import distribution_of, record_of
 
 

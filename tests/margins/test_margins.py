@@ -10,12 +10,12 @@ from scipy import optimize, stats
 
 from wcjax import InputError, WcjaxWarning, fit_margin
 from wcjax._margins.empirical import EmpiricalMargin
-from wcjax._margins.fitting import refit
-from wcjax._margins.gpd import GeneralisedPareto, fit_gpd
-from wcjax._margins.known import ScipyMargin
+from wcjax._margins.fit import refit
+from wcjax._margins.pareto.distribution import GeneralisedPareto, fit_gpd
+from wcjax._margins.pareto.margin import GPDMargin
+from wcjax._margins.pareto.threshold_checks import qq_points, threshold_fits
 from wcjax._margins.scales import from_uniform, to_uniform
-from wcjax._margins.tail_checks import qq_points, threshold_fits
-from wcjax._margins.tailed import GPDMargin
+from wcjax._margins.scipy_margin import ScipyMargin
 from wcjax._storage.parts import describe_margin, rebuild_margin
 
 RAIN = np.maximum(np.random.default_rng(0).gamma(1.5, 4, 2000) - 3.3, 0).round(1)

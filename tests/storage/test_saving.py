@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import wcjax as wc
-from wcjax._assessment.subjects import was_fitted_to
+from wcjax._assessment.fitted_model import was_fitted_to
 from wcjax._joint.model import sample_of
 
 VERSION_1 = Path(__file__).with_name("version_1")

@@ -14,7 +14,7 @@ from .._errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._assessment.answers import Bootstrap
+    from .._assessment.bootstrap.result import Bootstrap
     from .._joint.model import JointModel
 
 _SHELL_TERMS = {
@@ -101,14 +101,14 @@ def add_model(parser: Any) -> None:
 
 def per_year_of(joint: "JointModel", options: argparse.Namespace) -> float:
     from .._joint.model import record_of
-    from .._joint.periods import rows_a_year
+    from .._joint.return_periods import rows_a_year
 
     return rows_a_year(record_of(joint), options.per_year, "periods in years")
 
 
 def refits_of(joint: "JointModel", options: argparse.Namespace) -> "Bootstrap | None":
     """The bootstrap that the options ask for, if any."""
-    from .._assessment.bootstrap import bootstrap
+    from .._assessment.bootstrap.run import bootstrap
     from .._printing import summary_of
 
     if not options.bootstrap:

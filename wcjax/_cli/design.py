@@ -21,7 +21,7 @@ from .common import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._assessment.answers import Estimate
+    from .._assessment.bootstrap.result import Estimate
 
 _EDGES = ("inner", "outer")
 
@@ -75,7 +75,7 @@ def _write(options: argparse.Namespace, kind: str, outline: Callable[..., Any]) 
         raise InputError("--out takes CSV. For a file of JSON, redirect the output of --json.")
     import pandas as pd
 
-    from .._assessment.answers import outlined
+    from .._assessment.bootstrap.result import outlined
     from .._joint.model import periods_of
 
     joint = load_joint(options)

@@ -40,16 +40,16 @@ def run(options: argparse.Namespace) -> None:
     """Fit margins and copulas to two columns of a table, and rank the copulas."""
     check_outputs(options.file, options.save, options.report)
     _check_options(options)
-    from .._joint.fitting import fit_joint
+    from .._joint.fit import fit_joint
 
     effects = _effects(options.effect)
     table, groups, covariates = _read(options, effects)
     names = list(table.frame.columns)
     if options.event or options.bootstrap or options.report:
-        from .._assessment.resampling import make_blocks
-        from .._joint.events import parse_query
-        from .._joint.periods import check_counting
-        from .._joint.records import Record
+        from .._assessment.resampling.blocks import make_blocks
+        from .._events.parser import parse_query
+        from .._joint.return_periods import check_counting
+        from .._records.record import Record
 
         # A slip in these options must not wait for the end of a long search.
         for event in options.event or ():
@@ -88,7 +88,7 @@ def run(options: argparse.Namespace) -> None:
         },
     )
     if groups is not None:
-        from .._assessment.resampling import group_codes
+        from .._assessment.resampling.blocks import group_codes
         from .._joint.model import with_groups
 
         joint = with_groups(joint, group_codes(groups, len(groups)))
@@ -124,7 +124,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _check_options(options: argparse.Namespace) -> None:
-    from .._assessment.intervals import FEWEST_REPLICATES
+    from .._assessment.resampling.intervals import FEWEST_REPLICATES
 
     for name in ("bootstrap", "goodness"):
         if getattr(options, name) is None:
@@ -196,7 +196,7 @@ def _read(
 
 def _variable(column: str, table: "Table") -> str:
     """The name of a variable that is given as for --x: by name, or by its position in the file."""
-    from .._joint.events import variable_index
+    from .._events.parser import variable_index
 
     names, positions = list(table.frame.columns), list(map(str, table.positions))
     if column.strip() in positions and column.strip() not in names:
@@ -249,11 +249,11 @@ def _assess(
 
     blocks = {"block_length": options.block_length, "groups": groups}
     if options.report or options.event:
-        from .._assessment.diagnostics import diagnose
+        from .._assessment.checks.diagnostics import diagnose
 
         checks["diagnostics"] = diagnose(joint, events=options.event, seed=options.seed, **blocks)
     if options.bootstrap:
-        from .._assessment.bootstrap import bootstrap
+        from .._assessment.bootstrap.run import bootstrap
 
         with optional("bootstrap"):
             checks["bootstrap"] = bootstrap(
@@ -264,7 +264,7 @@ def _assess(
                 **(blocks if options.method == "block" else {}),
             )
     if options.goodness:
-        from .._assessment.goodness import goodness_of_fit
+        from .._assessment.checks.goodness_of_fit import goodness_of_fit
 
         with optional("goodness-of-fit test"):
             checks["goodness"] = goodness_of_fit(

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from .._assessment.diagnostics import questions_of
-from .._inference.covariates.results import CovariateFit
-from .._joint.effects import constant_fit
+from .._assessment.checks.diagnostics import questions_of
+from .._inference.covariates.result import CovariateFit
+from .._joint.copula_effects import constant_fit
 from .._joint.model import JointModel
-from .._margins.tailed import GPDMargin
-from .._margins.varying import reference_of
+from .._margins.pareto.margin import GPDMargin
+from .._margins.varying.margin import reference_of
 from .._storage.fields import Description, picked
 from .._storage.parts import describe_margin
 from .._tables.reader import Table

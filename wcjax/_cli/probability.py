@@ -34,8 +34,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Print the probability of an event under a saved model."""
-    from .._assessment.answers import as_period
-    from .._joint.events import parse_query
+    from .._assessment.bootstrap.result import as_period
+    from .._events.parser import parse_query
     from .._joint.model import periods_of
 
     wants_period = options.per_year is not None or options.episodes is not None

@@ -11,11 +11,11 @@ from .._errors import InputError
 from .._numerics.elementary import Real, inside_unit, logit, sigmoid
 from .._runtime.programs import is_traced
 from .._runtime.rowwise import map_rows
-from . import evaluation
+from .evaluation import pointwise
+from .evaluation.quadrants import LOWER, UPPER, on_diagonal, orthant
 from .formulas import Formulas
+from .guards import public
 from .inputs import as_points, as_probabilities
-from .masses import LOWER, UPPER, on_diagonal, orthant
-from .methods import public
 from .parameters import require_own_formula
 from .registry import FAMILIES, register
 from .sampling import draw
@@ -43,12 +43,12 @@ class Copula(Formulas):
     @public
     def logpdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """log c(u, v)."""
-        return map_rows(evaluation.density, self, as_points(uv), evaluation.CHEAP_BLOCKS, True)
+        return map_rows(pointwise.density, self, as_points(uv), pointwise.CHEAP_BLOCKS, True)
 
     @public
     def pdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
         """c(u, v)."""
-        return map_rows(evaluation.density, self, as_points(uv), evaluation.CHEAP_BLOCKS, False)
+        return map_rows(pointwise.density, self, as_points(uv), pointwise.CHEAP_BLOCKS, False)
 
     @public
     def cdf(self, uv: ArrayLike) -> Float[Array, "*batch"]:
@@ -66,7 +66,7 @@ class Copula(Formulas):
         copula, points = self._given(given), as_points(uv, closed=True)
         points = points if given == "u" else points[..., ::-1]
         as_probabilities(points[..., 0], f"The given value, {given},")
-        return map_rows(evaluation.conditional, copula, points, self._conditional_blocks, False)
+        return map_rows(pointwise.conditional, copula, points, self._conditional_blocks, False)
 
     @public
     def conditional_ppf(
@@ -80,7 +80,7 @@ class Copula(Formulas):
         xp: Any = jnp if is_traced(pair) else np
         rows = xp.stack(xp.broadcast_arrays(*pair), axis=-1)
         copula = self._given(given)
-        return map_rows(evaluation.conditional, copula, rows, self._conditional_blocks, True)
+        return map_rows(pointwise.conditional, copula, rows, self._conditional_blocks, True)
 
     @public
     def sample(self, seed_or_key: int | PRNGKeyArray, n: int) -> Float[Array, "n 2"]:
@@ -100,22 +100,22 @@ class Copula(Formulas):
     @public
     def chi_limit(self) -> Float[Array, ""]:
         """The limit of χ(r) as r → 1. Raises `UnknownLimitError` where none has been derived."""
-        return evaluation.limits(self)[0]
+        return pointwise.limits(self)[0]
 
     @public
     def eta_limit(self) -> Float[Array, ""]:
         """The limit of η(r) as r → 1. Raises `UnknownLimitError` where none has been derived."""
-        return evaluation.limits(self)[1]
+        return pointwise.limits(self)[1]
 
     @public
     def kendall_tau(self) -> Float[Array, ""]:
         """Kendall's τ."""
-        return evaluation.correlations(self)[0]
+        return pointwise.correlations(self)[0]
 
     @public
     def spearman_rho(self) -> Float[Array, ""]:
         """Spearman's ρ."""
-        return evaluation.correlations(self)[1]
+        return pointwise.correlations(self)[1]
 
     def _given(self, given: Given) -> "Copula":
         if given not in ("u", "v"):

@@ -9,11 +9,11 @@ import numpy as np
 from .._numerics.quantiles import even_rule
 from .._runtime.devices import resident
 from .._runtime.lanes import Width, device_width, read
-from . import kernels
-from .cubature import Points
-from .launches import trial_at
-from .likelihood import GRIDS, no_shifts, parts_of
-from .pages import Book
+from .data.interval_rules import Points
+from .likelihood import kernels
+from .likelihood.constant import GRIDS, no_shifts, parts_of
+from .likelihood.device_batches import Book
+from .likelihood.launches import trial_at
 from .problem import Problem
 
 _RIDGE_DENSITY = 3.5  # The density at the centre of a copula with τ near 0.8.

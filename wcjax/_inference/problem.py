@@ -9,19 +9,19 @@ import numpy as np
 from jaxtyping import Float
 
 from .._copulas.base import Copula
-from .._copulas.catalogue import as_copula
 from .._copulas.families.spline import splines_in, with_spline
-from .._copulas.methods import validity
+from .._copulas.guards import validity
+from .._copulas.names import as_copula
 from .._copulas.parameters import Parameter, declared_parameters, entries_named
 from .._copulas.registry import FAMILIES, WEIGHTS
 from .._errors import InputError
 from .._limits import checked_count
-from .engine import Pilot, Terms, terms_within
-from .likelihood import ConstantLikelihood
-from .links import Layout, layout_of
-from .optimiser import Box
-from .results import FitResult
-from .rows import Rows, Sample, middles
+from .data.samples import Rows, Sample, middles
+from .likelihood.constant import ConstantLikelihood
+from .likelihood.parameter_vector import Layout, layout_of
+from .optimise.loop import Pilot, Terms, terms_within
+from .optimise.trust_region import Box
+from .result import FitResult
 from .spline.likelihood import SplineLikelihood
 from .spline.smoothness import penalty_on
 from .starts import default_starts, usual_starts

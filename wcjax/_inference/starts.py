@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Float
 
 from .._copulas.parameters import Parameter
-from .links import Layout
-from .optimiser import Box
-from .rows import Uniform
+from .data.samples import Uniform
+from .likelihood.parameter_vector import Layout
+from .optimise.trust_region import Box
 
 # Link-scale offsets that spread a parameter whose declared start is one number.
 _SPREAD = (0.0, 1.0, -1.0, 0.5, -0.5, 2.0)

@@ -8,13 +8,13 @@ import numpy as np
 from .._arrays import Floats
 from .._copulas.base import Copula
 from .._inference.covariates.replicates import copulas_at, links_at
-from .._inference.covariates.results import CovariateFit
-from .._inference.rows import distinct_columns
+from .._inference.covariates.result import CovariateFit
+from .._inference.data.samples import distinct_columns
 from .._margins.base import Margin
-from .._margins.conditions import Conditions, Terms
-from .._margins.varying import Nodes, averaged_over, shift_of
-from .effects import Fit, as_table
-from .probabilities import Dependence, Distribution
+from .._margins.varying.margin import Nodes, averaged_over, shift_of
+from .._records.conditions import Conditions, Terms
+from .copula_effects import Fit, as_table
+from .distribution import Dependence, Distribution
 
 # How often the conditions are halved: for the copula's sake, and in all.
 FINE, COARSE = (5, 10), (3, 7)

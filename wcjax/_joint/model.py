@@ -12,28 +12,28 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, as_floats
 from .._copulas.base import Copula
 from .._errors import InputError, warn
+from .._events.parser import EventLike, parse_event, parse_query, variable_index
+from .._events.regions import Region
 from .._inference.covariates.replicates import copulas_at
-from .._inference.covariates.results import CovariateFit
-from .._inference.ranking import Ranking
-from .._inference.rows import Sample, middles
+from .._inference.covariates.result import CovariateFit
+from .._inference.data.samples import Sample, middles
+from .._inference.selection.ranking import Ranking
 from .._margins.base import Margin, in_words
-from .._margins.ends import end_warnings
-from .._margins.pooling import values_at
+from .._margins.end_points import end_warnings
 from .._margins.scales import from_uniform
-from .._margins.varying import at_rows, averaged_over
+from .._margins.varying.average import values_at
+from .._margins.varying.margin import at_rows, averaged_over
 from .._printing import Summarised, Summary, summary_of
+from .._records.fixed_conditions import read_setting
+from .._records.record import Record
 from .averaging import Averaging, averaging, distribution_over
-from .contours import Method
-from .curves import Kind
-from .effects import Fit, as_table, estimate_of
-from .events import EventLike, parse_event, parse_query, variable_index
-from .lattice import Surface
-from .periods import Outline, Periods
-from .probabilities import Distribution
-from .records import Record
-from .regions import Region
+from .copula_effects import Fit, as_table, estimate_of
+from .distribution import Distribution
+from .outlines.contours import Method
+from .outlines.lattice import Surface
+from .outlines.return_curves import Kind
+from .return_periods import Outline, Periods
 from .sampling import draw, draw_uniform
-from .settings import read_setting
 
 if TYPE_CHECKING:
     import pandas as pd

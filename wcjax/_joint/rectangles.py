@@ -11,8 +11,8 @@ import numpy as np
 
 from .._arrays import Floats, expit
 from .._copulas.base import Copula
-from .._copulas.bulk import EXACT
-from .._copulas.masses import log_masses
+from .._copulas.evaluation.bulk import EXACT
+from .._copulas.evaluation.quadrants import log_masses
 from .._copulas.rotations import SIGNS, Rotated
 
 ROUGH = 2e-4  # A tolerance that gives three digits, as a replicate needs.

@@ -11,16 +11,16 @@ import numpy as np
 
 from .._arrays import Floats, expit
 from .._copulas.base import Copula
+from .._copulas.evaluation.star_scale import log_density_at, log_density_on
 from .._copulas.inputs import as_key
-from .._copulas.own_scale import log_density_at, log_density_on
 from .._errors import InputError, warn
+from .._events.regions import Region
 from .._limits import MAX_DRAWS, checked_count
-from .._margins.ends import end_warnings
+from .._margins.end_points import end_warnings
 from .._margins.scales import from_logits, from_uniform
-from .._margins.varying import at_nodes
-from .probabilities import Dependence, Distribution
+from .._margins.varying.margin import at_nodes
+from .distribution import Dependence, Distribution
 from .rectangles import LARGEST_LOGIT, Span
-from .regions import Region
 
 _STEP, _MOST_CELLS = 0.2, 767
 _BEYOND = 28  # Logits past the farthest bound. They leave out about 1e-12 of the mass.

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._assessment.answers import Bootstrap, Estimate, as_period, outlined, probabilities
+from .._assessment.bootstrap.result import Bootstrap, Estimate, as_period, outlined, probabilities
 from .._chronology import rows_per_year
 from .._errors import InputError, warn
-from .._joint.events import Query
+from .._events.parser import Query
 from .._joint.model import JointModel, averaging_in_words, periods_of, record_of
-from .._joint.periods import check_counting, counts_episodes
-from .._margins.ends import is_empirical
+from .._joint.return_periods import check_counting, counts_episodes
+from .._margins.end_points import is_empirical
 from ..plot._design import draw_outlines
 from .page import element, figures, side_by_side, table
 

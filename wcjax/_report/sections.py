@@ -7,20 +7,20 @@ from functools import partial
 from typing import Any
 
 from .. import __version__, plot
-from .._assessment.answers import Bootstrap, refits_for
-from .._assessment.diagnostics import Diagnostics, diagnose, with_names
-from .._assessment.goodness import GoodnessOfFit
-from .._assessment.subjects import assessed_model
-from .._copulas.blend import WeightedCopula
+from .._assessment.bootstrap.result import Bootstrap, refits_for
+from .._assessment.checks.diagnostics import Diagnostics, diagnose, with_names
+from .._assessment.checks.goodness_of_fit import GoodnessOfFit
+from .._assessment.fitted_model import assessed_model
+from .._copulas.blend.copula import WeightedCopula
 from .._errors import InputError, WcjaxWarning, warn
+from .._events.parser import parse_query
 from .._files import write_atomically
-from .._inference.results import FitResult
-from .._joint.events import parse_query
+from .._inference.result import FitResult
 from .._joint.model import JointModel, is_same_model, record_of
 from .._margins.base import in_words
-from .._margins.tail_checks import threshold_fits
-from .._margins.tailed import GPDMargin, tails_of
-from .._margins.varying import reference_of
+from .._margins.pareto.margin import GPDMargin, tails_of
+from .._margins.pareto.threshold_checks import threshold_fits
+from .._margins.varying.margin import reference_of
 from .._printing import Summarised, Summary, summary_of
 from .lead import CHI_LEVELS, counting_for, lead, questions
 from .page import element, figures, page, table, warning_list

@@ -10,17 +10,17 @@ from .._copulas.families.spline import splines_in
 from .._copulas.parameters import declared_parameters
 from .._errors import InputError
 from .._inference.covariates.predictors import coefficient_names
-from .._inference.covariates.results import (
+from .._inference.covariates.result import (
     CovariateFit,
     LinkEstimates,
     covariate_fit,
     link_estimates,
 )
 from .._inference.covariates.terms import Covariate
-from .._inference.ranking import Criterion, Ranking
-from .._inference.results import FitResult, Status
-from .._inference.uniform import checked_ties
-from .._inference.validation import FOLDS
+from .._inference.cross_validation import FOLDS
+from .._inference.data.pseudo_observations import checked_ties
+from .._inference.result import FitResult, Status
+from .._inference.selection.ranking import Criterion, Ranking
 from .fields import Description, field, finite_or_none, number, numbers, picked, texts
 from .parts import describe_component, rebuild_copula
 

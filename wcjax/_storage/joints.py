@@ -7,11 +7,11 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
-from .._inference.covariates.results import CovariateFit
-from .._joint.events import variable_index
+from .._events.parser import variable_index
+from .._inference.covariates.result import CovariateFit
 from .._joint.model import JointModel, Setting, joint_model, record_of, setting_of, under
-from .._joint.records import Record
-from .._margins.conditions import Season, Terms, make_conditions
+from .._records.conditions import Season, Terms, make_conditions
+from .._records.record import Record
 from .fields import Description, field, number, numbers, picked, texts
 from .fits import (
     COVARIATE_KEYS,

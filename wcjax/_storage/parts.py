@@ -8,22 +8,22 @@ import numpy as np
 
 from .._arrays import Floats
 from .._copulas.base import Copula
-from .._copulas.blend import WeightedCopula
-from .._copulas.catalogue import find_class
-from .._copulas.methods import validity
+from .._copulas.blend.copula import WeightedCopula
+from .._copulas.guards import validity
+from .._copulas.names import find_class
 from .._copulas.parameters import Component, class_name, with_values
 from .._copulas.registry import FAMILIES, WEIGHTS
 from .._copulas.rotations import Rotated
 from .._errors import InputError
 from .._margins.base import Margin
 from .._margins.censored import Flags
-from .._margins.conditions import Conditions
 from .._margins.empirical import EmpiricalMargin
-from .._margins.fitting import MarginFit, body_of, known_margin, margin_fit, restored
-from .._margins.known import ScipyMargin, frozen_distribution
-from .._margins.shifts import Shift
-from .._margins.tailed import FittedTail, GPDMargin, tails_of
-from .._margins.varying import reference_of
+from .._margins.fit import MarginFit, body_of, known_margin, margin_fit, restored
+from .._margins.pareto.margin import FittedTail, GPDMargin, tails_of
+from .._margins.scipy_margin import ScipyMargin, frozen_distribution
+from .._margins.varying.margin import reference_of
+from .._margins.varying.regression import Shift
+from .._records.conditions import Conditions
 from .fields import Description, field, finite_or_none, number, numbers
 
 _COMPOSITES: dict[str, type] = {"rotated": Rotated, "weighted": WeightedCopula}

@@ -10,9 +10,9 @@ from .. import __version__, _limits
 from .._copulas.base import Copula
 from .._errors import InputError
 from .._files import write_atomically
-from .._inference.covariates.results import CovariateFit
-from .._inference.ranking import Ranking
-from .._inference.results import FitResult
+from .._inference.covariates.result import CovariateFit
+from .._inference.result import FitResult
+from .._inference.selection.ranking import Ranking
 from .._joint.model import JointModel
 from .fields import Description, field
 from .fits import (

@@ -13,8 +13,8 @@ import jax
 import numpy as np
 
 from .._errors import InputError
-from .._inference.rows import Uniform
-from .._inference.uniform import pseudo_observations
+from .._inference.data.pseudo_observations import pseudo_observations
+from .._inference.data.samples import Uniform
 from .._limits import MAX_REPLICATES, checked_count
 from .._printing import Summarised, Summary
 from .specification import (

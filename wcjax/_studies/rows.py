@@ -10,13 +10,13 @@ import jax
 import numpy as np
 
 from .._copulas.base import Copula
-from .._copulas.blend import WeightedCopula
-from .._copulas.masses import on_diagonal
+from .._copulas.blend.copula import WeightedCopula
+from .._copulas.evaluation.quadrants import on_diagonal
 from .._copulas.parameters import named_parameters
-from .._inference.fitting import failed_fit, fit_checked
+from .._inference.data.samples import Uniform
+from .._inference.fit import failed_fit, fit_checked
 from .._inference.problem import Problem
-from .._inference.results import FitResult
-from .._inference.rows import Uniform
+from .._inference.result import FitResult
 from .._runtime.batches import batches
 from .design import Study
 from .specification import Plain

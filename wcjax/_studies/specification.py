@@ -16,12 +16,12 @@ import jax
 import numpy as np
 
 from .._copulas.base import Copula
-from .._copulas.catalogue import as_copula
 from .._copulas.families.spline import splines_in, with_spline
+from .._copulas.names import as_copula
 from .._copulas.parameters import with_numbers
 from .._errors import InputError
+from .._inference.data.pseudo_observations import MIN_ROWS
 from .._inference.problem import Problem, find_parameter, make_problem
-from .._inference.uniform import MIN_ROWS
 from .._limits import MAX_REPLICATES, MAX_ROWS, MAX_STUDY_FITS, checked_count
 
 Plain = dict[str, Any]

@@ -32,7 +32,7 @@ def _simulated_ozone() -> "pd.DataFrame":
     import pandas as pd
     from scipy import stats
 
-    from .._copulas.catalogue import as_copula
+    from .._copulas.names import as_copula
     from .._copulas.parameters import with_values
 
     days = pd.date_range("2011-06-01", "2019-08-31")

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from .._arrays import expit
 from .._copulas.base import Copula
-from .._copulas.blend import WeightedCopula
-from .._copulas.own_scale import log_density_on, scale_of
-from .._copulas.weights import Weight
+from .._copulas.blend.copula import WeightedCopula
+from .._copulas.blend.weights import Weight
+from .._copulas.evaluation.star_scale import log_density_on, scale_of
 from .._errors import InputError
-from .._inference.results import FitResult
+from .._inference.result import FitResult
 from .._joint.model import JointModel
 from ._axes import axes_or_new, scatter, unit_square
 

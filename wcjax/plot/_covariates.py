@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from .._copulas.inputs import as_probabilities
 from .._errors import InputError
-from .._inference.covariates.results import CovariateFit, link_estimates
+from .._inference.covariates.result import CovariateFit, link_estimates
 from .._inference.covariates.tail_dependence import logit_chi
-from .._inference.results import normal_multiplier
+from .._inference.result import normal_multiplier
 from ._axes import axes_or_new, label_axes, plain
 
 _POINTS = 13

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._arrays import Floats
-from .._assessment.answers import Bootstrap, Estimate, outlined
-from .._assessment.subjects import assessed_model
-from .._joint.contours import Method
-from .._joint.curves import Kind
+from .._assessment.bootstrap.result import Bootstrap, Estimate, outlined
+from .._assessment.fitted_model import assessed_model
 from .._joint.model import JointModel, periods_of, record_of
-from .._joint.periods import counts_episodes
+from .._joint.outlines.contours import Method
+from .._joint.outlines.return_curves import Kind
+from .._joint.return_periods import counts_episodes
 from ._axes import axes_or_new, label_axes, legend_above, require, scatter
 
 

@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from .._assessment.diagnostics import Diagnostics, questions_of
+from .._assessment.checks.diagnostics import Diagnostics, questions_of
 from ._axes import DATA_COLOUR, axes_or_new, label_axes, require
 
 

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from .._chronology import in_years
 from .._copulas.inputs import as_points
 from .._errors import InputError
-from .._joint.events import variable_index
-from .._joint.misfit import compare
+from .._events.parser import variable_index
+from .._joint.checks.quadrant_counts import compare
 from .._joint.model import JointModel, as_fitted, distribution_of, record_of
+from .._margins.pareto.margin import tails_of
 from .._margins.scales import from_uniform
-from .._margins.tailed import tails_of
-from .._margins.varying import at_rows
+from .._margins.varying.margin import at_rows
 from ._axes import axes_or_new, label_axes, legend_above, plain, require, scatter, unit_square
 from ._copulas import scale_labels
 

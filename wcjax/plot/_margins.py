@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._inference.results import normal_multiplier
+from .._inference.result import normal_multiplier
 from .._margins.base import Margin
-from .._margins.tail_checks import qq_points, threshold_fits
-from .._margins.tailed import GPDMargin
-from .._margins.varying import reference_of
+from .._margins.pareto.margin import GPDMargin
+from .._margins.pareto.threshold_checks import qq_points, threshold_fits
+from .._margins.varying.margin import reference_of
 from ._axes import DATA_COLOUR, axes_or_new, label_axes, scatter
 
 

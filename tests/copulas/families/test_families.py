@@ -18,8 +18,8 @@ from tests.support import (
     name_of,
     reference,
 )
-from wcjax._copulas.catalogue import PAPER_FAMILIES
-from wcjax._copulas.masses import orthant
+from wcjax._copulas.evaluation.quadrants import orthant
+from wcjax._copulas.names import PAPER_FAMILIES
 from wcjax._copulas.parameters import declared_parameters, with_values
 from wcjax._copulas.registry import FAMILIES
 

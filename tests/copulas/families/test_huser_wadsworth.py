@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import wcjax as wc
-from wcjax._copulas.checks import _jet
-from wcjax._inference.selection import ALL_MODELS
+from wcjax._copulas.family_check import _jet
+from wcjax._inference.selection.select import ALL_MODELS
 
 CASES = json.loads((Path(__file__).parents[2] / "reference" / "families.json").read_text())
 EDGES = special.logit([1e-12, 0.5, 1 - 1e-12])

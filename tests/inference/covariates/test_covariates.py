@@ -12,7 +12,7 @@ from scipy import optimize, special
 import wcjax as wc
 from wcjax._inference.covariates import likelihood
 from wcjax._inference.covariates.predictors import design_of_links
-from wcjax._inference.links import layout_of
+from wcjax._inference.likelihood.parameter_vector import layout_of
 
 MODEL = "gumbel+clayton:power"
 TREND = {"tail.alpha": ["time"], "weight.theta": ["time"]}

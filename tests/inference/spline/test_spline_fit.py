@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wcjax as wc
-from wcjax._inference.launches import trial_at
+from wcjax._inference.likelihood.launches import trial_at
 from wcjax._inference.problem import links_of, problem_of
 
 

@@ -16,12 +16,12 @@ from ..._numerics.elementary import Real, expm1, inside_unit, log_sigmoid
 from ..._numerics.normal import normal_quantile
 from ..._numerics.quadrature import Grid, grid_rule
 from ..base import Copula
-from ..blend_margins import line_masses
+from ..blend.line_masses import line_masses
+from ..blend.normalised import AbstractNormalised
+from ..evaluation.star_margins import GRID
 from ..formulas import Formulas, Limits, Proposer
-from ..normalised import AbstractNormalised
 from ..parameters import Parameter, as_field
 from ..sampling import by_rejection
-from ..star_margins import GRID
 
 SMALLEST, LARGEST = 8, 32
 _CELLS_A_KNOT = 8

@@ -12,13 +12,13 @@ from ..._numerics.lookups import QUANTILE_HALF_WIDTH, place, stencil_at
 from ..._numerics.quantiles import knot_count
 from ..._runtime.lanes import device_width, read
 from ..._runtime.programs import compiled
-from .. import kernels
-from ..cubature import FINEST, as_points
-from ..launches import Jet, Sums, Trial, trial_at
-from ..likelihood import GRIDS, Evaluate, Resolution, Step, grid_tolerance, margins_on
-from ..links import Layout, Structure
-from ..rows import Boxes, Rows, Sample, as_rows, distinct_columns
-from .nodes import MOST_NODES, NODE_COUNTS, Nodes, is_exact, place_nodes
+from ..data.interval_rules import FINEST, as_points
+from ..data.samples import Boxes, Rows, Sample, as_rows, distinct_columns
+from ..likelihood import kernels
+from ..likelihood.constant import GRIDS, Evaluate, Resolution, Step, grid_tolerance, margins_on
+from ..likelihood.launches import Jet, Sums, Trial, trial_at
+from ..likelihood.parameter_vector import Layout, Structure
+from .margin_nodes import MOST_NODES, NODE_COUNTS, Nodes, is_exact, place_nodes
 from .predictors import Design, Vector
 
 _ROWS = 1024

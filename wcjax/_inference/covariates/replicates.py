@@ -7,15 +7,15 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._copulas.base import Copula
-from ..engine import terms_within
-from ..likelihood import Resolution
+from ..data.samples import Sample
+from ..diagnosis import has_converged
+from ..likelihood.constant import Resolution
+from ..optimise.loop import terms_within
+from ..optimise.multistart import search
 from ..problem import problem_of
-from ..rows import Sample
-from ..search import search
-from ..verdict import has_converged
 from .likelihood import CovariateLikelihood
 from .predictors import make_design, predictor
-from .results import CovariateFit
+from .result import CovariateFit
 
 Table = Mapping[str, Floats]  # Of numbers only.
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .results import CovariateFit
+from .result import CovariateFit
 
 _STEP = 1e-4
 

@@ -13,16 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._copulas.components import log_value
+from ..._copulas.blend.components import log_value
 from ..._copulas.families.spline import position
 from ..._copulas.formulas import log_density_on_grid
 from ..._numerics.elementary import Real, log_complement, sigmoid
 from ..._numerics.splines import basis
 from ..._runtime.lanes import stored
 from ..._runtime.programs import compiled
-from ..kernels import differentiate
-from ..launches import Sums, Trial
-from ..links import Layout, from_links
+from ..likelihood.kernels import differentiate
+from ..likelihood.launches import Sums, Trial
+from ..likelihood.parameter_vector import Layout, from_links
 
 CHUNK, TILE = 1024, 96
 # Within the data a spline can mimic any tail, and would leave the real one unused and nothing to

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._copulas.blend import WeightedCopula
-from ..._copulas.own_scale import log_density_at
-from ..._copulas.star_margins import GRID
+from ..._copulas.blend.copula import WeightedCopula
+from ..._copulas.evaluation.star_margins import GRID
+from ..._copulas.evaluation.star_scale import log_density_at
 from ..._numerics.quantiles import even_rule
 from ..._runtime.devices import resident
 from ..._runtime.lanes import NARROW, read
 from ..._runtime.programs import to_device
-from ..cubature import Points, as_points
-from ..launches import Sums, Trial
-from ..likelihood import GRIDS, ConstantLikelihood, Evaluate, Resolution, Step, no_sums
-from ..links import Layout, from_links
-from ..rows import Rows, Sample, joined_rows, remembered
+from ..data.interval_rules import Points, as_points
+from ..data.samples import Rows, Sample, joined_rows, remembered
+from ..likelihood.constant import GRIDS, ConstantLikelihood, Evaluate, Resolution, Step, no_sums
+from ..likelihood.launches import Sums, Trial
+from ..likelihood.parameter_vector import Layout, from_links
 from . import kernels
 from .kernels import CHUNK, TILE
 

@@ -9,8 +9,8 @@ from jaxtyping import Bool, Float
 from ..._copulas.families.spline import spacing
 from ..._numerics.linear import inverse
 from ..._numerics.splines import roughness
-from ..engine import Penalty
-from ..links import Layout
+from ..likelihood.parameter_vector import Layout
+from ..optimise.loop import Penalty
 
 Matrix = Float[np.ndarray, "links links"]
 

@@ -1,0 +1,1 @@
+"""Refits to resampled records, and the intervals that they give."""

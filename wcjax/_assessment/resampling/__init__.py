@@ -1,0 +1,1 @@
+"""Drawing blocks of rows, and reading intervals from replicates."""

@@ -1,0 +1,160 @@
+"""The circular block bootstrap: a plan for it, and the rows of each resample."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._errors import InputError
+from ..._inference.data.pseudo_observations import pseudo_observations
+from ..._joint.model import JointModel, record_of
+from ..._limits import MAX_REPLICATES, MAX_ROWS, checked_count
+from ..._records.record import Record
+from .autocorrelation import automatic_block_length
+
+Indices = NDArray[np.intp]
+
+
+class Blocks(NamedTuple):
+    """Runs of `length` rows, within the groups that `codes` number.
+
+    `wanted` is the length that the autocorrelation calls for, if the length was left to it.
+    """
+
+    length: int
+    codes: Indices
+    wanted: int = 0
+
+    @property
+    def lost_variance(self) -> float:
+        """How much of its group a block covers. Resamples miss about that share of variance."""
+        return float(np.minimum(np.bincount(self.codes), self.length).sum() / len(self.codes))
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if self.wanted > self.length:
+            found.append(
+                f"The autocorrelation calls for blocks of {self.wanted:,} rows, but they were cut "
+                f"to {self.length:,}, a fifth of the mean group, so the intervals may be too "
+                "narrow. Use larger groups or a longer series, or set the block length."
+            )
+        if self.lost_variance > 0.25:
+            found.append(
+                f"Blocks of {self.length:,} rows cover {self.lost_variance:.0%} of their group on "
+                "average, so the intervals may be too narrow. Use shorter blocks or larger groups."
+            )
+        return found
+
+    @property
+    def description(self) -> str:
+        groups = self.codes.max() + 1
+        rows = f"blocks of {self.length:,} rows" if self.length > 1 else "single rows"
+        return rows + f" within {groups:,} groups" * bool(groups > 1)
+
+    def indices(self, replicates: int, seed: int) -> Iterator[Indices]:
+        return block_bootstrap_indices(
+            len(self.codes), replicates, block_length=self.length, groups=self.codes, seed=seed
+        )
+
+
+def blocks_for(joint: JointModel, length: int | None, groups: ArrayLike | None) -> Blocks:
+    """A season or a trend that the model holds must not pass for serial dependence."""
+    record = record_of(joint)
+    if record.conditions is not None:
+        record = dataclasses.replace(record, rows=joint.uniform_data)
+    return make_blocks(record, length, groups)
+
+
+def make_blocks(record: Record, length: int | None, groups: ArrayLike | None) -> Blocks:
+    """Check the options. `groups` follows the rows as given, and may include the dropped ones."""
+    rows, dropped = record.rows, record.dropped
+    if isinstance(groups, str):
+        raise InputError(f"groups takes a label for each row, such as frame[{groups!r}].")
+    if dropped and np.shape(groups) == (len(rows) + len(dropped),):  # type: ignore[arg-type]
+        groups = np.delete(np.asarray(groups), dropped)
+    codes, wanted = group_codes(groups, len(rows)), 0
+    if groups is None and record.groups is not None:
+        codes = record.groups
+    elif record.order is not None:
+        codes = codes[record.order]
+    if length is None:
+        in_groups = pseudo_observations(rows)[np.argsort(codes, kind="stable")]
+        room = len(rows) // (5 * (int(codes.max()) + 1))
+        wanted = automatic_block_length(in_groups)
+        length = max(1, min(wanted, room))
+    blocks = Blocks(checked_count(length, "block_length", MAX_ROWS), codes, wanted)
+    blocks.indices(1, 0)  # Refuses blocks that fill their groups.
+    return blocks
+
+
+def block_bootstrap_indices(
+    n: int,
+    replicates: int,
+    *,
+    block_length: int,
+    groups: ArrayLike | None = None,
+    seed: int | np.random.Generator = 0,
+) -> Iterator[Indices]:
+    """Yield `replicates` arrays of n row indices, each made of runs of consecutive rows.
+
+    A run starts anywhere in its group and wraps from the group's last row to its first, so every
+    row is equally likely. Each group is refilled from its own rows alone: `groups[indices]` equals
+    `groups`. Variation between whole groups is therefore not resampled. The first replicates of
+    a seed are the same however many are asked for.
+
+    Args:
+        n: The number of rows, which are in time order.
+        replicates: The number of resamples.
+        block_length: The rows in a run. 1 gives the ordinary bootstrap.
+        groups: A label for each row, such as its year. By default all rows form one group.
+        seed: A whole number, or a NumPy generator.
+    """
+    n = checked_count(n, "The number of rows", MAX_ROWS)
+    replicates = checked_count(replicates, "replicates", MAX_REPLICATES)
+    block_length = checked_count(block_length, "block_length", MAX_ROWS)
+    if not isinstance(seed, np.random.Generator):
+        seed = checked_count(seed, "seed", 2**64 - 1, minimum=0)
+    generator = np.random.default_rng(seed)
+
+    codes = group_codes(groups, n)
+    rows, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+    # These arrays have an entry for each row, in the order of `rows`.
+    size, first = np.repeat(sizes, sizes), np.repeat(np.cumsum(sizes) - sizes, sizes)
+    offset = (np.arange(n) - first) % block_length
+    block = np.cumsum(offset == 0) - 1
+    _check_room(sizes.max(), block_length)
+
+    def draw() -> Indices:
+        starts = generator.integers(size[offset == 0])
+        indices = np.empty(n, dtype=np.intp)
+        indices[rows] = rows[first + (starts[block] + offset) % size]
+        return indices
+
+    return (draw() for _ in range(replicates))
+
+
+def group_codes(groups: ArrayLike | None, n: int) -> Indices:
+    if groups is None:
+        return np.zeros(n, dtype=np.intp)
+    import pandas as pd
+
+    if np.shape(groups) != (n,):
+        raise InputError(
+            f"groups needs one label for each of the {n:,} rows; got shape {np.shape(groups)}."
+        )
+    codes, _ = pd.factorize(pd.Series(groups))
+    if (codes < 0).any():
+        raise InputError(f"{(codes < 0).sum():,} rows have no group. Label them or drop them.")
+    return codes
+
+
+def _check_room(largest_group: int, block_length: int) -> None:
+    if block_length >= largest_group:
+        raise InputError(
+            f"Blocks of {block_length:,} rows cover a whole group (the largest has "
+            f"{largest_group:,} rows), so every resample would hold the same rows. Use shorter "
+            "blocks or larger groups."
+        )

@@ -1,0 +1,1 @@
+"""The weighted copula: its weights, and the margins that make it a copula."""

@@ -1,0 +1,1 @@
+"""How a copula's formulas become numbers: point by point, or from a table."""

@@ -1,0 +1,1 @@
+"""The log-likelihood and its scores, as compiled programs."""

@@ -1,0 +1,1 @@
+"""Fitting many models, and ranking them."""

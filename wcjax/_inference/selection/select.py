@@ -1,0 +1,167 @@
+"""Fitting many models to one data set and ranking them."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from ..._copulas.base import Copula
+from ..._copulas.blend.copula import WeightedCopula
+from ..._copulas.names import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
+from ..._errors import InputError, warn
+from ..._runtime.threads import progress_of, thread_map
+from ..cross_validation import Folds, held_out_scores, make_folds
+from ..data.pseudo_observations import Ties, as_sample
+from ..data.samples import Sample
+from ..fit import Model, failed_fit, fit_checked, with_warnings
+from ..problem import Bounds, Problem, as_bounds, links_of, make_problem, problem_of
+from ..result import FitResult
+from .ranking import Criterion, Ranking, in_order
+
+DEFAULT_MODELS = (
+    *PAPER_FAMILIES,
+    *(f"{pair}:{weight}" for weight in PAPER_WEIGHTS for pair in PAPER_PAIRS),
+)
+ALL_MODELS = (
+    *PAPER_FAMILIES,
+    *(
+        f"{t}+{b}:{w}"
+        for w, t, b in itertools.product(PAPER_WEIGHTS, PAPER_FAMILIES, PAPER_FAMILIES)
+    ),
+)
+# One tail of each class of dependence.
+SPLINE_MODELS = ("gumbel+spline:power", "gaussian+spline:power")
+_FEWEST_FOR_A_SPLINE = 100
+
+
+def select(
+    uv: Any,
+    models: Iterable[Model] | Literal["all"] | None = None,
+    *,
+    tails: Iterable[Model] | None = None,
+    bodies: Iterable[Model] | None = None,
+    weights: Iterable[Any] | None = None,
+    criterion: Criterion = "aic",
+    bounds: Bounds | None = None,
+    starts: int | None = None,
+    progress: bool = True,
+    ties: Ties = "midrank",
+) -> Ranking:
+    """Fit several models to data on uniform margins, and rank them.
+
+    By default these are the paper's ten single copulas and its 11 pairs under both weights.
+    `models="all"` takes all 200 blends of the ten as well; a list takes just those. `tails`,
+    `bodies` and `weights` give every combination, with the paper's choices for any left out.
+    Each entry of `bounds` applies to the models that have a parameter of that name.
+    `criterion` is "aic", "bic", or "cv" for cross-validation on blocks of consecutive rows.
+    `ties` is as for `fit`.
+    """
+    problems = make_problems(models, bounds, starts, (tails, bodies, weights))
+    data, doubts = as_sample(uv, ties)
+    for message in doubts:
+        warn(message)
+    return rank(problems, data, criterion, progress)
+
+
+def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: bool) -> Ranking:
+    """Fit checked problems to checked data, and issue the ranking's warnings."""
+    if criterion not in get_args(Criterion):
+        raise InputError(f'criterion must be "cv", "aic" or "bic"; got {criterion!r}.')
+    folds = make_folds(data) if criterion == "cv" else None
+
+    def attempt(problem: Problem) -> FitResult:
+        try:
+            (fit,) = fit_checked(problem, [data], standard_errors=True)
+            return _validated(fit, folds) if folds and fit.status != "failed" else fit
+        except Exception as error:  # A user's family may raise anything.
+            return failed_fit(problem, len(data), f"{type(error).__name__}: {error}")
+
+    # Splines take longest, and must not be left to run alone at the end.
+    problems = sorted(problems, key=lambda problem: not problem.layout.spline)
+    done: list[FitResult] = []
+    with progress_of(len(problems), "Fitting", progress) as finished:
+
+        def shown(problem: Problem) -> FitResult:
+            done.append(fit := attempt(problem))
+            finished(
+                f"best so far: {in_order(done[:], criterion, final=False).best.model}"
+                if progress
+                else ""
+            )
+            return fit
+
+        ranking = in_order(list(thread_map(shown, problems, ahead=len(problems))), criterion)
+    if (best := ranking.best).status == "failed":
+        raise InputError(f"No model could be fitted. {best.model}: {best.warnings[0]}")
+    for message in ranking.warnings:
+        warn(message)
+    return ranking
+
+
+def _validated(fit: FitResult, folds: Folds) -> FitResult:
+    problem = problem_of(fit)
+    scores = held_out_scores(problem, folds, problem.box.nearest(links_of(fit.copula)))
+    if np.isfinite(scores).all():
+        return dataclasses.replace(fit, held_out=tuple(scores.tolist()))
+    return with_warnings(
+        fit, ("Its likelihood is not finite on some held-out rows, so it has no score.",)
+    )
+
+
+def record_models(models: Any, criterion: Criterion, n: int) -> Any:
+    """What a search of a raw record fits. Only held-out scores can weigh a spline fairly."""
+    is_default = models is None or (isinstance(models, str) and models == "all")
+    if not is_default or criterion != "cv" or n < _FEWEST_FOR_A_SPLINE:
+        return models
+    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *SPLINE_MODELS)
+
+
+def _listed(choice: Any, default: Iterable[Any] = ()) -> list[Any]:
+    if choice is None:
+        return list(default)
+    return [choice] if isinstance(choice, str) or not isinstance(choice, Iterable) else list(choice)
+
+
+def _candidates(models: Any, tails: Any, bodies: Any, weights: Any) -> list[tuple[Model, bool]]:
+    """Each model, and whether its parameters are only placeholders."""
+    crossed = any(choice is not None for choice in (tails, bodies, weights))
+    if isinstance(models, str) and models == "all":
+        models = ALL_MODELS
+    listed = _listed(models, () if crossed else DEFAULT_MODELS)
+    candidates = [(model, not isinstance(model, Copula)) for model in listed]
+    if crossed:
+        parts = itertools.product(
+            map(as_copula, _listed(tails, PAPER_FAMILIES)),
+            map(as_copula, _listed(bodies, PAPER_FAMILIES)),
+            map(as_weight, _listed(weights, PAPER_WEIGHTS)),
+        )
+        candidates += [(WeightedCopula(*part), True) for part in parts]
+    if not candidates:
+        raise InputError(
+            "There are no models to compare. Leave out models= for the default search."
+        )
+    return candidates
+
+
+def make_problems(
+    models: Any, bounds: Any, starts: int | None, crossed: tuple[Any, Any, Any] = (None, None, None)
+) -> list[Problem]:
+    """Check a search's options. `crossed` holds its tails, bodies and weights."""
+    problems, bounds = {}, as_bounds(bounds)
+    unused = set(bounds)
+    for model, is_placeholder in _candidates(models, *crossed):
+        copula = as_copula(model)
+        names = {own for entry in copula.parameters for own in (entry, entry.partition("[")[0])}
+        own, unused = {name: pair for name, pair in bounds.items() if name in names}, unused - names
+        try:
+            problem = make_problem(copula, own, None, starts, is_placeholder=is_placeholder)
+        except InputError as error:
+            raise InputError(f"{copula.name}: {error}") from None
+        problems[repr(copula)] = problem
+    if unused:
+        raise InputError(
+            f"No model has a parameter named {sorted(unused)[0]!r}, which bounds= sets."
+        )
+    return list(problems.values())

@@ -1,0 +1,1 @@
+"""Warnings that compare a joint model with its record."""

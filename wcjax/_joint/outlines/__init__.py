@@ -1,0 +1,1 @@
+"""Return curves and design contours of two variables."""

@@ -1,0 +1,201 @@
+"""From periods in years, rows or episodes to the probability of one row, and back."""
+
+import functools
+import math
+from numbers import Real
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from .._arrays import Floats
+from .._chronology import rows_per_year
+from .._errors import InputError, warn
+from .._events.regions import Interval, Region
+from .._limits import checked_count
+from .._margins.base import Margin
+from .._margins.fit import body_of
+from .._margins.scales import to_uniform
+from .._records.episodes import CLUSTERING, Boxes, Series, series_of
+from .._records.record import Record
+from .distribution import span_of
+from .outlines.contours import Method, contour_logits
+from .outlines.lattice import Surface
+from .outlines.return_curves import Kind, curve_logits, most_likely
+from .rectangles import Span
+
+_ROUNDS, _PROBES = 3, 11
+# Enough points for the chords between them to follow a curve, and a contour.
+_OPEN_POINTS, _CLOSED_POINTS = 41, 181
+_RAREST = 1e-15
+
+
+class Outline(NamedTuple):
+    """A curve or a contour of so many `points`, and the probability a row at even steps along it.
+
+    Those steps do not depend on `points`, so that nothing but the detail does.
+    """
+
+    kind: Any
+    probabilities: Floats
+    points: int
+
+    @property
+    def is_closed(self) -> bool:
+        return self.kind in get_args(Method)
+
+    def smooth(self) -> "Outline":
+        return self._replace(
+            points=max(self.points, _CLOSED_POINTS if self.is_closed else _OPEN_POINTS)
+        )
+
+    def logits(self, surface: Surface) -> Floats:
+        if self.is_closed:
+            return contour_logits(surface, self.kind, self.probabilities[0], self.points)
+        old, new = (np.linspace(0, 1, n) for n in (len(self.probabilities), self.points))
+        return curve_logits(surface, self.kind, np.interp(new, old, self.probabilities))
+
+    def design_event(self, surface: Surface, logits: Floats) -> Floats:
+        """Its logits, given the curve's. Chords between fewer points would cut the corner."""
+        if self.points != _OPEN_POINTS:
+            logits = self._replace(points=_OPEN_POINTS).logits(surface)
+        return most_likely(surface, logits, self.probabilities.min())
+
+
+class Periods:
+    """`uniform` is the record on the copula's scale."""
+
+    def __init__(self, record: Record, uniform: Floats, surface: Surface) -> None:
+        self._record, self._uniform, self._surface = record, uniform, surface
+
+    def of_a_row(self, event: Region, probability: float, per_year: Any, episodes: Any) -> float:
+        """The event's return period is this over its probability."""
+        rate = _rate(self._record, per_year, episodes)
+        if not probability and not counts_episodes(episodes):
+            return 1 / rate
+        boxes = [list(map(self._span, (0, 1), box.intervals)) for box in event.boxes]
+        if counts_episodes(episodes):
+            return self._series(episodes).rows_an_episode(boxes, max(probability, _RAREST)) / rate
+        self._warn_if_clustered(boxes)
+        return 1 / rate
+
+    def curve(self, period: Any, per_year: Any, points: Any, episodes: Any, kind: Kind) -> Outline:
+        if kind not in get_args(Kind):
+            raise InputError(f'kind must be "and", "or" or "kendall"; got {kind!r}.')
+        rate = _rate(self._record, per_year, episodes)
+        probability = _probability(period, rate, 1)
+        count, along = checked_count(points, "points", 10**4, 3), np.linspace(-1, 1, _OPEN_POINTS)
+        wanted = np.full(len(along), probability)
+        if not counts_episodes(episodes):
+            self._warn_if_clustered([[Span(-math.log(probability))] * 2])
+            return Outline(kind, wanted, count)
+        series, some = self._series(episodes), np.linspace(-1, 1, _PROBES)
+        for _ in range(_ROUNDS):
+            levels = np.interp(some, along, wanted)
+            corners = curve_logits(self._surface, kind, levels)
+            if kind == "kendall":  # Its event is the whole region beyond it.
+                sizes = [
+                    series.rows_an_episode([[Span(x), Span(y)] for x, y in corners], levels[0])
+                ] * _PROBES
+            else:
+                sizes = [
+                    series.rows_an_episode(_beyond(corner, kind), level)
+                    for corner, level in zip(corners, levels, strict=True)
+                ]
+            # Episodes are few, so their length is smoothed along the curve.
+            wanted = probability * np.exp(
+                np.polyval(np.polyfit(some, np.log(sizes), 2), along)
+            ).clip(1)
+            if wanted.max() >= 0.5:
+                raise InputError("That period is about as short as an episode. Use a longer one.")
+        return Outline(kind, wanted, count)
+
+    def contour(self, years: Any, per_year: Any, points: Any, method: Method) -> Outline:
+        if method not in get_args(Method):
+            raise InputError(f'method must be "iform", "isorm" or "density"; got {method!r}.')
+        probability = _probability(
+            years, rows_a_year(self._record, per_year, "a contour's time step"), 2
+        )
+        return Outline(method, np.array([probability]), checked_count(points, "points", 10**4, 5))
+
+    def is_clustered(self) -> bool:
+        return self._series(True).clusters([[Span(math.log(len(self._record)))] * 2])
+
+    @functools.cached_property
+    def _ranks(self) -> list[Margin] | None:
+        """Episodes are of the values as they came, with any season left in."""
+        if self._record.conditions is None:
+            return None
+        pairs = zip(self._record.placed.T, self._surface.distribution.margins, strict=True)
+        return [body_of(x, None, margin.tail, margin.name) for x, margin in pairs]
+
+    def _span(self, axis: int, interval: Interval) -> Span:
+        span, far = span_of(self._surface.distribution.margins[axis], interval), -math.log(_RAREST)
+        if self._ranks:
+            ranked, edge = span_of(self._ranks[axis], interval), math.log(len(self._record) + 1)
+            span = Span(
+                max(span.low, edge) if ranked.low == math.inf else ranked.low,
+                min(span.high, -edge) if ranked.high == -math.inf else ranked.high,
+            )
+        return Span(min(span.low, far), max(span.high, -far))
+
+    @functools.cached_property
+    def _points(self) -> Floats:
+        if self._ranks is None:
+            return self._uniform
+        return np.column_stack(list(map(to_uniform, self._ranks, self._record.placed.T)))
+
+    def _series(self, episodes: Any) -> Series:
+        return series_of(self._record, self._points, episodes)
+
+    def _warn_if_clustered(self, boxes: Boxes) -> None:
+        if self._series(True).clusters(boxes):
+            warn(CLUSTERING)
+
+
+def check_counting(record: Record, per_year: Any, episodes: Any) -> None:
+    """Raise now what a later question would."""
+    _rate(record, per_year, episodes)
+    if counts_episodes(episodes):
+        series_of(record, np.full(record.rows.shape, 0.5), episodes)
+
+
+def _rate(record: Record, per_year: Any, episodes: Any) -> float:
+    return rows_a_year(record, per_year, counts_episodes(episodes) and "the years between episodes")
+
+
+def rows_a_year(record: Record, given: Any, purpose: Any) -> float:
+    """Without a `purpose`, a period is in rows by default."""
+    if given is not None:
+        return _positive(given, "per_year")
+    if not purpose:
+        return 1.0
+    if record.dates is None:
+        raise InputError(
+            f"The rows have no dates, so give per_year= for {purpose}, or fit data that have a "
+            "date column or index."
+        )
+    return rows_per_year(record.dates)
+
+
+def counts_episodes(episodes: Any) -> bool:
+    return episodes is not None and episodes is not False
+
+
+def _beyond(corner: Floats, kind: Kind) -> Boxes:
+    x, y = corner
+    return [[Span(x), Span(y)]] if kind == "and" else [[Span(x), Span()], [Span(), Span(y)]]
+
+
+def _probability(period: Any, rate: float, fewest: int) -> float:
+    if not fewest < (rows := _positive(period, "period") * rate) < math.inf:
+        raise InputError(
+            f"A return period must be longer than {'one row' if fewest == 1 else 'two rows'}; got "
+            f"{rows:g} rows. Use a longer period, or check per_year=."
+        )
+    return 1 / rows
+
+
+def _positive(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number; got {value!r}.")
+    return float(value)

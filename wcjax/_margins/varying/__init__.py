@@ -1,0 +1,1 @@
+"""Margins that move with a season, a trend or covariates."""

@@ -1,0 +1,108 @@
+"""The intervals that recorded values stand for, when a margin moves beneath them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._inference.data.pseudo_observations import stand_for_intervals
+from ..censored import Flags
+from ..pareto.margin import recording_step
+
+ATOM = 0.01  # An end that holds this share of the rows is a real limit, as 0 is for rain.
+_SPARE_CELLS = 50
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Cells(NamedTuple):
+    """Each of `values` is recorded for any real value from its low to its high.
+
+    A cell at an end may be endless, as that of a dry day is. Outside the cells the margin is
+    continuous, and the record was rounded to `step`.
+    """
+
+    values: Floats
+    lows: Floats
+    highs: Floats
+    step: float
+
+    def _find(self, x: Floats) -> tuple[np.ndarray, np.ndarray]:
+        place = np.maximum(np.searchsorted(self.lows, x, "right") - 1, 0)
+        return place, (x >= self.lows[place]) & (x <= self.highs[place])
+
+    def holds(self, x: Floats) -> np.ndarray:
+        return self._find(x)[1]
+
+    def cut(self, x: Floats, *, inclusive: bool) -> Floats:
+        """The real value that parts the records up to x, or below it, from the rest."""
+        place, is_inside = self._find(x)
+        is_past = x >= self.values[place] if inclusive else x > self.values[place]
+        return np.where(is_inside, np.where(is_past, self.highs[place], self.lows[place]), x)
+
+    def recorded(self, real: Floats) -> Floats:
+        place, is_inside = self._find(real)
+        return np.where(is_inside, self.values[place], real)
+
+    def half_steps(self, x: Floats) -> Floats:
+        return np.where(self.holds(x), 0.0, self.step / 2)
+
+    def bounds(self, x: Floats, flags: Flags | None) -> tuple[Floats, Floats]:
+        """The interval that each recorded value stands for."""
+        place, is_inside = self._find(x)
+        low = np.where(is_inside, self.lows[place], x - self.step / 2)
+        high = np.where(is_inside, self.highs[place], x + self.step / 2)
+        for side, near, far in ((-1, high, low), (1, low, high)) if flags is not None else ():
+            # Nothing lies beyond an endless cell, so a limit within one takes it in.
+            own = np.flatnonzero(flags == side)
+            limit = self.cut(x[own], inclusive=side > 0)
+            near[own], far[own] = np.where(np.isinf(limit), near[own], limit), side * np.inf
+        return low, high
+
+    def spread_out(self, x: Floats, flags: Flags | None) -> tuple[Floats, Flags]:
+        """Values placed evenly over their intervals. One in an endless interval is censored."""
+        low, high = self.bounds(x, flags)
+        found = np.isinf(high).astype(np.int8) - np.isinf(low)
+        low, high = np.where(found < 0, high, low), np.where(found > 0, low, high)
+        return low + (high - low) * np.modf(np.arange(len(x)) * _GOLDEN + 0.5)[0], found
+
+
+def cells_of(exact: Floats, body: tuple[float, float]) -> Cells:
+    """Rounded values have cells within `body`. An end has one if it is an atom, or is 0."""
+    values, counts = np.unique(exact, return_counts=True)
+    step = recording_step(exact) if stand_for_intervals(exact).all() else 0.0
+    middles = (values[1:] + values[:-1]) / 2
+    lows, highs = (
+        np.append(values[0] - step / 2, middles),
+        np.append(middles, values[-1] + step / 2),
+    )
+    has_cell = (values >= body[0]) & (values <= body[1]) & (step > 0)
+    # The outermost cells must not reach into a gap before the tail.
+    if has_cell.any():
+        first, last = np.flatnonzero(has_cell)[[0, -1]]
+        lows[first] = max(lows[first], values[first] - step / 2)
+        highs[last] = min(highs[last], values[last] + step / 2)
+    is_atom = counts[[0, -1]] >= np.maximum(max(ATOM * len(exact), 2), counts[[1, -2]])
+    if is_atom[0] or values[0] == 0:
+        has_cell[0], lows[0] = True, -np.inf
+    if is_atom[1]:
+        has_cell[-1], highs[-1] = True, np.inf
+    # A positive variable stops short of 0. Any other gets a cell that holds nothing.
+    floor = values[0] / 1000 if values[0] > 0 else -np.inf
+    parts = [own[has_cell] for own in (values, lows, highs)]
+    # Conditions can carry an empirical end a little past the record's, where it is rounded too.
+    offsets = step * np.arange(1, _SPARE_CELLS + 1)
+    if has_cell[-1] and highs[-1] < np.inf:
+        spare = _cells_at(values[-1] + offsets, step)
+        parts = [np.append(own, more) for own, more in zip(parts, spare, strict=True)]
+    if has_cell[0] and lows[0] > -np.inf:
+        below = values[0] - offsets[::-1]
+        spare = _cells_at(below[below - step / 2 > floor], step)
+        parts = [np.append(more, own) for own, more in zip(parts, spare, strict=True)]
+    if not (has_cell[0] and lows[0] == -np.inf):
+        ends = (floor, -np.inf, floor)
+        parts = [np.append(end, own.clip(floor)) for end, own in zip(ends, parts, strict=True)]
+    return Cells(parts[0], parts[1], parts[2], step)
+
+
+def _cells_at(values: Floats, step: float) -> tuple[Floats, Floats, Floats]:
+    return values, values - step / 2, values + step / 2

@@ -1,0 +1,1 @@
+"""The rows of any number of variables, with their dates, conditions and episodes."""

@@ -1,0 +1,141 @@
+"""Episodes: spells of rows that satisfy an event, each counted once.
+
+The time between episodes is their mean number of rows, over the rate of such rows. That number is
+the reciprocal of the extremal index, and falls as an event gets rarer.
+"""
+
+import dataclasses
+import datetime
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from .._arrays import Floats
+from .._errors import InputError
+from .._joint.rectangles import Span
+from .record import Record
+
+Boxes = Sequence[Sequence[Span]]  # An event's rectangles.
+
+_ENOUGH = 50  # Episodes, for an event to speak for itself.
+_LADDER = (15, 200)  # The fewest and the most episodes of the wider events that speak for it.
+_STEEPEST = -2.0  # A Gaussian process has a slope of about −1.
+_FEWEST_ROWS, _NOTABLE = 40, 0.25
+
+CLUSTERING = (
+    "These extremes come in spells of several rows, and a return period counts each row, so "
+    "separate episodes are rarer than it says. Give episodes= for the time between them."
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Series:
+    """A record on the copula's scale, in time order."""
+
+    logits: Float[np.ndarray, "n 2"]
+    times: Floats  # In seconds if the rows have dates, and otherwise in rows.
+    gap: float | None  # The longest pause within an episode. None leaves it to the data.
+
+    def distances(self, spans: Boxes) -> Floats:
+        """How many logits each side of an event must move out to take in each row."""
+        found, (x, y) = np.full(len(self.times), np.inf), self.logits.T
+        for u, v in spans:
+            found = np.minimum(
+                found, np.max([u.low - x, x - u.high, v.low - y, y - v.high], axis=0)
+            )
+        return found
+
+    def clusters(self, spans: Boxes) -> bool:
+        """Whether the row after one in or near the event is notably often another."""
+        distances, n = self.distances(spans), len(self.times)
+        is_in = distances <= max(np.sort(distances)[min(_FEWEST_ROWS, n // 4)], 0.0)
+        count, chance = is_in.sum(), is_in.mean()
+        excess = np.count_nonzero(is_in[1:] & is_in[:-1]) / count - chance
+        return bool(excess > max(_NOTABLE * (1 - chance), 3.5 * math.sqrt(chance / count)))
+
+    def rows_an_episode(self, spans: Boxes, probability: float) -> float:
+        """From the event's own episodes if they are many. Otherwise it is widened in steps, and the
+        log of their mean size is carried back along a line in log(−log p)."""
+        distances, n = self.distances(spans), len(self.times)
+        ordered, own = np.sort(distances), int(np.count_nonzero(distances <= 0))
+        wanted = np.unique(
+            np.geomspace(max(own, _LADDER[0]), max(own, n // 4, _LADDER[0]), 40).astype(int)
+        )
+        levels = np.unique(ordered[wanted.clip(max=n) - 1])
+        # At a higher level the quiet seasons would pass for the pauses between episodes.
+        gap = self.gap or _chosen_gap(
+            self.times[distances <= ordered[max(own, n // 10, 10) - 1]], self.times
+        )
+        ladder = []
+        for level in levels:
+            times = self.times[distances <= level]
+            episodes = 1 + np.count_nonzero(np.diff(times) > gap)
+            if len(times) == own and episodes >= _ENOUGH:
+                return float(own / episodes)
+            if _LADDER[0] <= episodes and len(times) < n:
+                ladder.append((len(times), episodes))
+            if episodes >= _LADDER[1]:
+                break
+        if not ladder:
+            raise InputError(
+                f"The record holds fewer than {_LADDER[0]} episodes of any event like this, too "
+                "few to tell their length. Use a shorter gap between episodes, or a longer record."
+            )
+        rows, episodes = np.array(ladder).T
+        x, y, weights = np.log(-np.log(rows / n)), np.log(rows / episodes), np.sqrt(episodes)
+        slope = np.polyfit(x, y, 1, w=np.sqrt(weights))[0] if np.ptp(x) > 0.1 else 0.0
+        target = math.log(-math.log(min(probability, rows[0] / n)))
+        centre = np.average([x, y], axis=1, weights=weights)
+        return max(math.exp(centre[1] + np.clip(slope, _STEEPEST, 0) * (target - centre[0])), 1.0)
+
+
+def _chosen_gap(times: Floats, every_time: Floats) -> float:
+    """The gap that leaves as many episodes as Ferro and Segers' (2003) intervals estimator."""
+    steps = np.diff(np.unique(every_time))
+    step = float(np.median(steps)) if steps.size else 1.0
+    # Measured in rows, a closed season or an outage does not pass for a long quiet spell.
+    waits = np.maximum(np.diff(np.searchsorted(every_time, times)), 1) * 1.0
+    if waits.max() > 2:
+        index = 2 * np.sum(waits - 1) ** 2 / (len(waits) * np.sum((waits - 1) * (waits - 2)))
+    else:
+        index = 2 * waits.sum() ** 2 / (len(waits) * np.sum(waits**2))
+    episodes = min(int(index * len(times)), len(waits))
+    return step * (np.append(np.sort(waits)[::-1], 0)[episodes] + 0.5)
+
+
+def series_of(record: Record, uniform: Floats, episodes: Any = True) -> Series:
+    """`episodes` is a duration, a number of rows, or True."""
+    logits, dates = np.log(uniform) - np.log1p(-uniform), record.dates
+    if isinstance(episodes, Integral) and episodes is not True and int(episodes) > 0:
+        return Series(logits, np.arange(len(record), dtype=float), float(episodes))
+    if dates is None and episodes is True:
+        return Series(logits, np.arange(len(record), dtype=float), None)
+    gap = None if episodes is True else _seconds(episodes)
+    if dates is None:
+        raise InputError(
+            f"The rows have no dates, so a gap of {episodes} cannot be measured. Give the data a "
+            "date column or index, or give the gap as a whole number of rows."
+        )
+    return Series(logits, (dates - dates[0]) / np.timedelta64(1, "s"), gap)
+
+
+def _seconds(duration: Any) -> float:
+    import pandas as pd
+
+    try:
+        is_duration = (
+            isinstance(duration, datetime.timedelta | np.timedelta64)
+            or not duration.strip().isdigit()
+        )
+        if is_duration and (seconds := pd.Timedelta(duration).total_seconds()) > 0:
+            return seconds
+    except (AttributeError, ValueError):
+        pass
+    raise InputError(
+        f'episodes is the longest pause within one, such as "48h" or a whole number of rows, or '
+        f"True to choose it; got {duration!r}."
+    )
