@@ -19,7 +19,7 @@ test-newest:
 	$(NEWEST)/bin/python -m pip install --quiet --upgrade --editable ".[test]" jax jaxlib
 	$(NEWEST)/bin/python -c 'import sys, jax; print("Python", sys.version.split()[0], "JAX", jax.__version__)'
 	$(NEWEST)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal \
-		tests/runtime tests/inference/test_fit.py tests/copulas/test_bulk.py \
+		tests/runtime tests/inference/test_fit.py tests/copulas/test_table.py \
 		tests/storage tests/cli
 
 lint: $(VENV)/dev.installed

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import wcjax as wc
+from wcjax._copulas.evaluation.masses import ROUGH
 from wcjax._events.parser import parse_query
-from wcjax._joint.rectangles import ROUGH
 
 SMOOTH = np.random.default_rng(1).gumbel(10, 3, 1000)
 QUERIES = [
@@ -45,7 +47,9 @@ def test_a_blend_agrees_with_a_million_of_its_rows_and_survives_saving(frame, tm
     queries = [parse_query(text, joint.names) for text in [*QUERIES, "heat>=22 and smog>500"]]
     exact = [joint.probability(*query) for query in queries]
     assert_allclose(
-        joint._distribution._replace(tolerance=ROUGH).probabilities(queries), exact, rtol=1e-4
+        dataclasses.replace(joint._distribution, tolerance=ROUGH).probabilities(queries),
+        exact,
+        rtol=1e-4,
     )
     wc.save(joint, tmp_path / "model.json")
     loaded = wc.load(tmp_path / "model.json")

@@ -11,7 +11,7 @@ from scipy import signal, stats
 import wcjax as wc
 from wcjax._events.parser import parse_event
 from wcjax._joint.checks.quadrant_counts import compare
-from wcjax._joint.model import distribution_of, record_of
+from wcjax._joint.parts import distribution_of, record_of
 
 
 @pytest.fixture(scope="module")

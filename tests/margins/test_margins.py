@@ -9,27 +9,32 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from wcjax import InputError, WcjaxWarning, fit_margin
-from wcjax._margins.empirical import EmpiricalMargin
+from wcjax._margins.empirical import empirical_margin
 from wcjax._margins.fit import refit
-from wcjax._margins.pareto.distribution import GeneralisedPareto, fit_gpd
-from wcjax._margins.pareto.margin import GPDMargin
+from wcjax._margins.pareto.distribution import GeneralisedPareto
+from wcjax._margins.pareto.fit import fit_tail
+from wcjax._margins.pareto.likelihood import Excesses, fit_gpd
 from wcjax._margins.pareto.threshold_checks import qq_points, threshold_fits
 from wcjax._margins.scales import from_uniform, to_uniform
-from wcjax._margins.scipy_margin import ScipyMargin
+from wcjax._margins.scipy_margin import scipy_margin
 from wcjax._storage.parts import describe_margin, rebuild_margin
 
 RAIN = np.maximum(np.random.default_rng(0).gamma(1.5, 4, 2000) - 3.3, 0).round(1)
 SMOOTH = np.random.default_rng(1).gumbel(10, 3, 1000)
 MARGINS = {
-    "gpd": GPDMargin(EmpiricalMargin(RAIN)),
-    "gpd lower": GPDMargin(EmpiricalMargin(5 - RAIN, tail="lower"), threshold=-1.0),
-    "ranks": EmpiricalMargin(RAIN),
-    "ranks lower": EmpiricalMargin(RAIN, tail="lower"),
-    "gamma": ScipyMargin(stats.gamma(2, scale=3)),
-    "truncated lower": ScipyMargin(stats.truncnorm(-1, np.inf, loc=2), tail="lower"),
-    "poisson": ScipyMargin(stats.poisson(np.float64(3))),
+    "gpd": fit_tail(empirical_margin(RAIN)),
+    "gpd lower": fit_tail(empirical_margin(5 - RAIN, tail="lower"), threshold=-1.0),
+    "ranks": empirical_margin(RAIN),
+    "ranks lower": empirical_margin(RAIN, tail="lower"),
+    "gamma": scipy_margin(stats.gamma(2, scale=3)),
+    "truncated lower": scipy_margin(stats.truncnorm(-1, np.inf, loc=2), tail="lower"),
+    "poisson": scipy_margin(stats.poisson(np.float64(3))),
 }
 each_margin = pytest.mark.parametrize("margin", MARGINS.values(), ids=MARGINS)
+
+
+def exact(excesses):
+    return Excesses(excesses, excesses, np.ones(len(excesses)))
 
 
 def scipy_log_likelihood(parameters, excesses):
@@ -47,7 +52,7 @@ def test_gpd_fit_matches_a_general_optimiser(shape):
     )
     fit = fit_gpd(excesses)
     assert_allclose([fit.shape, fit.scale], reference.x, atol=1e-6)
-    assert_allclose(fit.log_likelihood(excesses), -reference.fun, atol=1e-9)
+    assert_allclose(exact(excesses).log_likelihood(fit), -reference.fun, atol=1e-9)
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -56,7 +61,9 @@ def test_no_grid_point_beats_the_fit_in_any_units(shape, size, seed, power):
     excesses = stats.genpareto.rvs(shape, size=size, random_state=seed)
     fit, rescaled = fit_gpd(excesses), fit_gpd(excesses * 10.0**power)
     assert_allclose([rescaled.shape, rescaled.scale / 10.0**power], [fit.shape, fit.scale], 1e-7)
-    height = fit.log_likelihood(excesses) if fit.shape > -1 else -size * np.log(excesses.max())
+    height = (
+        exact(excesses).log_likelihood(fit) if fit.shape > -1 else -size * np.log(excesses.max())
+    )
     shapes, scales = np.linspace(-0.99, 5, 40)[:, None, None], np.geomspace(0.1, 9, 40)[:, None]
     assert stats.genpareto.logpdf(excesses, shapes, scale=scales).sum(-1).max() <= height + 1e-9
 
@@ -85,7 +92,7 @@ def test_gpd_functions_and_information(shape):
         [(height(a + b) - height(a - b) - height(b - a) + height(-a - b)) / 4e-8 for a in steps]
         for b in steps
     ]
-    assert_allclose(gpd.covariance(data), -np.linalg.inv(hessian), rtol=1e-4)
+    assert_allclose(exact(data).covariance(gpd), -np.linalg.inv(hessian), rtol=1e-4)
 
 
 @each_margin
@@ -121,7 +128,7 @@ def test_uniform_scale_rises_towards_the_extreme_end(margin):
 def test_body_is_the_empirical_distribution_in_any_row_order(seed, decimals, sign):
     rng = np.random.default_rng(seed)
     data = rng.normal(0, 5, rng.integers(300, 500)).round(decimals)
-    margin = GPDMargin(EmpiricalMargin(data, tail="upper" if sign == 1 else "lower"))
+    margin = fit_tail(empirical_margin(data, tail="upper" if sign == 1 else "lower"))
     in_body = sign * data <= sign * margin.threshold
     body, ranks = data[in_body], stats.rankdata(sign * data) / (data.size + 1)
     assert_array_equal(to_uniform(margin, body), ranks[in_body])
@@ -199,10 +206,10 @@ def test_capped_data_get_a_flagged_uniform_tail():
         (lambda: fit_margin(pd.date_range("2000", periods=500)), "dates"),
         (lambda: MARGINS["gpd"].ppf(1.5), "from 0 to 1"),
         (lambda: MARGINS["gpd"].cdf(np.nan), "missing"),
-        (lambda: ScipyMargin(stats.norm), "frozen"),
-        (lambda: ScipyMargin(stats.gamma(-1)), "valid number"),
+        (lambda: scipy_margin(stats.norm), "frozen"),
+        (lambda: scipy_margin(stats.gamma(-1)), "valid number"),
         (lambda: to_uniform(MARGINS["gamma"], RAIN), "such as 0"),
-        (lambda: describe_margin(ScipyMargin(stats.rv_histogram(np.histogram(RAIN))())), "custom"),
+        (lambda: describe_margin(scipy_margin(stats.rv_histogram(np.histogram(RAIN))())), "custom"),
     ],
 )
 def test_bad_input(call, message):
@@ -233,7 +240,8 @@ def test_coarse_recording_in_the_tail_is_flagged_and_the_remedy_works(sign, tail
 
 
 def values_of(margin):
-    return getattr(getattr(margin, "_body", margin), "_values", None)
+    data = getattr(getattr(margin, "_body", margin), "_data", None)
+    return data and data.values
 
 
 @each_margin

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import wcjax as wc
-from wcjax._margins.censored import censored_like, turnbull
 from wcjax._margins.fit import Settings, make_margin
 from wcjax._margins.pareto.likelihood import Excesses
 from wcjax._margins.pareto.threshold_checks import qq_points
+from wcjax._records.censoring import censored_like, turnbull
 
 GENERATOR = np.random.default_rng(0)
 TRUE = stats.genpareto(0.1, scale=2)

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 import wcjax as wc
-from wcjax._joint.model import is_same_model
+from wcjax._joint.parts import is_same_model
 
 
 def test_a_report_keeps_names_as_text_and_lists_every_warning(frame, tmp_path):

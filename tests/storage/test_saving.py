@@ -12,7 +12,7 @@ from scipy import stats
 
 import wcjax as wc
 from wcjax._assessment.fitted_model import was_fitted_to
-from wcjax._joint.model import sample_of
+from wcjax._joint.parts import sample_of
 
 VERSION_1 = Path(__file__).with_name("version_1")
 KINDS = ("copula", "fit", "ranking", "joint")

@@ -13,13 +13,15 @@ from .._inference.result import FitResult
 from .._inference.selection.ranking import Ranking
 from .._joint.copula_effects import Fit
 from .._joint.distribution import Distribution
-from .._joint.model import JointModel, distribution_of, joint_model
+from .._joint.model import JointModel, is_replaced, joint_model
+from .._joint.parts import distribution_of, record_of
 from .._limits import MAX_REPLICATES, checked_count
 from .._margins.base import Margin
-from .._margins.fit import body_of
-from .._margins.scipy_margin import ScipyMargin
+from .._margins.empirical import empirical_margin
+from .._margins.scipy_margin import scipy_margin
 from .._printing import Summarised
 from .._records.record import Record
+from .._runtime.pytrees import fields_of
 from .resampling.intervals import FEWEST_REPLICATES
 
 Fitted = JointModel | FitResult | Ranking
@@ -32,22 +34,16 @@ class Subject(NamedTuple):
     """A joint model. For a bare fit, events are on uniform margins, whatever made the data so."""
 
     joint: JointModel
-    uniform_margins: list[Margin] | None
+    on_uniform: JointModel | None = None
 
     @property
     def for_events(self) -> JointModel:
-        if self.uniform_margins is None:
-            return self.joint
-        return dataclasses.replace(
-            self.joint, margins={own.name: own for own in self.uniform_margins}
-        )
+        return self.on_uniform or self.joint
 
     def distribution(self, fit: Fit | None = None) -> Distribution:
         """Under the model's own fit, or another to the same data."""
         joint = self.for_events
-        return distribution_of(
-            joint if fit in (None, joint.fit) else dataclasses.replace(joint, fit=fit)
-        )
+        return distribution_of(joint if fit is None else dataclasses.replace(joint, fit=fit))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -56,6 +52,8 @@ class Assessment(Summarised):
 
     warnings: tuple[str, ...]
     _subject: Subject
+
+    __getstate__ = fields_of
 
 
 def assessed_model(assessment: Assessment) -> JointModel:
@@ -67,7 +65,13 @@ def as_subject(model: Fitted, uv: Any) -> Subject:
     if isinstance(model, JointModel):
         if uv is not None:
             raise InputError("A joint model holds its own data, so leave out uv.")
-        return Subject(model, None)
+        if is_replaced(model):
+            raise InputError(
+                "This model's parameters have been replaced, so it has no fit to assess. Assess "
+                "the fitted model, or hold yours in a fit: "
+                "wc.fit_joint(data, copula, fixed=list(copula.parameters))."
+            )
+        return Subject(model)
     if not isinstance(model, FitResult | Ranking):
         raise InputError(
             f"Give the result of fit_joint, fit or select; got {type(model).__name__}."
@@ -86,16 +90,24 @@ def as_subject(model: Fitted, uv: Any) -> Subject:
             f"log-likelihood of {fit.log_likelihood:.2f}. Pass the same values, with the columns "
             "in the same order."
         )
-    from scipy import stats
-
-    uniform: list[Margin] = [ScipyMargin(stats.uniform(), name=name) for name in "uv"]
-    margins = uniform
     flags = np.zeros(rows.shape, np.int8) if fit.ties == "interval" else None
-    record = Record(rows, flags=flags)
+    record, margins = Record(rows, flags=flags), _uniform_margins()
     if flags is not None or np.allclose(rows, pseudo_observations(rows), rtol=0, atol=1e-7):
         pairs = zip("uv", record.columns(), strict=True)
-        margins = [body_of(*column, "upper", name) for name, column in pairs]
-    return Subject(joint_model(margins, fit, record, ranking), uniform)
+        margins = [empirical_margin(*column, "upper", name) for name, column in pairs]
+    joint = joint_model(margins, fit, record, ranking)
+    return Subject(joint, on_uniform(joint))
+
+
+def on_uniform(joint: JointModel) -> JointModel:
+    """The model of a bare fit, as its events see it."""
+    return joint_model(_uniform_margins(), joint.fit, record_of(joint), joint.ranking)
+
+
+def _uniform_margins() -> list[Margin]:
+    from scipy import stats
+
+    return [scipy_margin(stats.uniform(), name=name) for name in "uv"]
 
 
 def was_fitted_to(fit: FitResult, uv: Sample) -> bool:

@@ -100,7 +100,7 @@ def add_model(parser: Any) -> None:
 
 
 def per_year_of(joint: "JointModel", options: argparse.Namespace) -> float:
-    from .._joint.model import record_of
+    from .._joint.parts import record_of
     from .._joint.return_periods import rows_a_year
 
     return rows_a_year(record_of(joint), options.per_year, "periods in years")
@@ -174,7 +174,8 @@ def write_table(frame: "pd.DataFrame", path: str | None) -> None:
 
 def load_joint(options: argparse.Namespace) -> "JointModel":
     """The saved joint model, under the conditions of --at."""
-    from .._joint.model import JointModel, record_of
+    from .._joint.model import JointModel
+    from .._joint.parts import record_of
     from .._storage.saving import load
 
     model = load(path := options.model)

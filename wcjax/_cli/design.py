@@ -76,7 +76,7 @@ def _write(options: argparse.Namespace, kind: str, outline: Callable[..., Any]) 
     import pandas as pd
 
     from .._assessment.bootstrap.result import outlined
-    from .._joint.model import periods_of
+    from .._joint.parts import periods_of
 
     joint = load_joint(options)
     per_year = per_year_of(joint, options)

@@ -89,7 +89,7 @@ def run(options: argparse.Namespace) -> None:
     )
     if groups is not None:
         from .._assessment.resampling.blocks import group_codes
-        from .._joint.model import with_groups
+        from .._joint.parts import with_groups
 
         joint = with_groups(joint, group_codes(groups, len(groups)))
     if options.save:

@@ -36,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
     """Print the probability of an event under a saved model."""
     from .._assessment.bootstrap.result import as_period
     from .._events.parser import parse_query
-    from .._joint.model import periods_of
+    from .._joint.parts import periods_of
 
     wants_period = options.per_year is not None or options.episodes is not None
     if wants_period and options.given is not None:

@@ -3,13 +3,12 @@
 from typing import Any, Literal
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics.elementary import Real, inside_unit, logit, sigmoid
-from .._runtime.programs import is_traced
+from .._runtime.pytrees import namespace
 from .._runtime.rowwise import map_rows
 from .evaluation import pointwise
 from .evaluation.quadrants import LOWER, UPPER, on_diagonal, orthant
@@ -66,7 +65,7 @@ class Copula(Formulas):
         copula, points = self._given(given), as_points(uv, closed=True)
         points = points if given == "u" else points[..., ::-1]
         as_probabilities(points[..., 0], f"The given value, {given},")
-        return map_rows(pointwise.conditional, copula, points, self._conditional_blocks, False)
+        return pointwise.conditional(copula, points, inverse=False)
 
     @public
     def conditional_ppf(
@@ -77,10 +76,9 @@ class Copula(Formulas):
             as_probabilities(value, "value"),
             as_probabilities(probability, "probability", closed=True),
         )
-        xp: Any = jnp if is_traced(pair) else np
+        xp = namespace(pair)
         rows = xp.stack(xp.broadcast_arrays(*pair), axis=-1)
-        copula = self._given(given)
-        return map_rows(pointwise.conditional, copula, rows, self._conditional_blocks, True)
+        return pointwise.conditional(self._given(given), rows, inverse=True)
 
     @public
     def sample(self, seed_or_key: int | PRNGKeyArray, n: int) -> Float[Array, "n 2"]:

@@ -14,8 +14,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
 from .._numerics.elementary import Real, inside_unit, logit
-from .._numerics.quadrature import grid_rule
+from .._numerics.quadrature import GRADED_NODES, grid_rule, log_integral
 from .._numerics.roots import increasing_root
+from .._numerics.spans import Span
 from . import integrals
 from .parameters import Component
 
@@ -33,6 +34,7 @@ class Formulas(Component):
     _conditional_blocks: ClassVar[tuple[int, ...]] = (16, 256)
     _orthant_blocks: ClassVar[tuple[int, ...]] = (4,)
     _is_tabulated: ClassVar[bool] = True  # Whether a table of the density beats those integrals.
+    _line_cost: ClassVar[int] = 256  # How many of a table's nodes `_log_star_line` is worth.
     _has_own_scale: ClassVar[bool] = False  # Whether `_log_star` differs from `_log_density`.
 
     @abc.abstractmethod
@@ -49,7 +51,18 @@ class Formulas(Component):
 
     def _log_orthant(self, x: Real, y: Real, sides: Real) -> Real:
         """The log of the mass above (side 1) or below (side −1) each of x and y."""
-        return integrals.orthant_from_density(self._log_density, x, y, sides)
+        v = Span(low=y[..., None]).where(sides[1] > 0, Span(high=y[..., None]))
+        return log_integral(
+            lambda s: self._log_star_line(sides[0] * s, v, GRADED_NODES), Span(sides[0] * x), [y]
+        )
+
+    def _log_star_mass(self, u: Span, v: Span, nodes: int) -> Real:
+        """The log of `_star_density`'s integral over one rectangle, by rules of so many nodes."""
+        return log_integral(lambda s: self._log_star_line(s, v, nodes), u, v, nodes)
+
+    def _log_star_line(self, x: Real, v: Span, nodes: int) -> Real:
+        """The log of its integral over the span `v`, at each x."""
+        return integrals.line_from_density(self._log_star, x, v, nodes)
 
     def _log_star(self, x: Real, y: Real) -> Real:
         """The log of a density, normalised or not, whose copula this is. It may be cheaper."""

@@ -7,44 +7,34 @@ import numpy as np
 from jax.scipy.special import expit
 from jaxtyping import Array, Float
 
-from .._numerics.elementary import Real, log_sigmoid
-from .._numerics.lookups import place, stencil_at
-from .._numerics.quadrature import Grid, accumulate, grid_rule, integrator, log_integral_above
+from .._numerics.elementary import Real, expm1, log_sigmoid, safe_log
+from .._numerics.quadrature import GRADED_NODES, Grid, accumulate, grid_rule, log_integral
+from .._numerics.spans import Span
 
 Surface = Callable[[Real, Real], Real]
 
 CORRELATION_GRID = Grid(512, 20)
+_ENDLESS = 1000.0  # A logit that stands for an infinite one, and leaves derivatives finite.
 
 
 def conditional_from_density(log_density: Surface, x: Real, y: Real) -> Real:
     """The logit of P(Y ≤ y | X = x). The density need not be normalised."""
-    sides = jnp.array([-1.0, 1.0])
-    masses = _log_side_mass(log_density, x[..., None], y[..., None], sides)
+    halves = Span(high=y[..., None]).where(np.array([True, False]), Span(low=y[..., None]))
+    masses = line_from_density(log_density, x[..., None], halves)
     return masses[..., 0] - masses[..., 1]
 
 
-def _log_side_mass(log_density: Surface, x: Real, y: Real, side: Real) -> Real:
-    return log_integral_above(
-        lambda t: log_density(x[..., None], side[..., None] * t), side * y, ridge=x
-    )
+def line_from_density(log_density: Surface, x: Real, v: Span, nodes: int = GRADED_NODES) -> Real:
+    """The log of the density's integral over the span `v`, at each x."""
+    return log_integral(lambda y: log_density(x[..., None], y), v, [x], nodes)
 
 
-def orthant_from_density(log_density: Surface, x: Real, y: Real, sides: Real) -> Real:
-    """The log of the mass beyond (x, y), on the sides given by two signs."""
-    return log_integral_above(
-        lambda s: _log_side_mass(log_density, sides[0] * s, y[..., None], sides[1]),
-        sides[0] * x,
-        ridge=y,
-    )
-
-
-def orthant_from_conditional(conditional: Surface, x: Real, y: Real, sides: Real) -> Real:
-    """`orthant_from_density`, with the inner integral in closed form."""
-    return log_integral_above(
-        lambda s: log_sigmoid(-sides[1] * conditional(sides[0] * s, y[..., None])),
-        sides[0] * x,
-        ridge=y,
-    )
+def line_from_conditional(conditional: Surface, x: Real, v: Span) -> Real:
+    """`line_from_density` in closed form, for one span and a vector of x."""
+    ends = jnp.stack(v)[:, None]
+    found = conditional(x[None], jnp.where(jnp.isinf(ends), 0.0, ends))
+    low, high = jnp.where(jnp.isinf(ends), jnp.clip(ends, -_ENDLESS, _ENDLESS), found)
+    return log_sigmoid(high) + log_sigmoid(-low) + safe_log(-expm1(low - high))
 
 
 def _cell_masses(log_density: Float[Array, "size size"], grid: Grid) -> Float[Array, "size size"]:
@@ -75,19 +65,5 @@ def correlations_from_conditionals(given_u: Surface, given_v: Surface) -> Float[
         product = log_sigmoid(first) + log_sigmoid(given_v(y, x))
         return jnp.stack([product, log_sigmoid(x) + log_sigmoid(-first)])
 
-    tau, rho = jnp.exp(log_integral_above(log_integrands, z - jnp.inf, ridge=z)) @ weights
+    tau, rho = jnp.exp(log_integral(log_integrands, Span(), [z])) @ weights
     return jnp.stack([1 - 4 * tau, 12 * rho - 3])
-
-
-def cdf_lattice(log_density: Float[Array, "size size"], grid: Grid) -> Float[Array, "knots knots"]:
-    """The cdf at equal steps in t, from the density at a grid's nodes."""
-    reader = integrator(grid, np.linspace(-1, 1, grid.size + 1))
-    return reader @ _cell_masses(log_density, grid) @ reader.T
-
-
-def read_lattice(lattice: Float[Array, "knots knots"], grid: Grid, x: Real, y: Real) -> Real:
-    intervals = len(lattice) - 1
-    u, v = (stencil_at(place(z, grid.half_width) * intervals, intervals) for z in (x, y))
-    first = u.first * len(lattice)
-    lines = (v._replace(first=first + i * len(lattice) + v.first) for i in range(4))
-    return sum(w * line.read(lattice.ravel()) for w, line in zip(u.weights, lines, strict=True))  # type: ignore[return-value]

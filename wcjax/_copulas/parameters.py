@@ -243,8 +243,9 @@ def class_name(cls: type) -> str:
     return words.removesuffix("_weight").removesuffix("_copula")
 
 
-def walk(component: Component, prefix: str = "") -> Iterator[tuple[str, Parameter, Any]]:
-    """The name, the declaration and the value of each leaf."""
+@functools.singledispatch
+def walk(component: Any, prefix: str = "") -> Iterator[tuple[str, Parameter, Any]]:
+    """The name, the declaration and the value of each leaf. A larger model registers its own."""
     for field in dataclasses.fields(component):
         value = getattr(component, field.name)
         if isinstance(value, Component):
@@ -302,6 +303,11 @@ def with_values(component: C, values: Any) -> C:
     """The same model with other parameters, in the order of `declared_parameters`. Unchecked."""
     leaves = leaves_of((declared for _, declared, _ in walk(component)), values)
     return jax.tree.unflatten(jax.tree.structure(component), leaves)
+
+
+def values_of(component: Component) -> Float[np.ndarray, " parameters"]:
+    """What `with_values` takes."""
+    return np.concatenate([np.zeros(0), *jax.tree.leaves(component)], axis=None)
 
 
 def with_numbers(component: C, values: Iterable[float]) -> C:

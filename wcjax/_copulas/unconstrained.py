@@ -1,5 +1,6 @@
 """A model as a pytree on which any step of an optimiser is valid."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -54,19 +55,33 @@ class Unconstrained(eqx.Module):
     _rules: tuple[_Rule, ...] = eqx.field(static=True, repr=False)
 
 
+@functools.singledispatch
+def as_trainable(model: Any) -> tuple[Any, Any]:
+    """What to `walk` for a model's parameters, and what will `unflatten` them into the model."""
+    component = model if isinstance(model, Weight) else as_copula(model)
+    return component, jax.tree.structure(component)
+
+
 def unconstrain(model: Any, fixed: Any = None) -> Unconstrained:
-    """A pytree to give to optax in place of a copula or a weight. `constrain` turns it back.
+    """A pytree to give to optax in place of a model. `constrain` turns it back.
 
     Its leaves are the parameters' links, such as log θ. Past a parameter's default bounds the link
     levels off, so that no step can leave the range in which the model is computed accurately.
 
     Args:
-        model: A copula, a weight, or a model's name.
+        model: A copula, a weight, or a model's name. Or a joint model, whose parameters are its
+            copula's and its tails', such as "wave: shape" and "wave: scale".
         fixed: The parameters that no step may move: their names, a dict of booleans by name, or a
             pytree of booleans shaped like the model. An array's booleans may differ by entry.
+
+    Returns:
+        A pytree whose `links` hold the free parameters, by name.
+
+    Raises:
+        InputError: If a name is not the model's, or a parameter is out of its range.
     """
     require_float64()
-    component: Component = model if isinstance(model, Weight) else as_copula(model)
+    component, structure = as_trainable(model)
     validity(component)
     leaves = list(walk(component))
     masks = leaves_of((declared for _, declared, _ in leaves), _mask(component, fixed))
@@ -85,11 +100,11 @@ def unconstrain(model: Any, fixed: Any = None) -> Unconstrained:
         rules.append(rule := _Rule(name, declared, low, high, held))
         if not np.all(mask):
             links[name] = rule.link(value)
-    return Unconstrained(links, jax.tree.structure(component), tuple(rules))
+    return Unconstrained(links, structure, tuple(rules))
 
 
 def constrain(raw: Unconstrained) -> Any:
-    """The copula or weight that the result of `unconstrain` stands for, after any steps."""
+    """The model that the result of `unconstrain` stands for, after any steps."""
     if not isinstance(raw, Unconstrained):
         raise InputError(f"constrain takes the result of wc.unconstrain; got {type(raw).__name__}.")
     require_float64()

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._errors import InputError
+from .._runtime.programs import is_traced
 from .regions import MIRROR, Either, Event, Interval, Region, union
 
 _NUMBER = r"[-+−]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|inf)"
@@ -49,19 +50,19 @@ def parse_event(event: EventLike, names: Sequence[str]) -> Region:
         ]
     else:
         raise _malformed(event, names)
-    return _rectangle(conditions, names)
+    return _box(conditions, names)
 
 
-def _rectangle(conditions: list[tuple[int, Interval]], names: Sequence[str]) -> Event:
-    intervals = [Interval()] * len(names)
+def _box(conditions: list[tuple[int, Interval]], names: Sequence[str]) -> Event:
+    intervals: dict[int, Interval] = {}
     for index, interval in conditions:
-        intervals[index] &= interval
+        intervals[index] = intervals[index] & interval if index in intervals else interval
         if intervals[index].is_empty:
             raise InputError(
                 f"No value satisfies {intervals[index].label(names[index])}. "
                 "Check the order of the bounds: the lower comes first."
             )
-    return Event(tuple(names), tuple(intervals))
+    return Event(tuple(names), tuple(intervals.get(i, Interval()) for i in range(len(names))))
 
 
 class Query(NamedTuple):
@@ -127,9 +128,11 @@ def _read_bounds(name: object, bounds: Any) -> Interval:
     if isinstance(bounds, Interval):
         return bounds
 
-    def read(end: Any, absent: float) -> float:
+    def read(end: Any, absent: float) -> Any:
         if end is None:
             return absent
+        if is_traced(end) and getattr(end, "shape", None) == ():
+            return 1.0 * end
         is_number = np.isscalar(end) or getattr(end, "shape", None) == ()
         return float(end) if is_number and np.asarray(end).dtype.kind in "iuf" else math.nan
 
@@ -139,7 +142,7 @@ def _read_bounds(name: object, bounds: Any) -> Interval:
         lower, upper = read(first, -math.inf), read(second, math.inf)
     else:
         lower = upper = read(bounds, math.nan)
-    if math.isnan(lower) or math.isnan(upper):
+    if any(isinstance(end, float) and math.isnan(end) for end in (lower, upper)):
         raise InputError(
             f"The event needs a number for {name!r}, or a pair (lower, upper) with None for no "
             f"bound; got {bounds!r}."
@@ -207,7 +210,7 @@ class _Parser:
         intervals = [_comparison(left.translate(MIRROR), match["before"])] if left else []
         intervals += [_comparison(right, match["after"])] if right else []
         index = variable_index(match["name"], self.names)
-        return _rectangle([(index, interval) for interval in intervals], self.names)
+        return _box([(index, interval) for interval in intervals], self.names)
 
 
 def _condition_pattern(name: str) -> re.Pattern[str]:

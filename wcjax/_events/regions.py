@@ -1,4 +1,4 @@
-"""Regions of the plane: a rectangle, or a union of them."""
+"""Regions of the variables' space: a box, or a union of boxes."""
 
 import functools
 import math
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
+from .._runtime.programs import is_traced
+from .._runtime.pytrees import namespace
 
 MIRROR = str.maketrans("<>", "><")
 _MOST_BOXES = 64
@@ -17,7 +19,11 @@ _MOST_BOXES = 64
 
 @dataclass(frozen=True)
 class Interval:
-    """The values between two ends. A closed end includes the values tied at it."""
+    """The values between two ends. A closed end includes the values tied at it.
+
+    An end may be traced. The interval is then taken not to be empty, and to be exact only if its
+    two ends are one object.
+    """
 
     lower: float = -math.inf
     upper: float = math.inf
@@ -25,13 +31,21 @@ class Interval:
     upper_closed: bool = True
 
     @property
+    def is_traced(self) -> bool:
+        return is_traced((self.lower, self.upper))
+
+    @property
     def is_exact(self) -> bool:
         """Whether it holds one value only."""
+        if self.is_traced:
+            return self.lower is self.upper
         return self.lower == self.upper and not self.is_empty
 
     @property
     def is_empty(self) -> bool:
         """Whether it holds no finite value."""
+        if self.is_traced:
+            return False
         if self.lower == self.upper:
             return not (self.lower_closed and self.upper_closed and math.isfinite(self.lower))
         return self.lower > self.upper
@@ -55,7 +69,7 @@ class Interval:
 
     def contains(self, values: ArrayLike) -> NDArray[np.bool_]:
         """Which values are inside. NaN never is."""
-        x = np.asarray(values)
+        x = namespace(values).asarray(values)
         above = x >= self.lower if self.lower_closed else x > self.lower
         return above & (x <= self.upper if self.upper_closed else x < self.upper)
 
@@ -74,10 +88,14 @@ class Interval:
 
 @dataclass(frozen=True)
 class Event:
-    """A rectangle: each variable lies in its interval. Both tuples are in the data's order."""
+    """A box: each variable lies in its interval. Both tuples are in the data's order."""
 
     names: tuple[str, ...]
     intervals: tuple[Interval, ...]
+
+    @property
+    def is_traced(self) -> bool:
+        return any(interval.is_traced for interval in self.intervals)
 
     @property
     def is_empty(self) -> bool:
@@ -97,6 +115,10 @@ class Event:
 
     pieces = boxes
 
+    def exact_value(self, axis: int) -> Any:
+        """The one value that it allows this variable, or None."""
+        return self.intervals[axis].lower if self.intervals[axis].is_exact else None
+
     def __and__(self, other: Any) -> Any:
         if self.names != other.names:
             raise InputError(f"The events have different variables: {self.names}, {other.names}.")
@@ -106,12 +128,13 @@ class Event:
         return Event(self.names, tuple(mine & theirs for mine, theirs in pairs))
 
     def without(self, other: "Event") -> list["Event"]:
-        """Rectangles that do not overlap, and hold what this one does and `other` does not."""
+        """Boxes that do not overlap, and hold what this one does and `other` does not."""
         if (self & other).is_empty:
             return [self]
-        (x, y), (other_x, other_y) = self.intervals, other.intervals
-        parts = [(x & side, y) for side in other_x.outside]
-        parts += [(x & other_x, y & side) for side in other_y.outside]
+        parts, rest = [], list(self.intervals)
+        for axis, (mine, theirs) in enumerate(zip(self.intervals, other.intervals, strict=True)):
+            parts += [(*rest[:axis], mine & side, *rest[axis + 1 :]) for side in theirs.outside]
+            rest[axis] = mine & theirs
         return [box for part in parts for box in Event(self.names, part).boxes]
 
     def mask(self, rows: ArrayLike) -> NDArray[np.bool_]:
@@ -123,26 +146,32 @@ class Event:
 
 @dataclass(frozen=True)
 class Either:
-    """Any of several rectangles, which may overlap."""
+    """Any of several boxes, which may overlap."""
 
     names: tuple[str, ...]
     boxes: tuple[Event, ...]
-    is_empty = False
+    is_empty = is_traced = False
 
     @property
     def label(self) -> str:
         """Such as "ozone >= 160 or (temperature > 28 and ozone >= 100)"."""
-        is_double = (not any(own.is_everything for own in box.intervals) for box in self.boxes)
-        pairs = zip(self.boxes, is_double, strict=True)
-        return " or ".join(f"({box.label})" if double else box.label for box, double in pairs)
+        labels = []
+        for box in self.boxes:
+            bounded = sum(not interval.is_everything for interval in box.intervals)
+            labels.append(f"({box.label})" if bounded > 1 else box.label)
+        return " or ".join(labels)
 
     @functools.cached_property
     def pieces(self) -> tuple[Event, ...]:
-        """The same region, as rectangles that do not overlap."""
+        """The same region, as boxes that do not overlap."""
         pieces: list[Event] = []
         for box in self.boxes:
             pieces = [*(part for piece in pieces for part in piece.without(box)), box]
         return tuple(pieces)
+
+    def exact_value(self, axis: int) -> Any:
+        value, *others = {box.exact_value(axis) for box in self.boxes}
+        return None if others else value
 
     def __and__(self, other: "Region") -> "Region":
         return union(self.names, [mine & theirs for mine in self.boxes for theirs in other.boxes])

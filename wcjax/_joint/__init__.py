@@ -1,1 +1,4 @@
-"""Two variables in their own units: events, probabilities, periods and curves."""
+"""Variables together, in their own units: probabilities, periods, curves and contours."""
+
+# Importing it lets `unconstrain` take a joint model.
+from . import training  # noqa: F401

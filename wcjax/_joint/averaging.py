@@ -1,30 +1,40 @@
 """A record's conditions, merged into a few that a probability can be averaged over."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats
-from .._copulas.base import Copula
-from .._inference.covariates.replicates import copulas_at, links_at
+from .._inference.covariates.replicates import links_at
 from .._inference.covariates.result import CovariateFit
 from .._inference.data.samples import distinct_columns
 from .._margins.base import Margin
-from .._margins.varying.margin import Nodes, averaged_over, shift_of
-from .._records.conditions import Conditions, Terms
+from .._margins.varying.margin import Nodes, shift_of
+from .._records.conditions import Conditions, Matrix, Terms
 from .copula_effects import Fit, as_table
-from .distribution import Dependence, Distribution
 
 # How often the conditions are halved: for the copula's sake, and in all.
 FINE, COARSE = (5, 10), (3, 7)
 
 
-class Averaging(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Averaging:
+    """Nodes stand for the conditions. Those of one stratum share a copula."""
+
     terms: Terms
     nodes: Nodes
-    strata: np.ndarray  # Which copula each node has.
+    strata: np.ndarray  # The stratum of each node.
     node_of: np.ndarray  # The node of each of the record's distinct conditions.
+
+    @property
+    def mean(self) -> Floats:
+        """The average of the conditions."""
+        return self.nodes.weights @ self.nodes.matrix
+
+    @property
+    def stratum_means(self) -> Matrix:
+        return _means(self.nodes.matrix.T, self.strata, self.nodes.weights).T
 
 
 def averaging(
@@ -73,18 +83,3 @@ def _halved(labels: np.ndarray, features: Floats, counts: Floats, times: int) ->
         halves = 2 * labels + (gaps[widest, np.arange(len(labels))] > 1e-9)
         labels = np.unique(halves, return_inverse=True)[1]
     return labels
-
-
-def distribution_over(
-    own: Averaging | None, fit: Copula | CovariateFit, margins: Sequence[Margin]
-) -> Distribution:
-    if own is None:
-        assert not isinstance(fit, CovariateFit)
-        return Distribution(Dependence([fit]), margins)
-    matrix, weights = own.nodes
-    if isinstance(fit, CovariateFit):
-        means = _means(matrix.T, own.strata, weights).T
-        dependence = Dependence(copulas_at(fit, as_table(own.terms, means)), own.strata, weights)
-    else:
-        dependence = Dependence([fit], 0 * own.strata, weights)
-    return Distribution(dependence, [averaged_over(margin, own.nodes) for margin in margins])

@@ -1,20 +1,23 @@
 """Dependence that varies with the season, the trend or covariates."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
-from .._copulas.base import Copula
+from .._copulas.parameters import values_of, with_values
 from .._errors import InputError
 from .._inference.covariates.fit import fit_effects
-from .._inference.covariates.replicates import Replicator
-from .._inference.covariates.result import CovariateFit
+from .._inference.covariates.replicates import Replicator, with_coefficients
+from .._inference.covariates.result import CovariateFit, link_estimates
 from .._inference.data.samples import Sample
 from .._inference.problem import Problem, problem_of
 from .._inference.result import FitResult
 from .._margins.base import Margin
+from .._margins.fit import refitted
+from .._margins.recorded_rows import on_copula_scale
 from .._records.conditions import SEASON, Conditions, Matrix, Terms
 from .._records.record import Record
 from .._runtime.threads import thread_map
@@ -28,9 +31,17 @@ def constant_fit(fit: Fit) -> FitResult:
     return fit.constant if isinstance(fit, CovariateFit) else fit
 
 
-def estimate_of(fit: Fit) -> Copula | CovariateFit:
-    """All that a distribution needs of it."""
-    return fit if isinstance(fit, CovariateFit) else fit.copula
+def estimates_of(fit: Fit) -> Floats:
+    """Its copula's parameters or, with effects, their coefficients on the link scale."""
+    return link_estimates(fit).values if isinstance(fit, CovariateFit) else values_of(fit.copula)
+
+
+def with_estimates(fit: Fit, estimates: Floats) -> Fit:
+    """A replicate's fit. It has no likelihood, and a constant one no standard errors."""
+    if isinstance(fit, CovariateFit):
+        return dataclasses.replace(with_coefficients(fit, estimates), log_likelihood=np.nan)
+    copula, unknown = with_values(fit.copula, estimates), np.nan * fit.covariance
+    return dataclasses.replace(fit, copula=copula, log_likelihood=np.nan, covariance=unknown)
 
 
 def listed_effects(effects: Any) -> dict[str, list[str]]:
@@ -92,6 +103,6 @@ def with_effects(
     def without(block: int) -> tuple[Sample, np.ndarray]:
         rows = np.flatnonzero(np.arange(n) * min(_BLOCKS, n) // n != block)
         rest = record.resampled(rows)
-        return rest.on_copula_scale(rest.refitted(margins)), rows
+        return on_copula_scale(rest, refitted(margins, rest)), rows
 
     return replicator(fit, conditions).jackknifed(thread_map(without, range(min(_BLOCKS, n))))

@@ -1,226 +1,212 @@
-"""Probabilities and quantiles in users' units, from copulas and two margins."""
+"""Densities, probabilities and quantiles in users' units, from margins and their dependence.
 
-import contextlib
+Each is written once, and with no checks. It serves a fitted model, a stack of a bootstrap's
+replicates, and a model or bounds that JAX is tracing.
+"""
+
+import dataclasses
+import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from .._arrays import Floats
-from .._copulas.base import Copula
-from .._copulas.evaluation.bulk import EXACT
-from .._errors import InputError, warn
+from .._copulas.evaluation.masses import EXACT, ROUGH
 from .._events.parser import Query
-from .._events.regions import Event, Interval, Region, union
-from .._margins.base import Margin
-from .._margins.end_points import end_of, has_gpd, is_empirical, is_high, remedy
-from .._margins.scales import to_logits
-from .._margins.varying.average import local_logits, values_at
-from .._margins.varying.margin import VaryingMargin, at_nodes, densities_at, is_atom
-from .rectangles import LARGEST_LOGIT, ROUGH, Span, conditional_mass, rectangle_mass
+from .._events.regions import Interval, Region
+from .._margins.base import Margin, sign_of
+from .._margins.scales import has_mass_at, log_density, to_logits, to_mid_logits
+from .._margins.varying.margin import at_nodes, densities_at, local_logits, values_at
+from .._numerics.roots import increasing_root, root_between
+from .._numerics.spans import EMPTY, LARGEST_LOGIT, Span, log_or_minus_infinity
+from .._runtime.pytrees import constant, namespace, select
+from .dependence.protocol import Dependence
 
 _NEGLIGIBLE = 1e-12  # A condition's share of the most that a probability could be.
+_HAIR = 1e-5  # In logits. A value with no mass is given as a span this far to either side.
+_MOST_CELLS = 2**20  # Of rows by conditions, at one time.
 
-
-class Dependence(NamedTuple):
-    """The copula under each of some weighted conditions. By default there is just one."""
-
-    copulas: Sequence[Copula]
-    strata: np.ndarray = np.zeros(1, int)  # Which copula each condition has.
-    weights: Floats = np.ones(1)
-
-    def each(self, strata: np.ndarray | None = None) -> Iterator[tuple[Copula, np.ndarray]]:
-        """Each copula, with its conditions or its places in `strata`."""
-        for i, copula in enumerate(self.copulas):
-            if (own := np.flatnonzero((self.strata if strata is None else strata) == i)).size:
-                yield copula, own
-
-    def mean(self, measure: Callable[[Copula], Any]) -> Any:
-        return sum(
-            self.weights[own].sum() * np.asarray(measure(copula)) for copula, own in self.each()
-        )
+# A span for each variable. Their shape is that of a stack, and then (questions, boxes, conditions).
+Boxes = list[Span]
 
 
 class Point(NamedTuple):
-    """A variable that is given as an exact value, which has no mass of its own."""
+    """A variable that is given as an exact value."""
 
-    axis: int
-    value: float
+    value: Any
+    is_massless: Any
 
 
-class Distribution(NamedTuple):
-    """On the copulas' scale, each margin's extreme end is at 1."""
+class Condition(NamedTuple):
+    """What is given."""
 
-    dependence: Dependence
+    boxes: Boxes
+    weights: Floats  # Of the conditions. Along a massless point they turn masses into densities.
+    points: dict[int, Point]
+    total: Float[np.ndarray, "*stack 1"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Distribution:
+    """Margins and their dependence, under each of some weighted conditions. By default just one."""
+
     margins: Sequence[Margin]
+    dependence: Dependence
+    weights: Floats = dataclasses.field(default_factory=lambda: np.ones(1))
     tolerance: float = EXACT  # The relative error allowed in a probability.
+    stack: tuple[int, ...] = ()  # The shape of the replicates' axis, which all answers then have.
+
+    def __getitem__(self, replicate: int) -> "Distribution":
+        margins, dependence = select((self.margins, self.dependence), replicate)
+        return Distribution(margins, dependence, self.weights, self.tolerance)
 
     @property
     def is_average(self) -> bool:
-        return len(self.dependence.weights) > 1
+        return len(self.weights) > 1
 
-    def spans(self, box: Event) -> list[Span]:
-        """Under each condition."""
-        found = map(span_of, map(at_nodes, self.margins), box.intervals)
-        return [Span(*np.broadcast_arrays(*own, self.dependence.weights)[:2]) for own in found]
+    def logpdf(self, rows: Float[np.ndarray, "n variables"]) -> Floats:
+        xp = namespace(self.margins, self.dependence, rows)
+        if xp is np and (parts := math.ceil(len(rows) * len(self.weights) / _MOST_CELLS)) > 1:
+            return np.concatenate(list(map(self.logpdf, np.array_split(rows, parts))))
+        local, columns = list(map(at_nodes, self.margins)), rows.T[..., None]
+        logs = sum(map(log_density, local, columns)) + xp.log(self.weights)
+        logits = xp.broadcast_arrays(*map(to_mid_logits, local, columns), logs)[:-1]
+        logits = xp.stack(logits, axis=-1).clip(-LARGEST_LOGIT, LARGEST_LOGIT)
+        logs = logs + self.dependence.log_density(
+            xp.where(xp.isfinite(logs)[..., None], logits, 0.0)
+        )
+        top = constant(xp.maximum(logs.max(axis=1), -1e300))
+        return top + log_or_minus_infinity(xp.exp(logs - top[:, None]).sum(axis=1))
 
-    def probability(self, event: Region, given: Region | None = None) -> float:
-        point, total = (None, 1.0) if given is None else self.condition(given)
-        return min(self._total(event if given is None else event & given, point) / total, 1.0)
+    def probability(self, event: Region, given: Region | None = None) -> Floats:
+        """NaN if the condition is impossible."""
+        if given is None:
+            return self._total(self._boxes(event), self.weights)[..., 0].clip(max=1.0)
+        condition, boxes = self.condition(given), self._boxes(event)
+        for axis, (value, is_massless) in condition.points.items():
+            holds = [box.intervals[axis].contains(value) for box in event.pieces]
+            all_or_none = Span().where(namespace(holds).stack(holds)[:, None], EMPTY)
+            boxes[axis] = all_or_none.where(is_massless, boxes[axis])
+        shape = (*self.stack, 1, -1, len(self.weights))
+        crossed = [
+            mine.at(np.s_[..., None, :]).within(theirs.at(np.s_[..., None, :, :]))
+            for mine, theirs in zip(boxes, condition.boxes, strict=True)
+        ]
+        both = [Span(low.reshape(shape), high.reshape(shape)) for low, high in crossed]
+        with np.errstate(invalid="ignore"):
+            return (self._total(both, condition.weights) / condition.total)[..., 0].clip(max=1.0)
 
-    def probabilities(self, queries: Sequence[Query]) -> Floats:
-        """Each `probability`, or NaN where its condition is impossible."""
-        found = np.full(len(queries), np.nan)
-        for i, query in enumerate(queries):
-            with contextlib.suppress(InputError):
-                found[i] = self.probability(*query)
-        return found
+    def probabilities(self, queries: Sequence[Query]) -> Float[np.ndarray, "*stack queries"]:
+        found = np.reshape([self.probability(*query) for query in queries], (-1, *self.stack))
+        return found.T
 
-    def checked_probability(self, event: Region, given: Region | None) -> float:
-        """`probability`, with a warning for any part of the event that a margin rules out."""
-        probability = self.probability(event, given)
-        if math.isnan(probability):
-            copula = self.dependence.copulas[0]
-            raise InputError(f"{copula!r} gives NaN for {event.label}. Run wc.check on it.")
-        if probability == 0 or len(event.boxes) > 1:
-            subject = "Part of the event has probability" if probability else "The probability is"
-            for reason in self._empty_reasons(event, self._point(given) if given else None):
-                warn(f"{subject} 0. {reason}")
-        return probability
+    def quantile_logits(self, axis: int, levels: Floats, condition: Condition) -> Floats:
+        """Of one variable's conditional quantiles, on its margin's scale. NaN if too extreme."""
+        margin, boxes = self.margins[axis], list(condition.boxes)
+        xp = namespace(self.margins, self.dependence, levels, condition)
+        # Each is worked out in whichever tail is the smaller.
+        side = sign_of(margin) * xp.where(levels > 0.5, 1.0, -1.0)
+        log_wanted = xp.log(xp.where(levels > 0.5, 1 - levels, levels))
 
-    def quantile_logits(self, axis: int, probabilities: Floats, given: Region) -> Floats:
-        """Of one variable's conditional quantiles, on its margin's own scale."""
-        from scipy.optimize import brentq
+        def excess(z: Floats) -> Floats:
+            """It rises with z through 0."""
+            cut = local_logits(margin, z)[..., None, :]
+            half = Span(low=cut).where(side[:, None, None] > 0, Span(high=cut))
+            halved = [*boxes[:axis], boxes[axis].within(half), *boxes[axis + 1 :]]
+            with np.errstate(invalid="ignore"):
+                share = self._total(halved, condition.weights) / condition.total
+            return side * (log_wanted - xp.log(xp.maximum(share, 1e-300)))
 
-        margin, boxes = self.margins[axis], list(map(self.spans, given.pieces))
-        if (
-            len({box.intervals[axis] for box in given.boxes}) == 1
-            and given.boxes[0].intervals[axis].is_exact
-        ):
-            raise InputError(f"The condition already fixes {margin.name}. Ask about the other one.")
-        (point, total), sign = self.condition(given), 1 if margin.tail == "upper" else -1
+        if xp is not np:
+            found = increasing_root(
+                excess, constant(-side * log_wanted), -LARGEST_LOGIT, LARGEST_LOGIT
+            )
+            return xp.where(xp.abs(found) > LARGEST_LOGIT - 1, np.nan, found)
+        # Far ends are costly, so the bracket moves out only as far as it must.
+        low, high = (np.full((*self.stack, len(levels)), end) for end in (-4.0, 4.0))
+        for reach in (12.0, 36.0, LARGEST_LOGIT, np.nan):
+            is_below, is_above = excess(low) > 0, excess(high) < 0
+            if not (is_below | is_above).any():
+                break
+            low, high = (
+                np.select([is_below, is_above], [-reach, high], low),
+                np.select([is_below, is_above], [low, reach], high),
+            )
+        return root_between(excess, low, high, self.tolerance / 100)
 
-        def excess(z: float, p: float) -> float:
-            """Rises with z through 0, and is worked out in whichever tail is the smaller."""
-            side, cut = sign if p > 0.5 else -sign, local_logits(margin, np.asarray(z))
-            half = [Span(), Span()]
-            half[axis] = Span(low=cut) if side > 0 else Span(high=cut)
-            mass = sum(self.masses(list(map(Span.within, box, half)), point).sum() for box in boxes)
-            return side * math.log(min(p, 1 - p) / max(mass / total, 1e-300))
-
-        def solve(p: float) -> float:
-            for reach in (4.0, 12.0, 36.0, LARGEST_LOGIT):
-                if excess(-reach, p) <= 0 <= excess(reach, p):
-                    return float(brentq(excess, -reach, reach, args=(p,), xtol=1e-10))
-            raise InputError(f"The {p:g} quantile of {margin.name} is too extreme to compute.")
-
-        return np.reshape([solve(p) for p in probabilities.ravel()], probabilities.shape)
+    def quantiles(self, axis: int, logits: Floats) -> Floats:
+        """One variable's values, from their logits under its margin as it is averaged."""
+        xp = namespace(self.margins, logits)
+        is_known = ~xp.isnan(logits)
+        return xp.where(
+            is_known, values_at(self.margins[axis], xp.where(is_known, logits, 0.0)), np.nan
+        )
 
     def values(self, logits: Floats) -> Floats:
-        """Points in users' units, from their logits under the margins as they are averaged."""
-        return np.column_stack(list(map(values_at, self.margins, logits.T)))
+        """Points in users' units, from their logits on the last axis."""
+        return np.stack([self.quantiles(i, logits[..., i]) for i in range(logits.shape[-1])], -1)
 
-    def condition(self, given: Region) -> tuple[Point | None, float]:
-        """Any exact value in it, and its mass."""
-        point = self._point(given)
-        if not (total := self._total(given, point)) > 0:
-            raise InputError(
-                f"Cannot condition on {given.label}, which has probability zero. "
-                + (" ".join(self._empty_reasons(given, point)) or "Use a less extreme condition.")
-            )
-        return point, total
+    def condition(self, given: Region) -> Condition:
+        boxes, weights, points = self._boxes(given), self.weights, {}
+        for axis, margin in enumerate(self.margins):
+            if (value := given.exact_value(axis)) is None:
+                continue
+            xp = namespace(margin, value)
+            x = xp.broadcast_to(value, (*self.stack, 1))
+            points[axis] = point = Point(value, ~has_mass_at(margin, x)[..., None, None])
+            hair = Span(boxes[axis].low - _HAIR, boxes[axis].low + _HAIR)
+            width = hair.width[..., :1, :]
+            density = densities_at(margin, x)[..., None, None, :]
+            factors = xp.where(width > 0, density, 0.0) / xp.where(width > 0, width, 1.0)
+            boxes[axis] = hair.where(point.is_massless, boxes[axis])
+            weights = weights * xp.where(point.is_massless, factors, 1.0)
+        return Condition(boxes, weights, points, self._total(boxes, weights))
 
-    def masses(self, spans: list[Span], point: Point | None) -> Floats:
-        """What each condition adds to a rectangle's mass or, along a `point`, to its density."""
-        weights = self.dependence.weights
-        if point is None:
-            ceilings = weights * np.minimum(spans[0].width, spans[1].width)
-        else:
-            ceilings = weights * densities_at(self.margins[point.axis], point.value)
-            weights = ceilings = ceilings * np.isfinite(spans[point.axis].low)
+    def masses(self, boxes: Boxes, weights: Floats) -> Floats:
+        """What each box adds under each condition."""
+        xp = namespace(boxes, weights)
+        ceilings = weights * functools.reduce(xp.minimum, (span.width for span in boxes))
+        is_negligible = ceilings < _NEGLIGIBLE * ceilings.max(axis=(-2, -1), keepdims=True)
+        shape = (-1, *ceilings.shape[-3:])
+        kept = (EMPTY.where(is_negligible, span) for span in boxes)
+        spans = [Span(low.reshape(shape), high.reshape(shape)) for low, high in kept]
         # Averaging is itself good to only about three digits.
-        tolerance = max(self.tolerance, ROUGH * self.is_average)
-        strata = np.where(ceilings > _NEGLIGIBLE * ceilings.max(), self.dependence.strata, -1)
-        found = np.zeros(len(weights))
-        for copula, own in self.dependence.each(strata):
-            u, v = (span.where(own) for span in spans)
-            if point is None:
-                found[own] = rectangle_mass(copula, u, v, tolerance)
-            else:
-                fixed, free = (v, u) if point.axis else (u, v)
-                found[own] = conditional_mass(copula, point.axis, fixed.low, free)
-        return weights * found
+        tolerance = max(self.tolerance, ROUGH) if self.is_average else self.tolerance
+        return weights * self.dependence.masses(spans, tolerance).reshape(ceilings.shape)
 
-    def _total(self, region: Region, point: Point | None) -> float:
-        return float(sum(self.masses(self.spans(box), point).sum() for box in region.pieces))
+    def _total(self, boxes: Boxes, weights: Floats) -> Floats:
+        return self.masses(boxes, weights).sum(axis=(-2, -1))
 
-    def _point(self, given: Region) -> Point | None:
-        for axis in (1, 0):
-            margin, (interval, *others) = (
-                self.margins[axis],
-                {b.intervals[axis] for b in given.boxes},
+    def _boxes(self, region: Region) -> Boxes:
+        """As one question, whose boxes do not overlap."""
+        boxes, shape = [], (*self.stack, len(self.weights))
+        for axis, margin in enumerate(map(at_nodes, self.margins)):
+            spans = [
+                span_of(margin, box.intervals[axis], (*self.stack, 1)) for box in region.pieces
+            ]
+            xp = namespace(spans)
+            low, high = (
+                [xp.broadcast_to(end, shape) for end in ends] for ends in zip(*spans, strict=True)
             )
-            if interval.is_exact and not others:
-                span, value = span_of(margin, interval), interval.lower
-                has_mass = (
-                    is_atom(margin, value) if isinstance(margin, VaryingMargin) else span.width
-                )
-                if not has_mass and math.isfinite(span.low):
-                    return Point(axis, value)
-        return None
-
-    def _empty_reasons(self, region: Region, point: Point | None) -> list[str]:
-        """For each interval that has no mass, why not."""
-        reasons = (
-            _why_empty(margin, interval, span)
-            for box in region.boxes
-            for axis, (margin, interval) in enumerate(zip(self.margins, box.intervals, strict=True))
-            if (span := span_of(margin, interval)).width == 0 and point != (axis, interval.lower)
-        )
-        return list(dict.fromkeys(reasons))
+            boxes.append(
+                Span(xp.stack(low, axis=-2), xp.stack(high, axis=-2)).at(np.s_[..., None, :, :])
+            )
+        return boxes
 
 
-def within_reach(event: Region, margins: Sequence[Margin]) -> Region:
-    """The event, with any bound past the end of a fitted margin brought back to that end."""
-
-    def moved(margin: Margin, interval: Interval) -> Interval:
-        span = span_of(margin, interval)
-        side = 1 if span.low > 0 else -1
-        if (
-            span.width
-            or math.isfinite(span.low)
-            or not (has_gpd(margin, side) or is_empirical(margin, side))
-        ):
-            return interval
-        end = end_of(margin, side)
-        return Interval(lower=end) if is_high(margin, side) else Interval(upper=end)
-
-    boxes = (Event(box.names, tuple(map(moved, margins, box.intervals))) for box in event.boxes)
-    return union(event.names, boxes)
-
-
-def span_of(margin: Margin, interval: Interval) -> Span:
+def span_of(margin: Margin, interval: Interval, shape: tuple[int, ...] = ()) -> Span:
     """The part of the copula's scale that maps into `interval`."""
-    low = to_logits(margin, interval.lower, inclusive=not interval.lower_closed)
-    high = to_logits(margin, interval.upper, inclusive=interval.upper_closed)
-    return Span(low, high) if margin.tail == "upper" else Span(high, low)
 
+    def logits(bound: Any, inclusive: bool) -> Any:
+        if isinstance(bound, float) and math.isinf(bound):
+            return sign_of(margin) * bound
+        return to_logits(margin, namespace(bound).broadcast_to(bound, shape), inclusive=inclusive)
 
-def _why_empty(margin: Margin, interval: Interval, span: Span) -> str:
-    label, name, side = interval.label(margin.name), margin.name, 1 if span.low > 0 else -1
-    if math.isfinite(span.low):
-        if interval.is_exact:
-            return f"The single value {label} has no mass. Use a range."
-        return f"The margin of {name} has no mass in {label}: no value falls there. Widen it."
-    if has_gpd(margin, side):
-        return (
-            f"{label} is past the end of the fitted tail of {name}, {end_of(margin, side):.5g}. "
-            "That end is only an estimate: a bootstrap gives an upper limit."
-        )
-    if is_empirical(margin, side):
-        return (
-            f"{label} is outside the data, at an end where the margin is empirical and cannot "
-            f"extrapolate. {remedy(margin, side)}"
-        )
-    return f"{label} is outside the distribution given for {name}."
+    ends = (
+        logits(interval.lower, not interval.lower_closed),
+        logits(interval.upper, interval.upper_closed),
+    )
+    return Span(*ends[:: sign_of(margin)])

@@ -17,12 +17,14 @@ from .._inference.problem import Bounds, Fixed, make_problem
 from .._inference.selection.ranking import Criterion
 from .._inference.selection.select import make_problems, rank, record_models
 from .._margins.fit import Ends, Settings, make_margin, margin_notes, margin_warnings
+from .._margins.recorded_rows import on_copula_scale
 from .._records.conditions import SEASON, TREND, make_conditions, make_terms
 from .._records.frames import read_frame
 from .checks.ignored_season import neglect_warnings
 from .checks.quadrant_counts import misfit_warnings
 from .copula_effects import able_to_vary, by_column, listed_effects, with_effects
-from .model import JointModel, distribution_of, joint_model
+from .model import JointModel, joint_model
+from .parts import distribution_of
 
 
 def fit_joint(
@@ -73,6 +75,12 @@ def fit_joint(
         covariates: Names of further columns of `frame` that they vary with, or a dict of columns.
         effects: The terms that each of the copula's parameters varies with, as in
             `{"tail.alpha": ["season", "nao"]}`. The margins then vary with those terms too.
+
+    Returns:
+        The joint model, with every warning of the fit in its `warnings`.
+
+    Raises:
+        InputError: If the data or an option cannot be used, or no model can be fitted.
     """
     listed = listed_effects(effects)
     wanted = dict.fromkeys(term for own in listed.values() for term in own)
@@ -106,7 +114,7 @@ def fit_joint(
         fitted.append(margin := make_margin(name, *column, own, record.conditions))
         messages += margin_warnings(margin, *column)
         notes += margin_notes(margin, own, terms)
-    uv, ranking = record.on_copula_scale(fitted), None
+    uv, ranking = on_copula_scale(record, fitted), None
     messages += neglect_warnings(record, middles(uv), names)
     for message in messages:
         warn(message)
@@ -142,10 +150,10 @@ def fit_joint(
 
 def _for_each(setting: Any, names: list[str], default: Any) -> list[Any]:
     if isinstance(setting, tuple | list):
-        if len(setting) != 2:
+        if len(setting) != len(names):
             raise InputError(f"Give one setting, or one for each variable; got {setting!r}.")
         return list(setting)
     if not isinstance(setting, Mapping):
-        return [setting, setting]
+        return [setting] * len(names)
     by_axis = {variable_index(name, names): value for name, value in setting.items()}
-    return [by_axis.get(axis, default) for axis in range(2)]
+    return [by_axis.get(axis, default) for axis in range(len(names))]

@@ -1,39 +1,46 @@
-"""The joint model: two margins and a fitted copula, in users' units."""
+"""The joint model: margins and their dependence, in users' units, as one pytree."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, as_floats
+from .._arrays import Floats
 from .._copulas.base import Copula
+from .._copulas.evaluation.masses import EXACT
+from .._copulas.guards import validity
+from .._copulas.inputs import as_numbers
+from .._copulas.parameters import named_parameters
 from .._errors import InputError, warn
 from .._events.parser import EventLike, parse_event, parse_query, variable_index
 from .._events.regions import Region
-from .._inference.covariates.replicates import copulas_at
-from .._inference.covariates.result import CovariateFit
 from .._inference.data.samples import Sample, middles
 from .._inference.selection.ranking import Ranking
 from .._margins.base import Margin, in_words
 from .._margins.end_points import end_warnings
-from .._margins.scales import from_uniform
-from .._margins.varying.average import values_at
-from .._margins.varying.margin import at_rows, averaged_over
+from .._margins.recorded_rows import on_copula_scale
+from .._margins.varying.margin import averaged_over
 from .._printing import Summarised, Summary, summary_of
 from .._records.fixed_conditions import read_setting
+from .._records.frames import rows_of
 from .._records.record import Record
-from .averaging import Averaging, averaging, distribution_over
-from .copula_effects import Fit, as_table, estimate_of
+from .._runtime.programs import is_traced, require_float64
+from .._runtime.pytrees import is_same, kept, namespace, pytree, static, to_host
+from .averaging import averaging
+from .checks.impossible_events import checked_probability, possible_condition
+from .copula_effects import Fit
+from .dependence.pair import Pair, pair_of
 from .distribution import Distribution
 from .outlines.contours import Method
 from .outlines.lattice import Surface
 from .outlines.return_curves import Kind
 from .return_periods import Outline, Periods
-from .sampling import draw, draw_uniform
+from .sampling import draw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +53,17 @@ class Setting(NamedTuple):
     words: str = ""
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model's parts as they were estimated, whatever has replaced them since."""
+
+    fit: Fit
+    margins: tuple[Margin, ...]
+    dependence: Pair
+    setting: Setting
+
+
+@pytree
 class JointModel(Summarised):
     """The distribution of two variables, as `fit_joint` returns it.
 
@@ -56,37 +73,47 @@ class JointModel(Summarised):
     If the model varies with a season, a trend or covariates, every answer is an average over the
     record's conditions, apart from those that `at` has fixed.
 
+    It is a pytree. `logpdf`, `probability`, `conditional_quantile` and `return_period` work under
+    `jit`, `grad` and `vmap`, with respect to the copula, the tails and the bounds in a dict. There
+    they give no warning, and NaN in place of an error about a value.
+
     Attributes:
         margins: Each variable's margin, by name.
         fit: The copula's fit, which is a `CovariateFit` if it has effects. On the copula's scale
-            each variable's extreme end is at 1.
+            each variable's extreme end is at 1. It stays as it is if parameters are replaced.
         ranking: All the fits of a search, or None if one model was asked for.
         warnings: Every warning that the fit gave.
         notes: What was skipped or assumed in reading the data.
     """
 
     margins: dict[str, Margin]
-    fit: Fit
-    ranking: Ranking | None
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...] = ()
-    _record: Record
-    _setting: Setting = dataclasses.field(default_factory=Setting)
-    _averaging: Averaging | None = None
+    _dependence: Pair
+    fit: Fit = static()
+    ranking: Ranking | None = static()
+    warnings: tuple[str, ...] = static()
+    notes: tuple[str, ...] = static(default=())
+    _record: Record = static()
+    _fitted: Fitted = static()
+    _tolerance: float = static(default=EXACT)
+
+    def __post_init__(self) -> None:
+        # JAX sorts a dict by its keys.
+        object.__setattr__(self, "margins", {name: self.margins[name] for name in self.names})
+        if self._fitted.fit is not self.fit:  # `dataclasses.replace` has given it another.
+            dependence = pair_of(self.fit, self._dependence.averaging)
+            fitted = dataclasses.replace(self._fitted, fit=self.fit, dependence=dependence)
+            object.__setattr__(self, "_fitted", fitted)
+            object.__setattr__(self, "_dependence", dependence)
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The two variables' names."""
-        return tuple(self.margins)
+        """The variables' names."""
+        return tuple(margin.name for margin in self._fitted.margins)
 
     @property
     def copula(self) -> Copula:
-        """The fitted copula or, if it has effects, that of the average conditions."""
-        if not isinstance(self.fit, CovariateFit):
-            return self.fit.copula
-        assert self._averaging is not None
-        terms, (matrix, weights) = self._averaging[:2]
-        return copulas_at(self.fit, as_table(terms, (weights @ matrix)[None]))[0]
+        """The copula or, if it has effects, that of the average conditions."""
+        return self._dependence.copula
 
     @property
     def data(self) -> "pd.DataFrame":
@@ -101,8 +128,8 @@ class JointModel(Summarised):
     @property
     def censored(self) -> "pd.DataFrame":
         """Row for row with `data`: 1 for at least that value, −1 for at most, and 0 for exact."""
-        flags = self._record.flags
-        return self._frame(np.zeros((self.fit.n, 2), np.int8) if flags is None else flags)
+        rows, flags = self._record.rows, self._record.flags
+        return self._frame(np.zeros(rows.shape, np.int8) if flags is None else flags)
 
     def at(self, conditions: Any) -> "JointModel":
         """The model under fixed conditions. Any that are not given are still averaged over.
@@ -110,29 +137,92 @@ class JointModel(Summarised):
         Args:
             conditions: A date, which fixes the season and the trend; a year, which fixes the trend
                 alone; or a dict of covariates, which may also hold a "date".
+
+        Raises:
+            InputError: If the model does not vary with them.
         """
-        columns, words = read_setting(conditions, self._record)
-        old = self._setting
-        return under(
-            self, Setting({**old.columns, **columns}, ", ".join(filter(None, [old.words, words])))
-        )
+        (columns, words), old = read_setting(conditions, self._record), self._fitted.setting
+        words = ", ".join(filter(None, [old.words, words]))
+        return under(self, Setting({**old.columns, **columns}, words))
+
+    def with_copula(self, copula: Copula) -> "JointModel":
+        """The same margins with another copula, such as a posterior draw or a trained one.
+
+        Args:
+            copula: Of any family, and perhaps traced. It holds under all conditions, so any
+                effects on the fitted copula are left out.
+
+        Returns:
+            A model that answers every question, and can be saved. It has no fit of its own, so it
+            cannot be bootstrapped or tested.
+
+        Raises:
+            InputError: If it is not one copula, with its parameters in their ranges.
+        """
+        if not isinstance(copula, Copula):
+            raise InputError(f"with_copula takes a copula, such as wc.Gumbel(2.0); got {copula!r}.")
+        _checked(copula)
+        dependence = Pair(copula=copula, averaging=self._dependence.averaging)
+        return dataclasses.replace(self, _dependence=dependence)
+
+    def logpdf(self, rows: Any) -> Any:
+        """The log of the density in the variables' own units. See also `Margin.logpdf`.
+
+        Args:
+            rows: A data frame or a dict that has the variables' columns; or an array with one
+                variable after another on its last axis. Each value is taken as exact.
+
+        Returns:
+            One number for each row, which is −∞ where a margin has no mass.
+
+        Raises:
+            InputError: If a column or a value is missing.
+        """
+        values = rows_of(rows, self.names)
+        found = self._distribution.logpdf(values.reshape(-1, len(self.names)))
+        if not is_traced(found) and np.isnan(found).any():
+            raise InputError("The model's density is NaN. Check any parameters that you replaced.")
+        return found.reshape(values.shape[:-1])[()]
 
     def probability(self, event: EventLike, given: EventLike | None = None) -> float:
         """The probability that one row satisfies `event`, if it satisfies `given`.
 
         An inclusive bound includes the values tied at it, except in a GPD tail, which is
         continuous. `given` may hold an exact value.
+
+        Raises:
+            InputError: If an event cannot be read, or `given` has probability zero.
         """
-        return self._distribution.checked_probability(*parse_query((event, given), self.names))
+        query = parse_query((event, given), self.names)
+        if self._is_traced(*query):
+            return self._distribution.probability(*query)  # type: ignore[return-value]
+        return checked_probability(self._distribution, *query)
 
     def conditional_quantile(self, variable: str, probability: ArrayLike, given: EventLike) -> Any:
-        """The value that `variable` stays at or below with this probability, if `given` holds."""
-        axis, levels, condition = quantile_question(self, variable, probability, given)
-        logits = self._distribution.quantile_logits(axis, levels, condition)
-        margin = self.margins[self.names[axis]]
-        for message in end_warnings(margin, logits):
-            warn(message)
-        return values_at(margin, logits)[()]
+        """The value that `variable` stays at or below with this probability, if `given` holds.
+
+        Returns:
+            A number for each probability.
+
+        Raises:
+            InputError: If `given` has probability zero, or fixes that variable.
+        """
+        axis, levels, region = quantile_question(self, variable, probability, given)
+        distribution, is_eager = (
+            self._distribution,
+            not (self._is_traced(region) or is_traced(levels)),
+        )
+        condition = (
+            possible_condition(distribution, region) if is_eager else distribution.condition(region)
+        )
+        logits = distribution.quantile_logits(axis, levels.ravel(), condition)
+        if is_eager:
+            name = self.names[axis]
+            for level in levels.ravel()[np.isnan(logits)]:
+                raise InputError(f"The {level:g} quantile of {name} is too extreme to compute.")
+            for message in end_warnings(distribution.margins[axis], logits):
+                warn(message)
+        return distribution.quantiles(axis, logits).reshape(levels.shape)[()]
 
     def sample(self, seed_or_key: Any, n: int, given: EventLike | None = None) -> "pd.DataFrame":
         """n independent rows, which all satisfy `given`, however rare it is.
@@ -140,6 +230,7 @@ class JointModel(Summarised):
         Where a margin is empirical, they repeat observed values.
         """
         condition = None if given is None else parse_event(given, self.names)
+        self._require_known("sample", condition)
         return self._frame(draw(self._distribution, seed_or_key, n, condition))
 
     def return_period(
@@ -152,11 +243,19 @@ class JointModel(Summarised):
                 is found from the dates, and the period is always in years.
             episodes: The longest pause within one spell: a duration such as "48h", a number of
                 rows, or True to choose it.
+
+        Returns:
+            The period, which is infinite for an event of probability zero.
+
+        Raises:
+            InputError: If the record lacks the dates or the episodes that this needs.
         """
         region = parse_event(event, self.names)
         probability = self.probability(region)
         scale = self._periods.of_a_row(region, probability, per_year, episodes)
-        return scale / probability if probability else math.inf
+        if is_traced(probability):
+            return scale / probability
+        return float(scale) / probability if probability else math.inf
 
     def return_curve(
         self,
@@ -176,7 +275,8 @@ class JointModel(Summarised):
             kind: "and" if both variables must pass a point, and "or" if either may. "kendall" gives
                 the "or" curve that rows land beyond, anywhere along it, once in `period`.
         """
-        return self._traced(self._periods.curve(period, per_year, points, episodes, kind))
+        self._require_known("return_curve")
+        return outline_frame(self, self._periods.curve(period, per_year, points, episodes, kind))
 
     def contour(
         self,
@@ -194,38 +294,38 @@ class JointModel(Summarised):
                 outside it. "isorm" has p outside it. So has "density", the smallest that does.
             per_year: The rows in a year. By default it is found from the dates.
         """
-        return self._traced(self._periods.contour(years, per_year, points, method))
+        self._require_known("contour")
+        return outline_frame(self, self._periods.contour(years, per_year, points, method))
 
-    def _traced(self, outline: Outline) -> "pd.DataFrame":
-        logits = outline.logits(self._surface)
-        for margin, z in zip(self.margins.values(), logits.T, strict=True):
-            # An open curve is meant to run to the far ends.
-            for message in end_warnings(margin, z, (1, -1) if outline.is_closed else (1,)):
-                warn(message)
-        frame = self._frame(self._distribution.values(logits))
-        if not outline.is_closed:
-            point = outline.design_event(self._surface, logits)
-            values = self._distribution.values(point[None])[0].tolist()
-            frame.attrs["design_event"] = dict(zip(self.names, values, strict=True))
-        return frame
+    def _is_traced(self, *regions: Region | None) -> bool:
+        return is_traced(self) or any(region.is_traced for region in regions if region)
+
+    def _require_known(self, method: str, *regions: Region | None) -> None:
+        if self._is_traced(*regions):
+            raise InputError(
+                f"{method} gives a data frame, so it cannot run under jit, grad or vmap. Call it "
+                "outside them, on one model at a time."
+            )
 
     @functools.cached_property
     def _sample(self) -> Sample:
-        return self._record.on_copula_scale(list(self.margins.values()))
+        return on_copula_scale(self._record, self._distribution.margins)
 
-    @functools.cached_property
+    @kept
     def _distribution(self) -> Distribution:
-        return distribution_over(
-            self._averaging, estimate_of(self.fit), list(self.margins.values())
-        )
+        require_float64()
+        margins, dependence = to_host((tuple(self.margins.values()), self._dependence))
+        own, factor = dependence.averaging, _checked(dependence.copula)
+        weights = np.ones(1) if own is None else own.nodes.weights
+        return Distribution(margins, dependence, factor * weights, self._tolerance)
 
-    @functools.cached_property
+    @kept
     def _surface(self) -> Surface:
         return Surface(self._distribution)
 
-    @functools.cached_property
+    @kept
     def _periods(self) -> Periods:
-        return Periods(self._record, middles(self._sample), self._surface)
+        return Periods(self._record, self._fitted.margins, self._surface)
 
     def _frame(self, rows: np.ndarray) -> "pd.DataFrame":
         import pandas as pd
@@ -233,11 +333,32 @@ class JointModel(Summarised):
         return pd.DataFrame(rows, columns=list(self.names), copy=True)
 
     def _summary(self) -> Summary:
-        heading, rows, _ = summary_of(self.fit)
+        leaves, fitted = jax.tree.leaves(self), jax.tree.leaves(self._fitted.margins)
+        if is_traced(self) or len(leaves) < len(fitted) or _is_batch(self.copula):
+            return [f"<A pytree shaped like the joint model of {' and '.join(self.names)}>"], [], []
+        (heading, rows, _), remarks = summary_of(self.fit), [*self.fit.notes, *self.warnings]
+        if is_replaced(self):
+            values = named_parameters(self.copula).items()
+            heading = [f"{self.copula.name}, with parameters that replace the fitted ones"]
+            rows = [["parameter", "value"], *([name, f"{value:.5g}"] for name, value in values)]
         margins = [f"{name}: {in_words(margin)}" for name, margin in self.margins.items()]
-        if self._averaging is not None:
+        if self._dependence.averaging is not None:
             margins.append(f"Answers are {averaging_in_words(self)}.")
-        return [*heading, *margins], rows, [*self.notes, *self.fit.notes, *self.warnings]
+        return [*heading, *margins], rows, [*self.notes, *remarks]
+
+
+def _is_batch(copula: Copula) -> bool:
+    return any(np.ndim(value) for value in copula.parameters.values())
+
+
+def _checked(copula: Copula) -> Any:
+    """Refuse a batch, or known parameters out of range. For traced ones, a factor of 1 or NaN."""
+    if _is_batch(copula):
+        raise InputError(
+            f"{copula.name} is a batch of copulas. Use jax.vmap, or take one at a time."
+        )
+    factor = validity(copula)
+    return 1.0 if factor is None else factor
 
 
 def joint_model(
@@ -248,120 +369,78 @@ def joint_model(
     warnings: tuple[str, ...] = (),
     notes: tuple[str, ...] = (),
 ) -> JointModel:
-    by_name = {margin.name: margin for margin in margins}
-    joint = JointModel(
-        margins=by_name, fit=fit, ranking=ranking, warnings=warnings, notes=notes, _record=record
+    fitted = _fitted_under(fit, margins, record, Setting())
+    return JointModel(
+        margins={margin.name: margin for margin in fitted.margins},
+        _dependence=fitted.dependence,
+        fit=fit,
+        ranking=ranking,
+        warnings=warnings,
+        notes=notes,
+        _record=record,
+        _fitted=fitted,
     )
-    return under(joint, Setting())
+
+
+def _fitted_under(fit: Fit, margins: Sequence[Margin], record: Record, setting: Setting) -> Fitted:
+    own = averaging(record.conditions, margins, fit, setting.columns)
+    averaged = (margin if own is None else averaged_over(margin, own.nodes) for margin in margins)
+    return Fitted(fit, tuple(averaged), pair_of(fit, own), setting)
 
 
 def under(joint: JointModel, setting: Setting) -> JointModel:
     """The same model with just these conditions fixed."""
-    margins = joint.margins
-    own = averaging(joint._record.conditions, list(margins.values()), joint.fit, setting.columns)
-    if own is None:
+    fitted = _fitted_under(joint.fit, joint._fitted.margins, joint._record, setting)
+    if (own := fitted.dependence.averaging) is None:
         return joint
-    margins = {name: averaged_over(margin, own.nodes) for name, margin in margins.items()}
-    return dataclasses.replace(joint, margins=margins, _setting=setting, _averaging=own)
+    margins = {name: averaged_over(margin, own.nodes) for name, margin in joint.margins.items()}
+    # Starting afresh from the fit lets conditions be fixed in any order, with the same digits.
+    is_fitted = not is_traced(joint) and is_same(joint._dependence, joint._fitted.dependence)
+    dependence = fitted.dependence if is_fitted else joint._dependence.under(own)
+    return dataclasses.replace(joint, margins=margins, _dependence=dependence, _fitted=fitted)
 
 
-def as_fitted(joint: JointModel) -> JointModel:
-    """With no conditions fixed, as it must be to be compared with its record."""
-    return under(joint, Setting()) if joint._setting.columns else joint
-
-
-def distribution_maker(
-    joint: JointModel, halvings: tuple[int, int]
-) -> Callable[[Copula | CovariateFit, Sequence[Margin]], Distribution]:
-    """For other estimates of its copula and margins, under the same conditions."""
-    margins, columns = list(joint.margins.values()), joint._setting.columns
-    own = averaging(joint._record.conditions, margins, joint.fit, columns, halvings)
-    return functools.partial(distribution_over, own)
-
-
-def setting_of(joint: JointModel) -> Setting:
-    return joint._setting
+def is_replaced(joint: JointModel) -> bool:
+    """Whether any of its parameters differs from the fitted one."""
+    parts = tuple(joint.margins.values()), joint._dependence
+    return not is_same(parts, (joint._fitted.margins, joint._fitted.dependence))
 
 
 def averaging_in_words(joint: JointModel) -> str:
-    if not (words := joint._setting.words):
+    if not (words := joint._fitted.setting.words):
         return "averages over the record's conditions"
-    return (
-        f"for {words}" + ", and averages over the other conditions" * joint._distribution.is_average
-    )
+    if joint._distribution.is_average:
+        return f"for {words}, and averages over the other conditions"
+    return f"for {words}"
 
 
-def periods_of(joint: JointModel) -> Periods:
-    return joint._periods
-
-
-def traced(joint: JointModel, outline: Outline) -> "pd.DataFrame":
-    return joint._traced(outline)
+def outline_frame(joint: JointModel, outline: Outline) -> "pd.DataFrame":
+    """A curve with its design event, or a contour, in users' units."""
+    surface, distribution = joint._surface, joint._distribution
+    logits = outline.logits(surface)
+    for margin, z in zip(distribution.margins, logits.T, strict=True):
+        # An open curve is meant to run to the far ends.
+        for message in end_warnings(margin, z, (1, -1) if outline.is_closed else (1,)):
+            warn(message)
+    frame = joint._frame(distribution.values(logits))
+    if not outline.is_closed:
+        values = distribution.values(outline.design_event(surface, logits)[None])[0].tolist()
+        frame.attrs["design_event"] = dict(zip(joint.names, values, strict=True))
+    return frame
 
 
 def quantile_question(
     joint: JointModel, variable: str, probability: ArrayLike, given: EventLike
-) -> tuple[int, Floats, Region]:
-    levels = as_floats(probability, "Probabilities")
-    if not np.all((levels > 0) & (levels < 1)):
+) -> tuple[int, Any, Region]:
+    levels: Any = as_numbers(probability, "Probabilities")
+    is_sound = (levels > 0) & (levels < 1)
+    if is_traced(levels):
+        levels = namespace(levels).where(is_sound, levels, np.nan)
+    elif not is_sound.all():
         raise InputError(f"Probabilities must be strictly between 0 and 1; got {levels}.")
-    return variable_index(variable, joint.names), levels, parse_event(given, joint.names)
-
-
-def distribution_of(joint: JointModel) -> Distribution:
-    return joint._distribution
-
-
-def record_of(joint: JointModel) -> Record:
-    return joint._record
-
-
-def with_groups(joint: JointModel, groups: np.ndarray) -> JointModel:
-    """The same model, whose resamples keep within these numbered groups of its rows."""
-    return dataclasses.replace(joint, _record=dataclasses.replace(joint._record, groups=groups))
-
-
-def signs_of(joint: JointModel) -> list[int]:
-    """−1 for a variable whose low values are the extreme ones, else 1."""
-    return [1 if margin.tail == "upper" else -1 for margin in joint.margins.values()]
-
-
-def sample_of(joint: JointModel) -> Sample:
-    """What the copula was fitted to."""
-    return joint._sample
-
-
-def strata_of(joint: JointModel) -> np.ndarray:
-    """Which of the distribution's copulas each row of the record has."""
-    own, conditions = joint._averaging, joint._record.conditions
-    if own is None or conditions is None:
-        return np.zeros(joint.fit.n, int)
-    return joint._distribution.dependence.strata[own.node_of[conditions.kind]]
-
-
-def simulated_record(
-    joint: JointModel, n: int, generator: np.random.Generator, uv: Floats | None = None
-) -> Record:
-    """Draws from the model, or the values of `uv`, with its record's conditions, rounding and
-    censoring."""
-    record, origin = joint._record, np.arange(n) % joint.fit.n
-    if uv is None:
-        uv = draw_uniform(joint._distribution.dependence, strata_of(joint)[origin], generator)
-    conditions = record.conditions and record.conditions.of(origin)
-    margins = [at_rows(margin, conditions) for margin in joint.margins.values()]
-    rows = np.column_stack(list(map(from_uniform, margins, uv.T)))
-    return record.imitated(rows, margins, generator, origin if conditions else None)
-
-
-def is_same_model(one: JointModel, other: JointModel) -> bool:
-    """Whether both are one fit to the same data, as after saving and loading."""
-    return one is other or (
-        (one.names, one.fit.model) == (other.names, other.fit.model)
-        and _estimates(one.fit) == _estimates(other.fit)
-        and np.array_equal(one._record.rows, other._record.rows)
-        and np.array_equal(one.uniform_data, other.uniform_data)
-    )
-
-
-def _estimates(fit: Fit) -> dict[str, float]:
-    return fit.coefficients if isinstance(fit, CovariateFit) else fit.parameters
+    axis, region = variable_index(variable, joint.names), parse_event(given, joint.names)
+    if region.exact_value(axis) is not None:
+        raise InputError(
+            f"The condition already fixes {joint.names[axis]}. Ask about the other one."
+        )
+    return axis, levels, region

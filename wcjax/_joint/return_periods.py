@@ -1,7 +1,9 @@
 """From periods in years, rows or episodes to the probability of one row, and back."""
 
 import functools
+import itertools
 import math
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple, get_args
 
@@ -10,18 +12,22 @@ import numpy as np
 from .._arrays import Floats
 from .._chronology import rows_per_year
 from .._errors import InputError, warn
-from .._events.regions import Interval, Region
+from .._events.regions import Event, Interval, Region
+from .._inference.data.samples import middles
 from .._limits import checked_count
 from .._margins.base import Margin
-from .._margins.fit import body_of
+from .._margins.empirical import empirical_margin
+from .._margins.recorded_rows import on_copula_scale
 from .._margins.scales import to_uniform
-from .._records.episodes import CLUSTERING, Boxes, Series, series_of
+from .._numerics.spans import Span
+from .._records.episodes import CLUSTERING, Boxes, EpisodeLength, Series, series_of
 from .._records.record import Record
+from .._runtime.programs import is_traced
+from .._runtime.pytrees import namespace, on_host
 from .distribution import span_of
 from .outlines.contours import Method, contour_logits
 from .outlines.lattice import Surface
 from .outlines.return_curves import Kind, curve_logits, most_likely
-from .rectangles import Span
 
 _ROUNDS, _PROBES = 3, 11
 # Enough points for the chords between them to follow a curve, and a contour.
@@ -62,21 +68,34 @@ class Outline(NamedTuple):
 
 
 class Periods:
-    """`uniform` is the record on the copula's scale."""
+    """Converts return periods to probabilities per row and back, allowing for clustering.
 
-    def __init__(self, record: Record, uniform: Floats, surface: Surface) -> None:
-        self._record, self._uniform, self._surface = record, uniform, surface
+    `margins` are those that were fitted to the record, and `surface` is the model that is asked.
+    """
 
-    def of_a_row(self, event: Region, probability: float, per_year: Any, episodes: Any) -> float:
-        """The event's return period is this over its probability."""
+    def __init__(self, record: Record, margins: Sequence[Margin], surface: Surface) -> None:
+        self._record, self._margins, self._surface = record, margins, surface
+
+    def of_a_row(self, event: Region, probability: Any, per_year: Any, episodes: Any) -> Any:
+        """The event's return period is this over its probability. Both may be traced."""
         rate = _rate(self._record, per_year, episodes)
-        if not probability and not counts_episodes(episodes):
+        if not counts_episodes(episodes):
+            if not is_traced(probability) and probability:
+                self._warn_if_clustered(self._boxes(event))
             return 1 / rate
-        boxes = [list(map(self._span, (0, 1), box.intervals)) for box in event.boxes]
-        if counts_episodes(episodes):
-            return self._series(episodes).rows_an_episode(boxes, max(probability, _RAREST)) / rate
-        self._warn_if_clustered(boxes)
-        return 1 / rate
+        series, xp = self._series(episodes), namespace(probability)
+
+        def length_of(ends: Floats) -> EpisodeLength:
+            intervals = tuple(Interval(*pair) for pair in ends.tolist())
+            return series.episode_length(self._boxes(Event(event.names, intervals)))
+
+        if isinstance(event, Event) and event.is_traced:
+            # It is a count in the record, so it moves with the bounds only in steps.
+            ends = xp.array([[interval.lower, interval.upper] for interval in event.intervals])
+            length = EpisodeLength(*on_host(length_of, (3,), ends))
+        else:
+            length = series.episode_length(self._boxes(event))
+        return length.rows(xp.maximum(probability, _RAREST)) / rate
 
     def curve(self, period: Any, per_year: Any, points: Any, episodes: Any, kind: Kind) -> Outline:
         if kind not in get_args(Kind):
@@ -94,11 +113,11 @@ class Periods:
             corners = curve_logits(self._surface, kind, levels)
             if kind == "kendall":  # Its event is the whole region beyond it.
                 sizes = [
-                    series.rows_an_episode([[Span(x), Span(y)] for x, y in corners], levels[0])
+                    series.episode_length([[Span(x), Span(y)] for x, y in corners]).rows(levels[0])
                 ] * _PROBES
             else:
                 sizes = [
-                    series.rows_an_episode(_beyond(corner, kind), level)
+                    series.episode_length(_beyond(corner, kind)).rows(level)
                     for corner, level in zip(corners, levels, strict=True)
                 ]
             # Episodes are few, so their length is smoothed along the curve.
@@ -118,18 +137,25 @@ class Periods:
         return Outline(method, np.array([probability]), checked_count(points, "points", 10**4, 5))
 
     def is_clustered(self) -> bool:
-        return self._series(True).clusters([[Span(math.log(len(self._record)))] * 2])
+        return self._series(True).clusters(
+            [[Span(math.log(len(self._record)))] * len(self._margins)]
+        )
 
     @functools.cached_property
     def _ranks(self) -> list[Margin] | None:
         """Episodes are of the values as they came, with any season left in."""
         if self._record.conditions is None:
             return None
-        pairs = zip(self._record.placed.T, self._surface.distribution.margins, strict=True)
-        return [body_of(x, None, margin.tail, margin.name) for x, margin in pairs]
+        pairs = zip(self._record.placed.T, self._margins, strict=True)
+        return [empirical_margin(x, None, margin.tail, margin.name) for x, margin in pairs]
+
+    def _boxes(self, event: Region) -> Boxes:
+        return [
+            list(itertools.starmap(self._span, enumerate(box.intervals))) for box in event.boxes
+        ]
 
     def _span(self, axis: int, interval: Interval) -> Span:
-        span, far = span_of(self._surface.distribution.margins[axis], interval), -math.log(_RAREST)
+        span, far = span_of(self._margins[axis], interval), -math.log(_RAREST)
         if self._ranks:
             ranked, edge = span_of(self._ranks[axis], interval), math.log(len(self._record) + 1)
             span = Span(
@@ -141,7 +167,7 @@ class Periods:
     @functools.cached_property
     def _points(self) -> Floats:
         if self._ranks is None:
-            return self._uniform
+            return middles(on_copula_scale(self._record, self._margins))
         return np.column_stack(list(map(to_uniform, self._ranks, self._record.placed.T)))
 
     def _series(self, episodes: Any) -> Series:

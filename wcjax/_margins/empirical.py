@@ -1,86 +1,191 @@
 """The margin that is the data themselves."""
 
-from typing import Literal
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
+from .._arrays import Floats, as_floats
 from .._errors import InputError
-from .base import Margin, Tail
+from .._numerics.spans import Span, log_or_minus_infinity
+from .._numerics.stacked import search, take
+from .._records.censoring import Flags, just_beyond, turnbull
+from .._runtime.pytrees import constant, namespace, pytree, static
+from .base import Margin, Tail, checked_tail, with_direction
 
 _HEAVY_TIE_SHARE = 0.1
-_WORTH_SORTING = 1024  # Searches in order are several times quicker.
+_FEWEST_KNOTS = 512
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Recorded:
+    """The data in ascending order, and their flags of censoring."""
+
+    values: Floats
+    flags: Flags
+
+
+@pytree
 class EmpiricalMargin(Margin):
     """Probability 1/n on each of the n observations, and none outside their range.
 
-    Data go to the copula's scale as average ranks / (n + 1).
+    With censoring it is Turnbull's estimate, and mass beyond the outermost limit lies just past
+    that limit. Data go to the copula's scale as average ranks / (n + 1).
     """
 
-    def __init__(self, values: ArrayLike, *, tail: Tail = "upper", name: str = "x") -> None:
-        super().__init__(tail, name)
-        data = self._checked_points(values)
-        if data.ndim != 1:
-            raise InputError(f"The {name} values must be one column; got shape {data.shape}.")
-        if np.isinf(data).any():
-            raise InputError(f"Some {name} values are infinite. Correct or drop them.")
-        # Adding zero turns −0.0 into 0.0, which would otherwise sort by row order.
-        self._values = np.sort(data) + 0.0
-        if data.size == 0 or self._values[0] == self._values[-1]:
-            raise InputError(f"A margin needs at least two different {name} values.")
+    _knots: Float[np.ndarray, " knots"]  # Ascending. Unless `condensed`, each distinct value.
+    _counts: Float[np.ndarray, " knots+1"]  # 0, and then the rows up to each knot.
+    _between: Float[np.ndarray, " knots"] | None = None  # Those of them after the knot before.
+    name: str = static()
+    tail: Tail = static()
+    _size: int = static()
+    _takes_intervals: bool = static()  # Whether the copula is given its ties as intervals.
+    _data: Recorded | None = static()
 
     def __repr__(self) -> str:
-        return f"<Empirical margin of {self.name}: {self._values.size:,} values>"
+        return f"<Empirical margin of {self.name}: {self._size:,} values>"
 
     @property
     def warnings(self) -> list[str]:
-        return [] if self._takes_intervals else tie_warnings(self._values, self.name)
+        if self._takes_intervals or self._data is None:
+            return []
+        return tie_warnings(self._data.values, self.name)
+
+    def condensed(self, cuts: Sequence[float]) -> "EmpiricalMargin":
+        """The margin on a fixed number of knots, so that replicates stack and stay small.
+
+        The knots are equally many standard errors apart, and the rows between two are spread
+        evenly. Its probabilities are exact at the knots, at heavy ties and at `cuts`, and
+        elsewhere within about a tenth of their standard error.
+        """
+        last = len(self._knots) - 1
+        size = max(_FEWEST_KNOTS, 2 ** math.ceil(math.log2(4 * math.sqrt(self._size))))
+        kept = np.arange(size)
+        if last >= size:
+            ranks = self._size * np.sin(np.linspace(0, np.pi / 2, size - 2 * len(cuts))) ** 2
+            beside = np.searchsorted(self._knots, cuts, "right")
+            kept = np.sort([*np.searchsorted(self._counts[1:], ranks), *beside, *(beside - 1)])
+        kept = kept.clip(0, last)
+        counts = np.append(0.0, self._counts[kept + 1])
+        between = np.maximum(self._counts[kept] - counts[:-1], 0.0)
+        return dataclasses.replace(
+            self, _knots=self._knots[kept], _counts=counts, _between=between, _data=None
+        )
+
+    def _rows_up_to(self, x: Floats, inclusive: bool) -> Floats:
+        knots, counts, between = constant((self._knots, self._counts, self._between))
+        place = search(knots, x, "right" if inclusive else "left")
+        if between is None:
+            return take(counts, place)
+        xp = namespace(self, x)
+        following = xp.minimum(place, knots.shape[-1] - 1)
+        low, high = take(knots, xp.maximum(place - 1, 0)), take(knots, following)
+        share = (xp.clip(x, low, high) - low) / xp.where(high > low, high - low, 1.0)
+        return take(counts, place) + share * take(between, following)
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
-        n = self._values.size
-        count = places(self._values, x, inclusive)
-        return np.asarray(count / n), np.asarray((n - count) / n)
+        xp, rows = namespace(self, x), self._rows_up_to(x, inclusive)
+        rows = xp.where(xp.isnan(x), np.nan, rows)
+        return rows / self._size, (self._size - rows) / self._size
 
-    # Searching the very fractions that `_split` returns makes ppf(cdf(x)) exact, as ceil(n·p)
-    # would not.
-    def _ppf(self, probability: Floats) -> Floats:
-        n = self._values.size
-        return self._values[np.searchsorted(np.arange(1, n) / n, probability, side="left"), ...]
+    def _quantile(self, probability: Floats, *, is_above: bool) -> Floats:
+        xp, n = namespace(self, probability), self._size
+        knots, counts, between = constant((self._knots, self._counts, self._between))
+        # Searching the very fractions that `_split` returns makes ppf(cdf(x)) exact, as ceil(n·p)
+        # would not.
+        if is_above:
+            place = search((counts[..., 1:-1] - n) / n, -probability, "left")
+        else:
+            place = search(counts[..., 1:-1] / n, probability, "left")
+        found = take(knots, place)
+        if between is not None:
+            rows = n * (1 - probability if is_above else probability) - take(counts, place)
+            spread, previous = take(between, place), take(knots, xp.maximum(place - 1, 0))
+            share = rows / xp.where(spread > 0, spread, 1.0)
+            found = xp.where(rows < spread, previous + share.clip(0) * (found - previous), found)
+        return xp.where(xp.isnan(probability), np.nan, found)
 
-    def _isf(self, probability: Floats) -> Floats:
-        n = self._values.size
-        above = np.searchsorted(np.arange(1, n) / n, probability, side="right")
-        return self._values[n - 1 - above, ...]
+    def _log_density(self, x: Floats, within: Span = Span()) -> Floats:  # noqa: B008
+        """A histogram of the data `within` these values. Its bins hold fewer rows at the ends."""
+        xp = namespace(self, x, within)
+        start = self._split(xp.asarray(within.low), inclusive=False)[0]
+        stop = self._split(xp.asarray(within.high), inclusive=True)[0]
+        angles = constant(xp.arcsin(xp.sqrt(constant(xp.stack([start, stop])))))
+        bins = round(2 * self._size ** (1 / 3))
+        levels = xp.append(xp.sin(xp.linspace(*angles, bins + 1)[:-1]) ** 2, stop)
+        edges = xp.maximum(self._quantile(levels, is_above=False), within.low)
+        first = xp.where(xp.isinf(within.low), edges[0], within.low)
+        last = xp.where(xp.isinf(within.high), edges[-1], within.high)
+        # The outer bins run to the ends, and every bin holds a value.
+        inner = xp.where(edges >= edges[-1], last, xp.where(edges <= edges[0], first, edges))
+        edges = xp.append(first, inner[1:])
+        place = xp.maximum(search(edges, x, "left"), search(edges, first, "right")).clip(1, bins)
+        low, high = edges[place - 1], edges[place]
+        below = xp.where(low == first, start, self._split(low, inclusive=True)[0])
+        density = (self._split(high, inclusive=True)[0] - below) / xp.where(
+            high > low, high - low, 1
+        )
+        return log_or_minus_infinity(xp.where((x < first) | (x > last), 0.0, density))
 
     def _mid_probability(self, x: Floats) -> Floats:
-        n, (below, through) = (
-            self._values.size,
-            (places(self._values, x, own) for own in (False, True)),
-        )
-        rank = (below + through + 1) / 2
-        return (rank if self.tail == "upper" else n + 1 - rank) / (n + 1)
-
-    def _recorded(self) -> tuple[Floats, np.ndarray]:
-        """The data in ascending order, and their flags of censoring."""
-        return self._values, np.zeros(self._values.size, np.int8)
+        rank = (self._rows_up_to(x, False) + self._rows_up_to(x, True) + 1) / 2
+        return (rank if self.tail == "upper" else self._size + 1 - rank) / (self._size + 1)
 
     def _censoring(self) -> str:
-        return ""
+        count = 0 if self._data is None else np.count_nonzero(self._data.flags)
+        return f", with {count:,} values censored" if count else ""
 
     def _in_words(self) -> str:
-        return "ranks" + ", with low values as the extreme ones" * (self.tail == "lower")
+        return with_direction("ranks", self) + self._censoring()
 
 
-def places(ordered: Floats, x: Floats, inclusive: bool) -> np.ndarray:
-    """How many of `ordered` are below each x, or at most x if `inclusive`."""
-    side: Literal["left", "right"] = "right" if inclusive else "left"
-    if np.size(x) < _WORTH_SORTING or (x[..., 1:] >= x[..., :-1]).all():
-        return np.searchsorted(ordered, x, side)
-    order, found = np.argsort(x, axis=None), np.empty(np.shape(x), np.intp)
-    found.flat[order] = np.searchsorted(ordered, np.ravel(x)[order], side)
-    return found
+def empirical_margin(
+    values: ArrayLike, flags: Flags | None = None, tail: Any = "upper", name: str = "x"
+) -> EmpiricalMargin:
+    """`flags` is None if ties are to be midranks, and otherwise marks the censored values."""
+    data = as_floats(values, f"The {name} values")
+    if np.isnan(data).any():
+        raise InputError(f"Some {name} values are missing (NaN). Drop them first.")
+    if data.ndim != 1:
+        raise InputError(f"The {name} values must be one column; got shape {data.shape}.")
+    if np.isinf(data).any():
+        raise InputError(f"Some {name} values are infinite. Correct or drop them.")
+    if flags is not None and flags.any():
+        if flags.all():
+            raise InputError(f"No {name} value is exact.")
+        order = np.argsort(just_beyond(data, flags), kind="stable")
+        recorded, (knots, masses) = Recorded(data[order], flags[order]), turnbull(data, flags)
+        counts = len(data) * np.concatenate([[0.0], masses.cumsum()[:-1], [1.0]])
+    else:
+        # Adding zero turns −0.0 into 0.0, which would otherwise sort by row order.
+        recorded = Recorded(np.sort(data) + 0.0, np.zeros(len(data), np.int8))
+        firsts = np.flatnonzero(np.diff(recorded.values, prepend=-np.inf))
+        knots, counts = recorded.values[firsts], np.append(firsts, len(data)).astype(float)
+    if len(knots) < 2:
+        raise InputError(f"A margin needs at least two different {name} values.")
+    return EmpiricalMargin(
+        _knots=knots,
+        _counts=counts,
+        name=str(name),
+        tail=checked_tail(tail),
+        _size=len(data),
+        _takes_intervals=flags is not None,
+        _data=recorded,
+    )
+
+
+def recording_step(values: Floats) -> float:
+    """The usual gap from a tied value to its nearest neighbour; 0 if under a quarter are tied."""
+    distinct, counts = np.unique(values, return_counts=True)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    nearest = np.minimum(gaps[:-1], gaps[1:])[counts > 1]
+    if len(distinct) < 2 or 4 * counts[counts > 1].sum() < values.size:
+        return 0.0
+    return float(f"{np.median(np.repeat(nearest, counts[counts > 1])):.10g}")
 
 
 def tie_warnings(values: Floats, name: str) -> list[str]:

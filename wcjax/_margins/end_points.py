@@ -59,4 +59,4 @@ def end_warnings(margin: Margin, logits: Floats, sides: tuple[int, ...] = (1, -1
 
 def _count(margin: Margin) -> int:
     body = margin._body if isinstance(margin, GPDMargin) else margin
-    return len(body._values) if isinstance(body, EmpiricalMargin) else 1
+    return body._size if isinstance(body, EmpiricalMargin) else 1

@@ -1,5 +1,6 @@
 """From values and options to a margin."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, cast, get_args
@@ -10,27 +11,19 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats
 from .._errors import InputError, warn
 from .._recording import as_recorded, code_warnings
+from .._records.censoring import Flags
 from .._records.conditions import Conditions, Terms
+from .._records.record import Record
 from .base import Margin, Tail
-from .censored import Flags, empirical_margin
-from .empirical import EmpiricalMargin, tie_warnings
-from .pareto.margin import (
-    FittedTail,
-    GPDMargin,
-    checked_setting,
-    coarse_step,
-    fitted_tail,
-    recording_step,
-    reversed_body,
-    tails_of,
-    with_lower,
-    with_tail,
-)
+from .empirical import EmpiricalMargin, empirical_margin, recording_step, tie_warnings
+from .pareto.fit import FittedTail, checked_setting, fit_tail, fitted_tail, with_lower, with_tail
+from .pareto.margin import GPDMargin, coarse_step, tails_of
 from .scales import to_uniform
-from .scipy_margin import ScipyMargin
+from .scipy_margin import ScipyMargin, scipy_margin
 from .varying.margin import Nodes, VaryingMargin, reference_of, shift_of
-from .varying.regression import Shift, fit_shift
+from .varying.regression import fit_shift
 from .varying.rounding import Cells, cells_of
+from .varying.shift import Shift
 
 Ends = Literal["upper", "lower", "both"]
 
@@ -56,6 +49,13 @@ def fit_margin(
         tail: "upper" if high values are the extreme ones, "lower" if low values are. "both"
             fits a GPD to each end; a `threshold` is then a pair, the lower first.
         name: The variable's name. By default a pandas Series' own, else "x".
+
+    Returns:
+        The margin, with its `threshold`, `shape` and `scale`.
+
+    Raises:
+        InputError: If the values are not one column of finite numbers, or too few are beyond the
+            threshold.
     """
     if name is None:
         name = "x" if (own := getattr(values, "name", None)) is None else str(own)
@@ -65,7 +65,7 @@ def fit_margin(
         warn(f"Dropped {missing.sum():,} of {data.size:,} {name} values, which are missing.")
         data = data[~missing]
     body, settings = (
-        EmpiricalMargin(data, tail=_facing(tail), name=name),
+        empirical_margin(data, None, _facing(tail), name),
         _tail_settings(Settings("gpd", quantile, threshold, tail), name, data),
     )
     margin = _with_tails(body, settings, [0.0] * 2)
@@ -123,7 +123,7 @@ def make_margin(
         raise InputError(f"A threshold needs a GPD margin, which {name} does not have.")
     if not isinstance(kind, str):
         return known_margin(kind, values, flags, tail, name)
-    body = body_of(values, flags, tail, name)
+    body = empirical_margin(values, flags, tail, name)
     tails = [] if kind == "ranks" else _tail_settings(settings, name, values)
     if conditions is None:
         return _with_tails(body, tails, [0 if flags is None else None] * 2)
@@ -131,7 +131,7 @@ def make_margin(
     real = cells.spread_out(values, flags)
     shift = fit_shift(*real, conditions, tails)
     reference = _with_tails(_average_body(body, *real, conditions, shift), tails)
-    return VaryingMargin(reference, shift, cells, conditions.terms, _every_node(conditions))
+    return _varying(reference, shift, cells, conditions)
 
 
 def _facing(tail: Ends) -> Tail:
@@ -163,17 +163,26 @@ def _tail_settings(settings: Settings, name: str, values: Floats) -> TailSetting
 
 
 def _with_tails(
-    body: EmpiricalMargin, tails: TailSettings, steps: Sequence[float | None] = (0.0, 0.0)
+    body: EmpiricalMargin,
+    tails: TailSettings,
+    steps: Sequence[float | None] = (0.0, 0.0),
+    ends_at_zero: bool | None = None,
 ) -> Margin:
-    parts = zip((body, reversed_body(body)), tails, steps, strict=False)
-    return _joined(
-        body,
-        [GPDMargin(own, quantile=q, threshold=at, step=step) for own, (_, q, at), step in parts],
-    )
+    parts = zip(_from_each_end(body), tails, steps, strict=False)
+    fitted = [fit_tail(own, quantile, at, step) for own, (_, quantile, at), step in parts]
+    return _joined(body, fitted, ends_at_zero)
 
 
-def _joined(body: Margin, tails: list[GPDMargin]) -> Margin:
-    return with_lower(*tails) if len(tails) == 2 else tails[0] if tails else body
+def _from_each_end(body: EmpiricalMargin) -> tuple[EmpiricalMargin, EmpiricalMargin]:
+    return body, dataclasses.replace(body, tail="lower")
+
+
+def _joined(body: EmpiricalMargin, tails: list[GPDMargin], ends_at_zero: bool | None) -> Margin:
+    """By default, the lower of two tails ends at zero if the data are all positive."""
+    if len(tails) < 2:
+        return tails[0] if tails else body
+    is_positive = bool(body._knots[0] > 0)
+    return with_lower(tails[0], tails[1], is_positive if ends_at_zero is None else ends_at_zero)
 
 
 def _cells(values: Floats, flags: Flags | None, tails: TailSettings) -> Cells:
@@ -190,24 +199,19 @@ def _average_body(
 ) -> EmpiricalMargin:
     """The empirical margin of what the values would have been under average conditions."""
     moves = shift.moves(conditions.matrix).take(conditions.kind, axis=1)
-    return body_of(shift.to_average(values, moves), flags, like.tail, like.name)
+    return empirical_margin(shift.to_average(values, moves), flags, like.tail, like.name)
 
 
-def _every_node(conditions: Conditions) -> Nodes:
-    return Nodes(conditions.matrix, conditions.counts / len(conditions.kind))
-
-
-def body_of(values: ArrayLike, flags: Flags | None, tail: Tail, name: str) -> EmpiricalMargin:
-    body = empirical_margin(values, flags, tail, name)
-    body._takes_intervals = flags is not None
-    return body
+def _varying(reference: Margin, shift: Shift, cells: Cells, conditions: Conditions) -> Margin:
+    nodes = Nodes(conditions.matrix, conditions.counts / len(conditions.kind))
+    return VaryingMargin(
+        reference=reference, _shift=shift, _cells=cells, _terms=conditions.terms, _nodes=nodes
+    )
 
 
 def known_margin(frozen: Any, values: Floats, flags: Flags | None, tail: Tail, name: str) -> Margin:
     step = 0.0 if flags is None else recording_step(values[flags == 0])
-    margin = ScipyMargin(frozen, tail=tail, name=name, step=step)
-    margin._takes_intervals = flags is not None
-    return margin
+    return scipy_margin(frozen, tail, name, step)
 
 
 def margin_fit(margin: Margin) -> MarginFit:
@@ -215,26 +219,27 @@ def margin_fit(margin: Margin) -> MarginFit:
 
 
 def refit(
-    like: Margin,
-    values: ArrayLike,
-    flags: Flags | None = None,
-    conditions: Conditions | None = None,
-    known: MarginFit | None = None,
+    like: Margin, values: Floats, flags: Flags | None = None, conditions: Conditions | None = None
 ) -> Margin:
-    """The same kind of margin, with the same settings, on new data. It issues no warning.
-
-    `known` is the result of an earlier refit to these data, which need not then be fitted again.
-    """
+    """The same kind of margin, with the same settings, on new data. It issues no warning."""
     if isinstance(like, ScipyMargin):
         return like
-    own, values = margin_fit(like), np.asarray(values, float)
-    tails = _settings_of(own, like.tail)
+    settings, gpds = _settings_of(margin_fit(like), like.tail), tails_of(reference_of(like))
+    steps, ends_at_zero = [gpd.step for gpd in gpds], any(gpd._ends_at_zero for gpd in gpds)
     if not isinstance(like, VaryingMargin) or conditions is None:
-        return _completed(body_of(values, flags, like.tail, like.name), own, known)
+        body = empirical_margin(values, flags, like.tail, like.name)
+        return _with_tails(body, settings, steps, ends_at_zero)
     real = like._cells.spread_out(values, flags)
-    shift = (known and known.shift) or fit_shift(*real, conditions, tails, own.shift)
-    reference = _completed(_average_body(like, *real, conditions, shift), own, known)
-    return VaryingMargin(reference, shift, like._cells, like._terms, like._nodes)
+    shift = fit_shift(*real, conditions, settings, like._shift)
+    body = _average_body(like, *real, conditions, shift)
+    reference = _with_tails(body, settings, steps, ends_at_zero)
+    return dataclasses.replace(like, reference=reference, _shift=shift)
+
+
+def refitted(margins: Sequence[Margin], record: Record) -> list[Margin]:
+    """Margins like these, fitted to this record."""
+    pairs = zip(margins, record.columns(), strict=True)
+    return [refit(like, *column, record.conditions) for like, column in pairs]
 
 
 def restored(
@@ -245,12 +250,15 @@ def restored(
     known: MarginFit,
 ) -> Margin:
     """The margin that gave `known`, from the data that it was fitted to."""
+
+    def completed(body: EmpiricalMargin) -> Margin:
+        return _joined(body, list(map(with_tail, _from_each_end(body), known.tails)), None)
+
     if known.shift is None or conditions is None:
-        return _completed(body, known, known)
+        return completed(body)
     cells = _cells(values, flags, _settings_of(known, body.tail))
-    body = _average_body(body, *cells.spread_out(values, flags), conditions, known.shift)
-    reference = _completed(body, known, known)
-    return VaryingMargin(reference, known.shift, cells, conditions.terms, _every_node(conditions))
+    average = _average_body(body, *cells.spread_out(values, flags), conditions, known.shift)
+    return _varying(completed(average), known.shift, cells, conditions)
 
 
 def _settings_of(fit: MarginFit, facing: Tail) -> TailSettings:
@@ -259,19 +267,12 @@ def _settings_of(fit: MarginFit, facing: Tail) -> TailSettings:
     return [(side, t.quantile, t.threshold if t.threshold_is_fixed else None) for side, t in pairs]
 
 
-def _completed(body: EmpiricalMargin, like: MarginFit, known: MarginFit | None) -> Margin:
-    if known is None:
-        return _with_tails(body, _settings_of(like, body.tail), [own.step for own in like.tails])
-    return _joined(body, list(map(with_tail, (body, reversed_body(body)), known.tails)))
-
-
 def margin_notes(margin: Margin, settings: Settings, terms: Terms | None) -> tuple[str, ...]:
     if isinstance(margin, ScipyMargin):
-        return (f"The distribution given for {margin.name} does not vary.",) * bool(terms)
-    is_short = settings.tail == "both" and len(tails_of(reference_of(margin))) == 1
-    return (
-        f"So many {margin.name} values are at their lowest that there is no lower tail.",
-    ) * is_short
+        return (f"The distribution given for {margin.name} does not vary.",) if terms else ()
+    if settings.tail == "both" and len(tails_of(reference_of(margin))) == 1:
+        return (f"So many {margin.name} values are at their lowest that there is no lower tail.",)
+    return ()
 
 
 def margin_warnings(margin: Margin, values: Floats, flags: Flags | None) -> list[str]:
@@ -300,7 +301,9 @@ def _lost_atom(margin: VaryingMargin, values: Floats) -> list[str]:
     distinct, counts = np.unique(values, return_counts=True)
     value, share = distinct[counts.argmax()], counts.max() / len(values)
     mass = np.subtract(*(margin._split(value, inclusive=own)[0] for own in (True, False)))
+    if share - mass <= max(0.05, share / 3):
+        return []
     return [
         f"{share:.0%} of the {margin.name} values are {value:g}, but a margin that varies gives "
         f"that value only {mass:.0%}. Its probabilities near there are not to be trusted."
-    ] * bool(share - mass > max(0.05, share / 3))
+    ]

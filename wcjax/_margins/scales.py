@@ -1,11 +1,15 @@
 """Between a margin's units and the copula's scale, on which its extreme end is at 1."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, expit
+from .._arrays import Floats
 from .._errors import InputError
-from .base import Margin
+from .._numerics.spans import from_logit, log_odds
+from .._runtime.pytrees import namespace
+from .base import Margin, sign_of
 
 _INSIDE = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
 
@@ -21,19 +25,35 @@ def from_uniform(margin: Margin, u: ArrayLike) -> Floats:
     return margin.ppf(u) if margin.tail == "upper" else margin.isf(u)
 
 
-def to_logits(margin: Margin, x: ArrayLike, *, inclusive: bool) -> Floats:
+def to_logits(margin: Margin, x: Any, *, inclusive: bool) -> Floats:
     """The logit, on the copula's scale, of a cut just above x if `inclusive`, else just below."""
-    x = np.asarray(x, float)
-    below, above = margin._split(np.where(np.isinf(x), 0.0, x), inclusive=inclusive)
-    with np.errstate(divide="ignore"):
-        z = np.where(np.isinf(x), x, np.log(below) - np.log(above))
-    return z if margin.tail == "upper" else -z
+    xp = namespace(margin, x)
+    z = log_odds(*margin._split(xp.where(xp.isinf(x), 0.0, x), inclusive=inclusive))
+    return sign_of(margin) * xp.where(xp.isinf(x), x, z)
+
+
+def to_mid_logits(margin: Margin, x: Floats) -> Floats:
+    """The logit of the middle of any step at x."""
+    (below, from_here), (through, above) = (margin._split(x, inclusive=i) for i in (False, True))
+    return sign_of(margin) * log_odds(below + through, from_here + above)
 
 
 def from_logits(margin: Margin, logits: Floats) -> Floats:
     """`from_uniform`, with all its digits at both ends."""
-    z = logits if margin.tail == "upper" else -logits
-    return np.where(z > 0, margin.isf(expit(-z)), margin.ppf(expit(z)))
+    xp, z = namespace(margin, logits), sign_of(margin) * logits
+    # Each side is also worked out where it is not wanted, and must stay finite there.
+    high = margin._quantile(from_logit(xp.where(z > 0, -z, 0.0)), is_above=True)
+    low = margin._quantile(from_logit(xp.where(z > 0, 0.0, z)), is_above=False)
+    return xp.where(z > 0, high, low)
+
+
+def has_mass_at(margin: Margin, x: Floats) -> np.ndarray:
+    return margin._has_mass_at(x)
+
+
+def log_density(margin: Margin, x: Floats) -> Floats:
+    """`logpdf`, unchecked."""
+    return margin._log_density(x)
 
 
 def half_steps(margin: Margin, x: Floats) -> Floats:

@@ -1,9 +1,11 @@
 """Roots of increasing functions, differentiated implicitly."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from .elementary import Real
@@ -16,7 +18,7 @@ def with_slope(function: Callable[[Real], Real], x: Real) -> tuple[Real, Real]:
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
-def increasing_root(function: Callable[[Real], Real], guess: Real, low: float, high: float) -> Real:
+def increasing_root(function: Callable[[Any], Any], guess: Any, low: Any, high: Any) -> Any:
     """Where an elementwise increasing function crosses 0 in [low, high].
 
     Newton's method, with bisection whenever a step leaves the bracket or fails to shrink.
@@ -56,6 +58,35 @@ def increasing_root(function: Callable[[Real], Real], guess: Real, low: float, h
         )
         return jax.lax.while_loop(unsettled, step, state)[0]
 
-    return jax.lax.custom_root(
-        function, guess, solve, lambda linear, y: y / linear(jnp.ones_like(y))
+    def solve_tangent(linear: Callable[[Real], Real], y: Real) -> Real:
+        slope = linear(jnp.ones_like(y))  # It is 0 if the function jumps across 0.
+        return y / jnp.where(slope == 0, jnp.inf, slope)
+
+    return jax.lax.custom_root(function, guess, solve, solve_tangent)
+
+
+def root_between(
+    function: Callable[[np.ndarray], np.ndarray], low: Any, high: Any, tolerance: float = 0.0
+) -> np.ndarray:
+    """`increasing_root` outside JAX, to within `tolerance` of the function's value.
+
+    Where it does not cross 0, the answer is the end at which it comes nearest. The function is
+    always given an array of the ends' shape, so it may hold a row for each of several models.
+    """
+    from scipy.optimize.elementwise import find_root
+
+    low, high = np.broadcast_arrays(low, high)
+    everywhere = np.array(low, float)
+
+    def at_unsettled(x: np.ndarray, places: np.ndarray) -> np.ndarray:
+        everywhere.flat[places] = x
+        return np.ravel(function(everywhere))[places]
+
+    found = find_root(
+        at_unsettled,
+        (low.ravel(), high.ravel()),
+        args=(np.arange(low.size),),
+        tolerances={"fatol": tolerance, "xatol": 1e-14, "xrtol": 1e-12},
     )
+    nearest_end = np.where(found.f_bracket[0] > 0, low.ravel(), high.ravel())
+    return np.where(found.status == -1, nearest_end, found.x).reshape(low.shape)

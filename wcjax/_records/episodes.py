@@ -9,14 +9,15 @@ import datetime
 import math
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from .._arrays import Floats
 from .._errors import InputError
-from .._joint.rectangles import Span
+from .._numerics.spans import Span
+from .._runtime.pytrees import namespace
 from .record import Record
 
 Boxes = Sequence[Sequence[Span]]  # An event's rectangles.
@@ -32,21 +33,34 @@ CLUSTERING = (
 )
 
 
+class EpisodeLength(NamedTuple):
+    """The log of the mean rows in an episode, as a line in log(−log p)."""
+
+    intercept: Any
+    slope: Any
+    likeliest: Any  # The line is not followed to events that are likelier than this.
+
+    def rows(self, probability: Any) -> Any:
+        xp = namespace(self, probability)
+        rarity = xp.log(-xp.log(xp.minimum(probability, self.likeliest)))
+        return xp.maximum(xp.exp(self.intercept + self.slope * rarity), 1.0)
+
+
 @dataclasses.dataclass(frozen=True)
 class Series:
     """A record on the copula's scale, in time order."""
 
-    logits: Float[np.ndarray, "n 2"]
+    logits: Float[np.ndarray, "n variables"]
     times: Floats  # In seconds if the rows have dates, and otherwise in rows.
     gap: float | None  # The longest pause within an episode. None leaves it to the data.
 
     def distances(self, spans: Boxes) -> Floats:
         """How many logits each side of an event must move out to take in each row."""
-        found, (x, y) = np.full(len(self.times), np.inf), self.logits.T
-        for u, v in spans:
-            found = np.minimum(
-                found, np.max([u.low - x, x - u.high, v.low - y, y - v.high], axis=0)
-            )
+        found = np.full(len(self.times), np.inf)
+        for box in spans:
+            sides = zip(box, self.logits.T, strict=True)
+            outside = [np.maximum(span.low - z, z - span.high) for span, z in sides]
+            found = np.minimum(found, np.max(outside, axis=0))
         return found
 
     def clusters(self, spans: Boxes) -> bool:
@@ -57,7 +71,7 @@ class Series:
         excess = np.count_nonzero(is_in[1:] & is_in[:-1]) / count - chance
         return bool(excess > max(_NOTABLE * (1 - chance), 3.5 * math.sqrt(chance / count)))
 
-    def rows_an_episode(self, spans: Boxes, probability: float) -> float:
+    def episode_length(self, spans: Boxes) -> EpisodeLength:
         """From the event's own episodes if they are many. Otherwise it is widened in steps, and the
         log of their mean size is carried back along a line in log(−log p)."""
         distances, n = self.distances(spans), len(self.times)
@@ -75,7 +89,7 @@ class Series:
             times = self.times[distances <= level]
             episodes = 1 + np.count_nonzero(np.diff(times) > gap)
             if len(times) == own and episodes >= _ENOUGH:
-                return float(own / episodes)
+                return EpisodeLength(math.log(own / episodes), 0.0, 0.5)
             if _LADDER[0] <= episodes and len(times) < n:
                 ladder.append((len(times), episodes))
             if episodes >= _LADDER[1]:
@@ -88,9 +102,9 @@ class Series:
         rows, episodes = np.array(ladder).T
         x, y, weights = np.log(-np.log(rows / n)), np.log(rows / episodes), np.sqrt(episodes)
         slope = np.polyfit(x, y, 1, w=np.sqrt(weights))[0] if np.ptp(x) > 0.1 else 0.0
-        target = math.log(-math.log(min(probability, rows[0] / n)))
-        centre = np.average([x, y], axis=1, weights=weights)
-        return max(math.exp(centre[1] + np.clip(slope, _STEEPEST, 0) * (target - centre[0])), 1.0)
+        mean_x, mean_y = np.average([x, y], axis=1, weights=weights)
+        slope = np.clip(slope, _STEEPEST, 0)
+        return EpisodeLength(mean_y - slope * mean_x, slope, rows[0] / n)
 
 
 def _chosen_gap(times: Floats, every_time: Floats) -> float:

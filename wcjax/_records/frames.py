@@ -1,19 +1,22 @@
 """From a user's frame, of any library, to a record."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from .._arrays import Floats, as_floats
 from .._chronology import MOST_UNDATED, Dates, filled, in_time_order
+from .._copulas.inputs import as_numbers
 from .._errors import InputError
 from .._events.parser import variable_index
 from .._inference.covariates.terms import require_aligned
 from .._inference.data.pseudo_observations import MIN_ROWS, Ties, checked_ties
-from .._margins.censored import Flags
 from .._recording import as_recorded, code_warnings
+from .._runtime.programs import is_traced
+from .._runtime.pytrees import namespace
+from .censoring import Flags
 from .record import Record
 
 if TYPE_CHECKING:
@@ -41,11 +44,12 @@ class ReadTable(Protocol):
 
 
 def read_frame(
-    frame: Any, censored: Any = None, ties: Ties = "interval", covariates: Any = ()
+    frame: Any, censored: Any = None, ties: Ties = "interval", covariates: Any = (), count: int = 2
 ) -> Reading:
     """The record in a data frame, a dict, an array or a table, and what was left out.
 
-    `covariates` names further columns of it, or is a table of them.
+    `covariates` names further columns of it, or is a table of them. `count` is how many variables
+    there must be.
     """
     frame, table = _split_off(frame, covariates)
     notes: list[str] = []
@@ -56,7 +60,7 @@ def read_frame(
             messages.append(f"Dropped {lost:,} of {frame.rows_read:,} rows: {reasons}.")
         times = None if frame.dates is None else frame.dates.to_numpy()
         frame, notes, marked = frame.frame, list(frame.notes), frame.censored
-    names, given, left_out, dates = _columns(_as_pandas(frame))
+    names, given, left_out, dates = _columns(_as_pandas(frame), count)
     if left_out:
         messages.append(f"Fitted {names}, and left out {left_out}, which hold no numbers.")
     missing: Any = np.isnan(given).any(axis=1)
@@ -81,6 +85,28 @@ def read_frame(
     dropped = tuple(np.flatnonzero(missing).tolist())
     record = Record(rows, dropped, flags if ties == "interval" else None, order, times, None, table)
     return Reading(names, record, tuple(notes), messages)
+
+
+def rows_of(data: Any, names: Sequence[str]) -> Any:
+    """These variables on the last axis of an array, which may be traced. Columns go by name."""
+    data = data.frame if isinstance(data, ReadTable) else data
+    if not (is_traced(data) or isinstance(data, Mapping) or hasattr(data, "iloc")):
+        data = _as_pandas(data)
+    if hasattr(data, "keys"):
+        labels = {str(label): label for label in data.keys()}  # noqa: SIM118
+        if missing := [name for name in names if name not in labels]:
+            raise InputError(f"The rows have no column {missing[0]!r}; they have {list(labels)}.")
+        columns = [as_numbers(data[labels[name]], f"The {name} values") for name in names]
+        if len({column.shape for column in columns if column.ndim}) > 1:
+            raise InputError(f"The columns {list(names)} must be of equal length.")
+        xp = namespace(columns)
+        data = xp.stack(xp.broadcast_arrays(*columns), axis=-1)
+    rows = as_numbers(data, "The rows")
+    if rows.shape[-1:] != (len(names),):
+        raise InputError(f"The rows must have shape (..., {len(names)}); got {rows.shape}.")
+    if not is_traced(rows) and not np.isfinite(rows).all():
+        raise InputError("Some values are missing (NaN) or infinite. Drop those rows first.")
+    return rows
 
 
 def _split_off(frame: Any, covariates: Any) -> tuple[Any, dict[str, Any]]:
@@ -135,7 +161,7 @@ def _usable(dates: Dates, is_kept: np.ndarray, notes: list[str]) -> Dates | None
 
 def _flags(censored: Any, names: list[str], missing: np.ndarray) -> Flags:
     """The flags of the complete rows."""
-    flags = np.zeros((np.count_nonzero(~missing), 2), np.int8)
+    flags = np.zeros((np.count_nonzero(~missing), len(names)), np.int8)
     if censored is not None and not hasattr(censored, "items"):
         raise InputError(f"censored is a dict by name, such as {{{names[0]!r}: flags}}.")
     for name, given in () if censored is None else censored.items():
@@ -178,30 +204,32 @@ def _as_pandas(frame: Any) -> Any:
     try:
         return pd.DataFrame(frame)
     except ValueError as error:
-        raise InputError(f"The data must be two columns of equal length: {error}.") from None
+        raise InputError(f"The data must be columns of equal length: {error}.") from None
 
 
-def _columns(frame: Any) -> tuple[list[str], Floats, list[str], Dates | None]:
+def _columns(frame: Any, count: int) -> tuple[list[str], Floats, list[str], Dates | None]:
     """The variables' names and values, the names of any columns of text, and any dates."""
     if not hasattr(frame, "select_dtypes"):
         values = as_floats(frame, "The data")
-        if values.ndim != 2 or values.shape[1] != 2:
-            raise InputError(f"The data must have shape (n, 2); got {values.shape}.")
+        if values.ndim != 2 or values.shape[1] != count:
+            raise InputError(f"The data must have shape (n, {count}); got {values.shape}.")
         columns = frame.T if isinstance(frame, np.ndarray) else values.T
-        return ["x", "y"], np.column_stack([as_recorded(x, "The data") for x in columns]), [], None
+        names = list("xyz"[:count]) if count <= 3 else [f"x{i + 1}" for i in range(count)]
+        return names, np.column_stack([as_recorded(x, "The data") for x in columns]), [], None
     names, variables, left_out, dates = [], [], [], [_as_dates(frame.index)]
     for name, column in frame.items():
         if (own := _as_dates(column)) is not None:
             dates.append(own)
-        elif (numbers := _as_numbers(name, column, len(frame.columns) == 2)) is not None:
+        elif (numbers := _as_numbers(name, column, len(frame.columns) == count)) is not None:
             names.append(str(name))
             variables.append(as_recorded(numbers, "The data"))
         elif column.dtype.kind != "m":
             left_out.append(str(name))
-    if len(names) != 2:
+    if len(names) != count:
+        wanted = "two" if count == 2 else count
         raise InputError(
-            f"The data need exactly two numeric columns; they have {names}. Choose two, as in "
-            'frame[["temperature", "ozone"]].'
+            f"The data need exactly {wanted} numeric columns; they have {names}. Choose {wanted}, "
+            'as in frame[["temperature", "ozone"]].'
         )
     variable_index(names[0], names)  # Refuses two columns of one name.
     return (

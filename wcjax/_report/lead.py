@@ -10,7 +10,8 @@ from .._assessment.bootstrap.result import Bootstrap, Estimate, as_period, outli
 from .._chronology import rows_per_year
 from .._errors import InputError, warn
 from .._events.parser import Query
-from .._joint.model import JointModel, averaging_in_words, periods_of, record_of
+from .._joint.model import JointModel, averaging_in_words
+from .._joint.parts import periods_of, record_of
 from .._joint.return_periods import check_counting, counts_episodes
 from .._margins.end_points import is_empirical
 from ..plot._design import draw_outlines

@@ -16,7 +16,8 @@ from .._errors import InputError, WcjaxWarning, warn
 from .._events.parser import parse_query
 from .._files import write_atomically
 from .._inference.result import FitResult
-from .._joint.model import JointModel, is_same_model, record_of
+from .._joint.model import JointModel
+from .._joint.parts import is_same_model, record_of
 from .._margins.base import in_words
 from .._margins.pareto.margin import GPDMargin, tails_of
 from .._margins.pareto.threshold_checks import threshold_fits

@@ -1,14 +1,21 @@
 """Run a row-wise program on any number of rows, in a few block sizes and bounded memory."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .programs import is_traced
+from .batches import waiting
+from .lanes import device_width, map_lanes, pick, read
+from .programs import compiled, is_traced
+from .pytrees import select
+
+_LANES = 32
 
 
 def block_size(rows: int, sizes: Sequence[int]) -> int:
@@ -46,3 +53,35 @@ def map_rows(
     else:
         results = jnp.concatenate(jax.lax.map(jax.checkpoint(run), blocks))
     return results[:count].reshape(batch + results.shape[1:])
+
+
+def in_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function(*job, *options)` as a function of `(jobs, *options)`, for any number of jobs.
+
+    `jobs` is a tuple of pytrees with one leading axis, such as copulas and a point for each. One
+    program serves however many there are. Unless traced, the result holds NumPy arrays.
+    """
+
+    @compiled
+    @functools.wraps(function)
+    def launch(jobs: Any, active: Array, abreast: bool, *options: Any) -> Any:
+        def on_lane(lane: Array) -> Any:
+            return function(*jax.tree.map(lambda leaf: pick(leaf, lane), jobs), *options)
+
+        return map_lanes(on_lane, active, abreast)
+
+    @eqx.filter_jit
+    def traced(jobs: Any, *options: Any) -> Any:
+        return jax.lax.map(jax.checkpoint(lambda job: function(*job, *options)), jobs)
+
+    def run(jobs: Any, *options: Any) -> Any:
+        if is_traced(jobs):
+            return traced(jobs, *options)
+        count = len(jax.tree.leaves(jobs)[0])
+        places = np.arange(count + -count % _LANES).reshape(-1, _LANES)
+        launches: Any = [(select(jobs, lanes % count), lanes < count) for lanes in places]
+        with waiting():
+            found = read([launch(*own, device_width().abreast, *options) for own in launches])
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *found)
+
+    return run

@@ -3,16 +3,21 @@
 import dataclasses
 from typing import Any
 
+import jax
 import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
 from .._events.parser import variable_index
 from .._inference.covariates.result import CovariateFit
-from .._joint.model import JointModel, Setting, joint_model, record_of, setting_of, under
+from .._joint.copula_effects import constant_fit
+from .._joint.model import JointModel, Setting, is_replaced, joint_model, under
+from .._joint.parts import dependence_of, fitted_parts, record_of, with_parts
 from .._records.conditions import Season, Terms, make_conditions
 from .._records.record import Record
-from .fields import Description, field, number, numbers, picked, texts
+from .._runtime.pytrees import to_host
+from .arrays import describe_arrays, rebuild_arrays
+from .fields import Description, field, finite_or_none, number, numbers, picked, texts
 from .fits import (
     COVARIATE_KEYS,
     describe_covariate_fit,
@@ -23,7 +28,7 @@ from .fits import (
     rebuild_fit,
     rebuild_ranking,
 )
-from .parts import describe_margin, rebuild_margin
+from .parts import describe_component, describe_margin, rebuild_copula, rebuild_margin
 
 
 def describe_joint(joint: JointModel) -> Description:
@@ -31,7 +36,8 @@ def describe_joint(joint: JointModel) -> Description:
     return {
         "fit": describe_covariate_fit(fit) if isinstance(fit, CovariateFit) else describe_fit(fit),
         "conditions": record.conditions and _describe_conditions(joint, record.conditions.terms),
-        "margins": list(map(describe_margin, joint.margins.values())),
+        "margins": list(map(describe_margin, fitted_parts(joint).margins)),
+        "replaced": _describe_replaced(joint) if is_replaced(joint) else None,
         **picked(joint, ("warnings", "notes")),
         "ranking": None if joint.ranking is None else describe_ranking(joint.ranking),
         "dropped_rows": record.dropped,
@@ -47,10 +53,13 @@ def describe_joint(joint: JointModel) -> Description:
 def rebuild_joint(description: Description) -> JointModel:
     stored, varying = field(description, "fit", dict), description.get("conditions")
     fit = rebuild_covariate_fit(stored) if varying and "effects" in stored else rebuild_fit(stored)
-    columns, settings = numbers(description, "columns", (2, fit.n)), description.get("margins")
-    if fit.status == "failed" or not isinstance(settings, list) or len(settings) != 2:
+    settings = field(description, "margins", list)
+    if fit.status == "failed" or len(settings) != 2:
         raise InputError("A joint model needs a fit and two margins.")
+    columns = numbers(description, "columns", (len(settings), fit.n))
     record = _rebuild_record(description, columns)
+    if record.flags is None and constant_fit(fit).ties == "interval":
+        raise InputError("Its fit takes ties as intervals, but it has lost its 'censored'.")
     record = _with_conditions(record, varying) if varying else record
     pairs = zip(settings, record.columns(), strict=True)
     margins = [rebuild_margin(own, *column, record.conditions) for own, column in pairs]
@@ -64,19 +73,40 @@ def rebuild_joint(description: Description) -> JointModel:
         texts(description, "warnings"),
         texts(description, "notes"),
     )
-    if not varying:
+    if varying:
+        fixed, words = field(varying, "fixed", dict), field(varying, "fixed_in_words", str)
+        if bool(fixed) != bool(words):
+            raise InputError("Its fixed conditions do not match their description.")
+        joint = under(joint, Setting({name: number(fixed, name) for name in fixed}, words))
+    if description.get("replaced") is None:
         return joint
-    fixed = field(varying, "fixed", dict)
-    return under(
-        joint,
-        Setting(
-            {name: number(fixed, name) for name in fixed}, field(varying, "fixed_in_words", str)
-        ),
-    )
+    return _with_replaced(joint, field(description, "replaced", dict))
+
+
+def _describe_replaced(joint: JointModel) -> Description:
+    """The parameters that stand in place of the fitted ones."""
+    pairs = list(zip(joint.margins.values(), fitted_parts(joint).margins, strict=True))
+    if any(len(set(map(jax.tree.structure, pair))) > 1 for pair in pairs):
+        raise InputError("A margin that was not fitted to the model's record cannot be saved.")
+    return {
+        "copula": describe_component(joint.copula),
+        "slopes": finite_or_none(to_host(dependence_of(joint).slopes)),
+        "margins": [describe_arrays(margin, fitted) for margin, fitted in pairs],
+    }
+
+
+def _with_replaced(joint: JointModel, description: Description) -> JointModel:
+    pairs = zip(field(description, "margins", list), joint.margins.values(), strict=True)
+    margins = [rebuild_arrays(stored, fitted) for stored, fitted in pairs]
+    fitted, slopes = dependence_of(joint), None
+    copula = rebuild_copula(field(description, "copula", dict))
+    if field(description, "slopes", list | None) is not None and fitted.slopes is not None:
+        slopes = numbers(description, "slopes", fitted.slopes.shape)
+    return with_parts(joint, margins, dataclasses.replace(fitted, copula=copula, slopes=slopes))
 
 
 def _describe_conditions(joint: JointModel, terms: Terms) -> Description:
-    table, (fixed, words) = record_of(joint).covariates, setting_of(joint)
+    table, (fixed, words) = record_of(joint).covariates, fitted_parts(joint).setting
     return {
         "trend_from": terms.trend,
         "season": terms.season and terms.season._asdict(),
@@ -131,7 +161,7 @@ def _rebuild_record(description: Description, columns: Floats) -> Record:
             raise InputError(f"Its {key!r} must be whole, from {allowed[0]} to {allowed[-1]}.")
         return values.astype(int)
 
-    flags, dates = whole("censored", (2, n), range(-1, 2)), None
+    flags, dates = whole("censored", columns.shape, range(-1, 2)), None
     order, groups = (whole(key, (n,), range(n)) for key in ("order", "groups"))
     if order is not None and len(set(order.tolist())) < n:
         raise InputError("Its 'order' is not an order of its rows.")

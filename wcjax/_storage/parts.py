@@ -16,18 +16,20 @@ from .._copulas.registry import FAMILIES, WEIGHTS
 from .._copulas.rotations import Rotated
 from .._errors import InputError
 from .._margins.base import Margin
-from .._margins.censored import Flags
-from .._margins.empirical import EmpiricalMargin
-from .._margins.fit import MarginFit, body_of, known_margin, margin_fit, restored
-from .._margins.pareto.margin import FittedTail, GPDMargin, tails_of
-from .._margins.scipy_margin import ScipyMargin, frozen_distribution
+from .._margins.empirical import EmpiricalMargin, empirical_margin
+from .._margins.fit import MarginFit, known_margin, margin_fit, restored
+from .._margins.pareto.fit import FittedTail
+from .._margins.pareto.margin import GPDMargin
+from .._margins.scipy_margin import ScipyMargin
 from .._margins.varying.margin import reference_of
-from .._margins.varying.regression import Shift
+from .._margins.varying.shift import Shift
+from .._records.censoring import Flags
 from .._records.conditions import Conditions
-from .fields import Description, field, finite_or_none, number, numbers
+from .fields import Description, field, finite_or_none, number, numbers, picked
 
 _COMPOSITES: dict[str, type] = {"rotated": Rotated, "weighted": WeightedCopula}
 _DEEPEST = 20
+_SHIFT_KEYS = ("power", "origin", "spread", "sizes", "knots", "centre", "slopes")
 
 
 def describe_component(component: Component) -> Description:
@@ -106,9 +108,9 @@ def describe_margin(margin: Margin) -> Description:
             **(tails[0]._asdict() if tails else {}),
         }
         found |= {"lower": tails[1]._asdict()} if tails[1:] else {}
-        return found | ({"shift": finite_or_none(shift._asdict())} if shift else {})
+        return found | ({"shift": picked(shift, _SHIFT_KEYS)} if shift else {})
     if isinstance(margin, ScipyMargin):
-        frozen = frozen_distribution(margin)
+        frozen = margin.distribution
         if type(_scipy_family(frozen.dist.name)) is type(frozen.dist):
             return {
                 "kind": "scipy",
@@ -136,17 +138,18 @@ def rebuild_margin(
             return known_margin(_rebuild_distribution(description), values, flags, tail, name)
         if kind not in ("ranks", "gpd"):
             raise InputError(f"Its kind must be 'gpd', 'ranks' or 'scipy'; got {kind!r}.")
-        ends = [description, *filter(None, [description.get("lower")])] if kind == "gpd" else []
-        shift = (
-            None
-            if conditions is None
-            else _rebuild_shift(field(description, "shift", dict), conditions)
-        )
+        ends = [description] if kind == "gpd" else []
+        if "lower" in description:
+            if kind != "gpd" or tail != "upper":
+                raise InputError("It has a lower tail with no upper one.")
+            ends.append(field(description, "lower", dict))
+        if conditions is not None:
+            shift = _rebuild_shift(field(description, "shift", dict), conditions)
+        elif (shift := description.get("shift")) is not None:
+            raise InputError(f"{name} varies with conditions, which the file has lost.")
         known = MarginFit(tuple(map(_rebuild_tail, ends)), shift)
-        margin = restored(body_of(values, flags, tail, name), values, flags, conditions, known)
-        if not all(math.isfinite(own.log_likelihood) for own in tails_of(reference_of(margin))):
-            raise InputError("Its data lie beyond the end of its tail.")
-        return margin
+        body = empirical_margin(values, flags, tail, name)
+        return restored(body, values, flags, conditions, known)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"A saved margin is damaged; fit and save it again. {error}") from error
 
@@ -165,7 +168,15 @@ def _rebuild_shift(description: Description, conditions: Conditions) -> Shift:
         numbers(description, "centre", (size,)),
         numbers(description, "slopes", (4, size)),
     )
-    return Shift(power, origin, spread, (first, second), knots, centre, slopes)
+    return Shift(
+        origin=np.float64(origin),
+        spread=np.float64(spread),
+        knots=np.array(knots),
+        centre=centre,
+        slopes=slopes,
+        power=power,
+        sizes=(first, second),
+    )
 
 
 def _rebuild_tail(description: Description) -> FittedTail:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import __version__, _limits
+from .._assessment.bootstrap.result import Bootstrap
 from .._copulas.base import Copula
 from .._errors import InputError
 from .._files import write_atomically
@@ -14,6 +15,7 @@ from .._inference.covariates.result import CovariateFit
 from .._inference.result import FitResult
 from .._inference.selection.ranking import Ranking
 from .._joint.model import JointModel
+from .bootstraps import describe_bootstrap, rebuild_bootstrap
 from .fields import Description, field
 from .fits import (
     describe_covariate_fit,
@@ -26,7 +28,7 @@ from .fits import (
 from .joints import describe_joint, rebuild_joint
 from .parts import describe_component, rebuild_copula
 
-FORMAT, VERSION = "wcjax", 2
+FORMAT, VERSION = "wcjax", 3
 
 
 class Kind(NamedTuple):
@@ -41,13 +43,20 @@ KINDS = {
     "covariate_fit": Kind(CovariateFit, describe_covariate_fit, rebuild_covariate_fit),
     "ranking": Kind(Ranking, describe_ranking, rebuild_ranking),
     "joint": Kind(JointModel, describe_joint, rebuild_joint),
+    "bootstrap": Kind(Bootstrap, describe_bootstrap, rebuild_bootstrap),
 }
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
-    """Write a copula, a fit result, a ranking or a joint model as JSON, replacing `path` at once.
+    """Write a model or a result as JSON, replacing `path` at once.
 
-    A joint model's file holds its data, as the empirical margins and the bootstrap need them.
+    Args:
+        model: A copula, a fit, a ranking, a joint model or a bootstrap. The last two hold the
+            record, as the empirical margins need it.
+        path: The file.
+
+    Raises:
+        InputError: If it is something else, or has a part that loading could not find by name.
     """
     name = next((name for name, kind in KINDS.items() if isinstance(model, kind.cls)), None)
     if name is None:

@@ -13,6 +13,7 @@ from .._copulas.evaluation.star_scale import log_density_on, scale_of
 from .._errors import InputError
 from .._inference.result import FitResult
 from .._joint.model import JointModel
+from .._runtime.pytrees import select
 from ._axes import axes_or_new, scatter, unit_square
 
 # Closer together near the edges, where a density changes fastest.
@@ -51,8 +52,8 @@ def weight(model: Any, *, ax: Axes | None = None) -> Axes:
     if isinstance(model, Weight):
         function, sides = model, [_NODES, _NODES]
     else:
-        function, scale = _blend(model).weight, scale_of(_blend(model))
-        sides = [expit(scale.moved(axis, _LOGITS)[0]) for axis in (0, 1)]
+        function, scale = _blend(model).weight, scale_of(select(_blend(model), None))
+        sides = [expit(scale.moved(axis, _LOGITS[None])[0][0]) for axis in (0, 1)]
     values = np.asarray(function(*np.meshgrid(*sides)))
     ax = axes_or_new(ax)
     filled = ax.contourf(_NODES, _NODES, values, levels=np.linspace(0, 1, 11), cmap="Oranges")

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from .._arrays import Floats
 from .._assessment.bootstrap.result import Bootstrap, Estimate, outlined
 from .._assessment.fitted_model import assessed_model
-from .._joint.model import JointModel, periods_of, record_of
+from .._joint.model import JointModel
 from .._joint.outlines.contours import Method
 from .._joint.outlines.return_curves import Kind
+from .._joint.parts import periods_of, record_of
 from .._joint.return_periods import counts_episodes
 from ._axes import axes_or_new, label_axes, legend_above, require, scatter
 

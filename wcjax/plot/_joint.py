@@ -10,7 +10,8 @@ from .._copulas.inputs import as_points
 from .._errors import InputError
 from .._events.parser import variable_index
 from .._joint.checks.quadrant_counts import compare
-from .._joint.model import JointModel, as_fitted, distribution_of, record_of
+from .._joint.model import JointModel
+from .._joint.parts import distribution_of, record_of, unconditioned
 from .._margins.pareto.margin import tails_of
 from .._margins.scales import from_uniform
 from .._margins.varying.margin import at_rows
@@ -89,7 +90,9 @@ def misfit(joint: JointModel, *, ax: Axes | None = None) -> Axes:
     from matplotlib.patches import Rectangle
 
     require(joint, JointModel, "fit_joint")
-    cuts, expected, observed, misfits = compare(distribution_of(as_fitted(joint)), record_of(joint))
+    cuts, expected, observed, misfits = compare(
+        distribution_of(unconditioned(joint)), record_of(joint)
+    )
     ax = axes_or_new(ax)
     mesh = ax.pcolormesh(((observed + 1) / (expected + 1)).T, norm=LogNorm(1 / 4, 4), cmap="RdBu_r")
     label = "(observed + 1) / (expected + 1)"

@@ -9,9 +9,10 @@ from jaxtyping import Float
 from ..._arrays import Floats
 from ..._events.regions import Event, Interval
 from ..._joint.distribution import Distribution
-from ..._joint.model import JointModel, traced
+from ..._joint.model import JointModel, outline_frame
 from ..._joint.outlines.lattice import Surface
 from ..._joint.return_periods import Outline
+from ..._margins.base import sign_of
 from ..._runtime.threads import thread_map
 
 if TYPE_CHECKING:
@@ -27,22 +28,24 @@ class Rays(NamedTuple):
     points: Floats
     ends: Floats | None  # The directions in which an open curve runs on.
 
-    def crossings(self, curve: Floats) -> Floats:
-        """Where each meets another curve, as a multiple of its length. NaN if it misses."""
+    def crossings(
+        self, curves: Float[np.ndarray, "curves points 2"]
+    ) -> Float[np.ndarray, "curves rays"]:
+        """Where each meets other curves, as a multiple of its length. NaN if it misses."""
         unit = np.ptp(np.vstack([self.points, self.origins]), axis=0) + 1e-300
         if self.ends is not None:
-            first, last = curve[[0, -1]] + _FAR * unit * self.ends
-            curve = np.vstack([first, curve, last])
-        rays, steps = (self.points - self.origins)[:, None] / unit, np.diff(curve, axis=0) / unit
-        starts = (curve[:-1] - self.origins[:, None]) / unit
+            far = curves[:, [0, -1]] + _FAR * unit * self.ends
+            curves = np.hstack([far[:, :1], curves, far[:, 1:]])
+        rays, steps = (self.points - self.origins) / unit, np.diff(curves, axis=1)[:, None] / unit
+        starts = (curves[:, None, :-1] - self.origins[:, None]) / unit
         with np.errstate(all="ignore"):
-            turn = _cross(rays, steps)
-            multiple, along = _cross(starts, steps) / turn, _cross(starts, rays) / turn
+            turn = _cross(rays[:, None], steps)
+            multiple, along = _cross(starts, steps) / turn, _cross(starts, rays[:, None]) / turn
             is_met = np.abs(along - 0.5) <= 0.5 + 1e-9
         if self.ends is None:  # A line meets a loop on its far side too.
             is_met &= multiple >= 0
-        nearest = np.where(is_met, np.abs(multiple - 1), np.inf).argmin(axis=1)
-        return np.where(is_met, multiple, np.nan)[np.arange(len(rays)), nearest]
+        nearest = np.where(is_met, np.abs(multiple - 1), np.inf).argmin(axis=2, keepdims=True)
+        return np.take_along_axis(np.where(is_met, multiple, np.nan), nearest, 2)[..., 0]
 
     def at(self, multiples: Floats) -> Floats:
         return self.origins + np.nan_to_num(multiples, nan=1.0)[:, None] * (
@@ -65,10 +68,10 @@ class Bands:
         under_each: Callable[[Callable[[Distribution], Floats]], Floats],
     ) -> None:
         self._names, self._outlines = joint.names, outlines
-        self._outward = np.array([1.0 if own.tail == "upper" else -1.0 for own in fitted.margins])
-        self._frames = [traced(joint, outline) for outline in outlines]
+        self._outward = np.array(list(map(sign_of, fitted.margins)), float)
+        self._frames = [outline_frame(joint, outline) for outline in outlines]
         smooth = [own.smooth() for own in outlines]
-        values = under_each(lambda refit: _points_and_events(refit, smooth))
+        values = under_each(lambda replicates: _points_and_events(replicates, smooth))
         *self._curves, self._events = np.split(values, np.cumsum([o.points for o in smooth]), 1)
         self._rays = [
             _rays_of(frame.to_numpy(), outline, fitted, self._outward, curves)
@@ -82,12 +85,15 @@ class Bands:
         return np.append(on_rays, np.reshape(events, (-1, 2)) * self._outward)
 
     def reaches(self) -> Float[np.ndarray, "replicates reaches"]:
-        def of(i: int) -> Floats:
+        def of(some: np.ndarray) -> Floats:
             pairs = zip(self._rays, self._curves, strict=True)
-            on_rays = np.concatenate([rays.crossings(curves[i]) for rays, curves in pairs])
-            return np.append(on_rays, self._events[i] * self._outward)
+            on_rays = [rays.crossings(curves[some]) for rays, curves in pairs]
+            return np.hstack(
+                [*on_rays, (self._events[some] * self._outward).reshape(len(some), -1)]
+            )
 
-        return np.array(list(thread_map(of, range(len(self._events)))))
+        count = len(self._events)
+        return np.vstack(list(thread_map(of, np.array_split(np.arange(count), count // 16 + 1))))
 
     def frames(self, ends: Float[np.ndarray, "2 reaches"]) -> Iterator[list["pd.DataFrame"]]:
         """Each outline, then its inner and its outer edge, from an interval of the `reaches`."""
@@ -116,13 +122,16 @@ class Bands:
         return Event(self._names, tuple(sides))
 
 
-def _points_and_events(refit: Distribution, outlines: Sequence[Outline]) -> Floats:
-    surface = Surface(refit, rough=True)
-    surface.lattice(min(own.probabilities.min() for own in outlines))
-    logits = [own.logits(surface) for own in outlines]
-    pairs = zip(outlines, logits, strict=True)
-    peaks = [own.design_event(surface, curve) for own, curve in pairs if not own.is_closed]
-    return refit.values(np.vstack([*logits, *peaks]))
+def _points_and_events(replicates: Distribution, outlines: Sequence[Outline]) -> Floats:
+    surface = Surface(replicates, rough=True)
+    surface.lattice(min(outline.probabilities.min() for outline in outlines))
+    logits = [outline.logits(surface) for outline in outlines]
+    peaks = [
+        outline.design_event(surface, curves)[:, None]
+        for outline, curves in zip(outlines, logits, strict=True)
+        if not outline.is_closed
+    ]
+    return replicates.values(np.hstack([*logits, *peaks]))
 
 
 def _rays_of(

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import Floats
-from ..._copulas.evaluation.star_scale import TILE, log_density_on
+from ..._copulas.evaluation.star_scale import log_density_on
 from ..._events.parser import Query
 from ..._inference.data.samples import Sample, middles
 from ..._inference.result import FitResult
@@ -18,7 +18,7 @@ from ..._joint.model import JointModel
 
 _MOST_MODELS = 4
 _LARGE_FACTOR = 3.0
-_LOGITS = 3 * np.sinh(np.linspace(-2.2, 2.2, TILE))
+_LOGITS = 3 * np.sinh(np.linspace(-2.2, 2.2, 128))
 
 
 def contenders(joint: JointModel) -> list[tuple[FitResult, float]]:
@@ -48,7 +48,7 @@ class Chooser:
         from scipy.ndimage import map_coordinates
 
         logits = np.log(middles(sample)) - np.log1p(-middles(sample))
-        places = np.interp(logits.T, _LOGITS, np.arange(TILE))
+        places = np.interp(logits.T, _LOGITS, np.arange(len(_LOGITS)))
         return np.array([map_coordinates(table, places, order=1) for table in self._tables])
 
     def choose(self, sample: Sample, rows: np.ndarray | None) -> int:
@@ -60,8 +60,10 @@ class Chooser:
 def disagreement(query: Query, answers: dict[str, float]) -> list[str]:
     """A warning if the plausible models' answers are far apart."""
     low, high = (pick(answers, key=answers.__getitem__) for pick in (min, max))
+    if not answers[high] > _LARGE_FACTOR * answers[low]:
+        return []
     return [
         f"Models that fit about equally well disagree on {query.label}: from {answers[low]:.2g} "
         f"({low}) to {answers[high]:.2g} ({high}). The interval allows for the choice, but the "
         "estimate is that of one model."
-    ] * bool(answers[high] > _LARGE_FACTOR * answers[low])
+    ]

@@ -6,36 +6,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Floats
-from ..._copulas.base import Copula
+from ..._copulas.parameters import named_parameters, values_of
 from ..._errors import InputError
 from ..._inference.covariates.result import CovariateFit
 from ..._inference.data.samples import Sample
 from ..._inference.fit import fit_batch, replicate_problem, rough_refits
 from ..._inference.problem import problem_of
 from ..._inference.result import FitResult
-from ..._joint.copula_effects import Fit, replicator
-from ..._joint.model import JointModel, record_of, sample_of
+from ..._joint.copula_effects import Fit, estimates_of, replicator
+from ..._joint.model import JointModel
+from ..._joint.parts import record_of, sample_of
 from ..._margins.base import Margin
-from ..._margins.fit import MarginFit, margin_fit
-from ..._margins.pareto.margin import GPDMargin, tails_of
+from ..._margins.fit import refitted
+from ..._margins.parameters import condensed, gpds_of, tail_parameters, with_gpds
 from ..._margins.pareto.posterior import drawn_tails, excess_moments
-from ..._margins.varying.margin import reference_of
+from ..._margins.recorded_rows import on_copula_scale
 from ..._records.record import Record
+from ..._runtime.pytrees import stack
 from .model_choice import Chooser, contenders
-
-Estimated = Copula | CovariateFit
+from .replicates import Replicates
 
 
 class Refit(NamedTuple):
-    """What a replicate found. Its data are drawn again when needed, to keep memory small."""
+    """What one replicate found."""
 
-    estimate: Estimated  # Of the record's own model.
-    margins: list[MarginFit]
+    margins: tuple[Margin, ...]  # Condensed.
     moments: list[Floats]  # For each GPD.
-    chosen: Estimated
+    parameters: list[float]  # Of the record's own model, whichever it chose.
+    estimates: Floats  # Of the model that it chose.
     choice: int = 0
     collapsed: bool = False
-    drawn: Sequence[MarginFit] = ()  # The margins, with GPDs from the real ones' posteriors.
+
+
+def parameters_of(fit: Fit, margins: Sequence[Margin]) -> dict[str, float]:
+    """What a bootstrap's table of parameters shows."""
+    own = fit.coefficients if isinstance(fit, CovariateFit) else named_parameters(fit.copula)
+    return own | tail_parameters(margins)
 
 
 class CopulaRefitter:
@@ -61,6 +67,7 @@ class Refitter:
     def __init__(self, joint: JointModel, chooses: bool, is_resampling: bool) -> None:
         sample, record = sample_of(joint), record_of(joint)
         self._margins, self._is_resampling = list(joint.margins.values()), is_resampling
+        self._fit = joint.fit
         self._own, models = (
             CopulaRefitter(joint.fit, sample, record),
             contenders(joint) if chooses else [],
@@ -77,8 +84,8 @@ class Refitter:
         samples, margins = {}, {}
         for i, record in enumerate(records):
             try:
-                margins[i] = record.refitted(self._margins)
-                samples[i] = record.on_copula_scale(margins[i])
+                margins[i] = refitted(self._margins, record)
+                samples[i] = on_copula_scale(record, margins[i])
             except InputError as error:
                 outcomes[i] = str(error)
         fits = self._own(list(samples.values()), [records[i].origin for i in samples])
@@ -101,35 +108,36 @@ class Refitter:
                 )
                 for i, copula in zip(own, found, strict=True):
                     if copula is not None:  # Or it would have ranked last.
-                        outcomes[i] = outcomes[i]._replace(chosen=copula, choice=choice)
+                        outcomes[i] = outcomes[i]._replace(
+                            estimates=values_of(copula), choice=choice
+                        )
         return [outcomes[i] for i in range(len(records))]
 
     def _refit(self, fit: Fit, margins: list[Margin]) -> Refit:
-        moments = list(map(excess_moments, _gpds(self._margins), _gpds(margins)))
-        fits = list(map(margin_fit, margins))
-        if isinstance(fit, CovariateFit):
-            return Refit(fit, fits, moments, fit)
-        return Refit(fit.copula, fits, moments, fit.copula, collapsed=fit.collapsed)
-
-    def with_drawn_tails(self, refits: list[Refit], is_independent: bool) -> list[Refit]:
-        tails = zip(
-            *([tail for own in refit.margins for tail in own.tails] for refit in refits),
-            strict=True,
+        return Refit(
+            tuple(map(condensed, margins)),
+            list(map(excess_moments, gpds_of(self._margins).values(), gpds_of(margins).values())),
+            list(parameters_of(fit, margins).values()),
+            estimates_of(fit),
+            collapsed=isinstance(fit, FitResult) and fit.collapsed,
         )
-        moments = zip(*(refit.moments for refit in refits), strict=True)
-        drawn = [
-            drawn_tails(real, own, np.array(theirs), is_independent)
-            for real, own, theirs in zip(_gpds(self._margins), tails, moments, strict=True)
-        ]
-        found = []
-        for i, refit in enumerate(refits):
-            fresh = iter(own[i] for own in drawn)
-            margins = [
-                own._replace(tails=tuple(next(fresh) for _ in own.tails)) for own in refit.margins
-            ]
-            found.append(refit._replace(drawn=margins))
-        return found
 
-
-def _gpds(margins: Sequence[Margin]) -> list[GPDMargin]:
-    return [tail for margin in margins for tail in tails_of(reference_of(margin))]
+    def stacked(self, refits: dict[int, Refit], is_independent: bool) -> Replicates:
+        """The refits on one axis, with their GPDs drawn from the real ones' posteriors."""
+        sound, models = list(refits.values()), [self._fit, *self.rivals]
+        margins, moments = stack([(refit.margins, refit.moments) for refit in sound])
+        tails = zip(
+            gpds_of(self._margins).values(), gpds_of(margins).values(), moments, strict=True
+        )
+        drawn = (drawn_tails(*own, is_independent) for own in tails)
+        return Replicates(
+            numbers=np.array(list(refits)),
+            parameters=np.array([refit.parameters for refit in sound]),
+            margins=tuple(with_gpds(margin, drawn) for margin in margins),
+            models=tuple(models),
+            choices=np.array([refit.choice for refit in sound]),
+            estimates=tuple(
+                np.array([refit.estimates for refit in sound if refit.choice == choice])
+                for choice in range(len(models))
+            ),
+        )

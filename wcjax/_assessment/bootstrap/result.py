@@ -4,40 +4,37 @@ import collections
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import Floats, as_floats
-from ..._copulas.evaluation.quadrants import UPPER, on_diagonal
-from ..._copulas.parameters import named_parameters
-from ..._errors import InputError, warn
+from ..._copulas.evaluation.masses import ROUGH, rectangle_masses
+from ..._copulas.evaluation.quadrants import on_diagonal
+from ..._errors import InputError, WcjaxWarning, warn
 from ..._events.parser import EventLike, Query, parse_event, parse_query
-from ..._inference.covariates.result import CovariateFit
-from ..._inference.result import FitResult, normal_multiplier
-from ..._joint.averaging import COARSE
-from ..._joint.copula_effects import constant_fit, estimate_of
-from ..._joint.distribution import Distribution, within_reach
-from ..._joint.model import JointModel, distribution_maker, periods_of, quantile_question, traced
-from ..._joint.outlines import contours
-from ..._joint.outlines import return_curves as curves
-from ..._joint.rectangles import ROUGH, quadrant_mass
+from ..._inference.result import normal_multiplier
+from ..._joint.checks.impossible_events import checked_probability, within_reach
+from ..._joint.copula_effects import constant_fit
+from ..._joint.dependence.pair import Pair, pair_of
+from ..._joint.distribution import Distribution
+from ..._joint.model import JointModel, outline_frame, quantile_question
+from ..._joint.outlines import contours, return_curves
+from ..._joint.parts import dependence_of, periods_of
 from ..._joint.return_periods import Outline
-from ..._margins.fit import MarginFit, margin_fit
 from ..._margins.scipy_margin import ScipyMargin
-from ..._margins.varying.average import values_at
+from ..._numerics.spans import Span, log_odds
 from ..._printing import Summary
-from ..._records.record import Record
-from ..._runtime.batches import taking_turns
 from ..._runtime.threads import thread_map, with_progress
-from ..fitted_model import Assessment
-from ..resampling.blocks import Blocks
+from ..fitted_model import Assessment, Subject
 from ..resampling.intervals import percentile_interval, shortage_warnings
 from .bands import Bands
 from .model_choice import disagreement
-from .refits import Estimated, Refit
+from .refits import parameters_of
+from .replicates import Replicates, Stack
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,30 +58,25 @@ class Bootstrap(Assessment):
         method: "block" or "parametric".
         replicates: How many refits were tried.
         failed: How many of them gave no estimate. Intervals leave them out.
+        block_length: The rows in a block; None for the parametric method.
         warnings: Reasons to doubt the intervals.
     """
 
     method: Method
     replicates: int
     failed: int
-    _blocks: Blocks | None
-    _datasets: Callable[[], Iterator[Record]]
-    _refits: dict[int, Refit]
-    _rivals: list[FitResult]
+    block_length: int | None
+    _source: str  # What was refitted to, in words.
+    _lost_variance: float  # The share of it that blocks miss.
+    _replicates: Replicates
     _progress: bool
-
-    @property
-    def block_length(self) -> int | None:
-        """The rows in a block; None for the parametric method."""
-        return None if self._blocks is None else self._blocks.length
 
     @property
     def choices(self) -> dict[str, int]:
         """How many replicates chose each model."""
-        counts = collections.Counter(refit.choice for refit in self._refits.values())
         found: collections.Counter[str] = collections.Counter()
-        for i, fit in enumerate([self._subject.joint.fit, *self._rivals]):
-            found[fit.model] += counts[i]
+        for fit, estimates in zip(self._replicates.models, self._replicates.estimates, strict=True):
+            found[fit.model] += len(estimates)
         return dict(found)
 
     @property
@@ -92,22 +84,67 @@ class Bootstrap(Assessment):
         """A row for each sound replicate, with columns such as "tail.alpha" and "ozone: shape"."""
         import pandas as pd
 
-        return pd.DataFrame(self._values, list(self._refits), list(self._estimates), copy=True)
+        replicates = self._replicates
+        return pd.DataFrame(
+            replicates.parameters, replicates.numbers, list(self._estimates), copy=True
+        )
 
     @property
     def standard_errors(self) -> dict[str, float]:
         """The replicates' standard deviations, allowing for the variance that blocks miss."""
-        spread = self._values.std(axis=0, ddof=1) / np.sqrt(1 - self._lost_variance)
+        spread = self._replicates.parameters.std(axis=0, ddof=1) / np.sqrt(1 - self._lost_variance)
         return dict(zip(self._estimates, spread.tolist(), strict=True))
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """For each parameter of the copula and of the GPD tails."""
-        lower, upper = self._interval(self._values, level).tolist()
+        lower, upper = self._interval(self._replicates.parameters, level).tolist()
         return dict(zip(self._estimates, zip(lower, upper, strict=True), strict=True))
 
     def at(self, conditions: Any) -> "Bootstrap":
         """The same refits, for the model that `JointModel.at` gives."""
         return refits_for(self, self._subject.joint.at(conditions))
+
+    def map(self, function: Callable[[JointModel], Any], *, level: float = 0.95) -> Estimate:
+        """An interval for any quantity of your own.
+
+        Args:
+            function: From a joint model to a number or an array. It is given the fitted model, and
+                then each replicate, with its own margins and copula and the record's `data`. Only
+                the fitted model's warnings are shown.
+            level: The interval's coverage.
+
+        Returns:
+            The function's value under the fitted model, and the ends of each number's interval.
+            A replicate for which it gives NaN or an `InputError` is left out, with a warning.
+
+        Raises:
+            InputError: If it does not give numbers of one shape.
+        """
+        normal_multiplier(level)
+        joint = self._subject.for_events
+        estimate, values, first_error = as_floats(function(joint), "The function's results"), [], ""
+        if np.isnan(estimate).any():
+            raise InputError("The function gives NaN for the fitted model, so it has no interval.")
+        models = (
+            stack.model_of(i, joint) for stack in self._stacks for i in range(len(stack.estimates))
+        )
+        with warnings.catch_warnings(action="ignore", category=WcjaxWarning):
+            for model in with_progress(
+                models, self.replicates - self.failed, "Intervals", self._progress
+            ):
+                try:
+                    found = function(model)
+                except InputError as error:
+                    found = np.nan * estimate
+                    first_error = first_error or f" The first error: {error}"
+                values.append(as_floats(found, "The function's results"))
+        for other in {value.shape for value in values} - {estimate.shape}:
+            raise InputError(
+                f"The function gives the shape {estimate.shape} for the fitted model and {other} "
+                "for a replicate. It must give the same numbers for each."
+            )
+        self._warn_if_undefined(np.array(values), "the function gives no number", first_error)
+        return self._around(estimate[()], np.array(values), level)
 
     def chi(self, r: ArrayLike, *, level: float = 0.95) -> Estimate:
         """χ(r), with its interval."""
@@ -133,16 +170,14 @@ class Bootstrap(Assessment):
         axis, levels, condition = quantile_question(joint, variable, probability, given)
         estimate = joint.conditional_quantile(variable, levels, condition)
 
-        def under(refit: Distribution) -> Floats:
-            try:
-                return values_at(
-                    refit.margins[axis], refit.quantile_logits(axis, levels, condition)
-                )
-            except InputError:
-                return np.full(levels.shape, np.nan)
+        def quantiles(replicates: Distribution) -> Floats:
+            logits = replicates.quantile_logits(
+                axis, levels.ravel(), replicates.condition(condition)
+            )
+            return replicates.quantiles(axis, logits)
 
-        values = self._each(under)
-        self._warn_if_undefined(values, condition.label)
+        values = self._each(quantiles).reshape(-1, *levels.shape)
+        self._warn_if_undefined(values, f"the condition {condition.label} has probability zero")
         rarest = np.abs(levels - 0.5).argmax()
         ends = [None, None]
         ends[int(levels.flat[rarest] < 0.5)] = np.ravel(estimate)[rarest]
@@ -172,7 +207,7 @@ class Bootstrap(Assessment):
         per_year: float | None = None,
         points: int = 41,
         episodes: Any = None,
-        kind: curves.Kind = "and",
+        kind: return_curves.Kind = "and",
         level: float = 0.95,
     ) -> Estimate:
         """As `JointModel.return_curve`, with the inner and outer edges of its pointwise band.
@@ -198,54 +233,48 @@ class Bootstrap(Assessment):
         return bands(self, [outline], level)[0]
 
     @functools.cached_property
-    def _make(self) -> Callable[..., Distribution]:
-        return distribution_maker(self._subject.for_events, COARSE)
+    def _stacks(self) -> list[Stack]:
+        return list(self._replicates.stacks(self._subject.for_events))
 
-    def _each(self, answer: Callable[[Distribution], Any]) -> Floats:
-        """The answer under each sound replicate."""
-        subject, make = self._subject, self._make
-        like = list(subject.joint.margins.values())
+    def _each(self, answer: Callable[[Distribution], Floats]) -> Floats:
+        """A row for each sound replicate, from a function that answers for a stack of them."""
+        answers = thread_map(answer, [stack.distribution for stack in self._stacks])
+        shown = with_progress(answers, len(self._stacks), "Intervals", self._progress)
+        return np.concatenate(list(shown))
 
-        def under_refit(numbered: tuple[int, Record]) -> Any:
-            refit, record = self._refits[numbered[0]], numbered[1]
-            margins = subject.uniform_margins or record.refitted(like, refit.drawn)
-            return answer(make(refit.chosen, margins)._replace(tolerance=ROUGH))
-
-        sound = (own for own in enumerate(self._datasets()) if own[0] in self._refits)
-        answers = thread_map(taking_turns(under_refit, lambda own: len(own[1])), sound)
-        return np.array(
-            list(with_progress(answers, len(self._refits), "Intervals", self._progress))
-        )
-
-    def _warn_if_undefined(self, values: Floats, label: str) -> None:
+    def _warn_if_undefined(self, values: Floats, cause: str, detail: str = "") -> None:
         if undefined := np.isnan(values).reshape(len(values), -1).any(axis=1).sum():
             warn(
-                f"In {undefined:,} of {len(values):,} refits the condition of {label} has "
-                "probability zero. The interval leaves them out, so it may be too narrow."
+                f"In {undefined:,} of {len(values):,} refits {cause}. The interval leaves them "
+                f"out, so it may be too narrow.{detail}"
             )
 
     def _compare(self, query: Query) -> None:
         """Warn if the models that the replicates chose among are far apart on it."""
-        joint, answers = self._subject.for_events, {}
-        for fit in [joint.fit, *self._rivals] if self._rivals else ():
-            distribution = self._make(estimate_of(fit), list(joint.margins.values()))
-            answers[fit.model] = distribution._replace(tolerance=ROUGH).probabilities([query])[0]
-        for message in disagreement(query, answers) if answers else ():
+        if len(self._replicates.models) == 1:
+            return
+        fitted, answers = self._subject.distribution(), {}
+        for fit in self._replicates.models:
+            dependence = pair_of(fit, cast(Pair, fitted.dependence).averaging)
+            rough = dataclasses.replace(fitted, dependence=dependence, tolerance=ROUGH)
+            answers[fit.model] = float(rough.probability(*query))
+        for message in disagreement(query, answers):
             warn(message)
 
     def _chi_and_eta(self, r: ArrayLike, level: float) -> tuple[Estimate, Estimate]:
         normal_multiplier(level)
-        levels, margins = as_floats(r, "The levels r"), list(self._subject.joint.margins.values())
-        fitted = self._subject.distribution().dependence.mean(
-            lambda own: on_diagonal(own, levels)[..., 0]
-        )
-        corners = np.ravel(np.log(levels) - np.log1p(-levels))[:, None].repeat(2, axis=1)
+        levels, dependence = as_floats(r, "The levels r"), dependence_of(self._subject.joint)
+        fitted = dependence.mean(lambda copula: on_diagonal(copula, levels)[..., 0])
 
-        def mass(refit: Refit) -> Floats:
-            dependence = self._make(refit.chosen, margins).dependence
-            return dependence.mean(lambda own: quadrant_mass(own, corners, UPPER, ROUGH))
+        def upper_quadrants(replicates: Distribution) -> Floats:
+            pair = cast(Pair, replicates.dependence)
+            shape = (*replicates.stack, len(pair.shares), levels.size)
+            corners = Span(np.tile(log_odds(levels, 1 - levels).ravel(), (shape[0] * shape[1], 1)))
+            return pair.shares @ rectangle_masses(pair.copulas, corners, corners, ROUGH).reshape(
+                shape
+            )
 
-        values = np.array(list(thread_map(mass, self._refits.values()))).reshape(-1, *levels.shape)
+        values = self._each(upper_quadrants).reshape(-1, *levels.shape)
         # Both measures rise with the mass, so its interval gives theirs.
         masses = np.array(self._around(fitted, values, level))
         with np.errstate(divide="ignore"):
@@ -263,37 +292,18 @@ class Bootstrap(Assessment):
         return percentile_interval(values, level, self._lost_variance)
 
     @property
-    def _lost_variance(self) -> float:
-        return 0.0 if self._blocks is None else self._blocks.lost_variance
-
-    @property
     def _estimates(self) -> dict[str, float]:
         joint = self._subject.joint
-        return self._named(estimate_of(joint.fit), list(map(margin_fit, joint.margins.values())))
-
-    @functools.cached_property
-    def _values(self) -> Floats:
-        return np.array([list(self._named(*refit[:2]).values()) for refit in self._refits.values()])
-
-    def _named(self, estimate: Estimated, margins: list[MarginFit]) -> dict[str, float]:
-        values = (
-            estimate.coefficients
-            if isinstance(estimate, CovariateFit)
-            else named_parameters(estimate)
-        )
-        for name, margin in zip(self._subject.joint.names, margins, strict=True):
-            for end, tail in zip(("", "lower "), margin.tails, strict=False):
-                values |= {f"{name}: {end}shape": tail.shape, f"{name}: {end}scale": tail.scale}
-        return values
+        return parameters_of(joint.fit, list(joint.margins.values()))
 
     @property
     def _description(self) -> str:
-        source = "simulated data" if self._blocks is None else self._blocks.description
         margins = self._subject.joint.margins.values()
         is_known = all(isinstance(margin, ScipyMargin) for margin in margins)
         parts = "the copula, with its margins taken as known," if is_known else "margins and copula"
         return (
-            f"Bootstrap: {self.replicates:,} refits of {parts} to {source}; {self.failed:,} failed"
+            f"Bootstrap: {self.replicates:,} refits of {parts} to {self._source}; "
+            f"{self.failed:,} failed"
         )
 
     def _summary(self) -> Summary:
@@ -314,7 +324,7 @@ class Bootstrap(Assessment):
             for name, bounds in fit.bounds.items()
             if name not in fit.fixed and set(bounds) & set(intervals.get(name, ()))
         ]
-        if self._rivals:
+        if len(self._replicates.models) > 1:
             counts = ", ".join(f"{name} {count:,}" for name, count in self.choices.items())
             remarks.append(
                 f"The refits chose among models: {counts}. Intervals of probabilities and curves "
@@ -329,13 +339,15 @@ def probabilities(
     """In one pass over the replicates."""
     normal_multiplier(level)
     fitted = refits._subject.distribution()
-    estimates = [fitted.checked_probability(*query) for query in queries]
+    estimates = [checked_probability(fitted, *query) for query in queries]
     nearest = [Query(within_reach(event, fitted.margins), given) for event, given in queries]
     asked = list(dict.fromkeys([*queries, *nearest]))
-    values = dict(zip(asked, refits._each(lambda own: own.probabilities(asked)).T, strict=True))
+    answers = refits._each(lambda replicates: replicates.probabilities(asked))
+    values = dict(zip(asked, answers.T, strict=True))
     found = []
     for query, wider, estimate in zip(queries, nearest, estimates, strict=True):
-        refits._warn_if_undefined(values[query], query.label)
+        cause = f"the condition of {query.label} has probability zero"
+        refits._warn_if_undefined(values[query], cause)
         refits._compare(query)
         _, lower, upper = refits._around(estimate, values[query], level)
         if upper == 0 and wider != query:
@@ -350,7 +362,7 @@ def probabilities(
 
 def as_period(probability: Estimate, of_a_row: float) -> Estimate:
     estimate, lower, upper = probability
-    return Estimate(*(of_a_row / p if p else math.inf for p in (estimate, upper, lower)))
+    return Estimate(*(float(of_a_row) / p if p else math.inf for p in (estimate, upper, lower)))
 
 
 def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -> list[Estimate]:
@@ -373,4 +385,16 @@ def outlined(source: JointModel | Bootstrap, outlines: Sequence[Outline]) -> lis
     """With bands if there is a bootstrap, and otherwise with None for their edges."""
     if isinstance(source, Bootstrap):
         return bands(source, outlines) if outlines else []
-    return [Estimate(traced(source, outline), None, None) for outline in outlines]
+    return [Estimate(outline_frame(source, outline), None, None) for outline in outlines]
+
+
+def parts_of(refits: Bootstrap) -> tuple[Subject, Replicates, str, float]:
+    """What a saved bootstrap holds besides its public fields."""
+    return refits._subject, refits._replicates, refits._source, refits._lost_variance
+
+
+def restored_bootstrap(parts: tuple[Subject, Replicates, str, float], **public: Any) -> Bootstrap:
+    private = dict(
+        zip(("_subject", "_replicates", "_source", "_lost_variance"), parts, strict=True)
+    )
+    return Bootstrap(**private, **public, _progress=True)  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """Refitting the margins and the copula to resampled data."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._errors import InputError, warn
 from ..._inference.data.samples import middles
-from ..._joint.model import as_fitted, record_of, sample_of, simulated_record
+from ..._joint.parts import record_of, sample_of, simulated_record, unconditioned
 from ..._records.record import Record
 from ..._runtime.batches import in_batches
 from ..._runtime.threads import with_progress
@@ -47,9 +48,15 @@ def bootstrap(
         seed: The same seed gives the same refits.
         progress: Whether to show a progress bar.
         reselect: After a search, whether each replicate chooses again among the plausible models.
+
+    Returns:
+        The refits, which answer the model's questions with intervals. They can be saved.
+
+    Raises:
+        InputError: If most refits fail, or the model's parameters have been replaced.
     """
     subject = as_subject(model, uv)
-    joint, (replicates, seed) = as_fitted(subject.joint), checked_replicates(replicates, seed)
+    joint, (replicates, seed) = unconditioned(subject.joint), checked_replicates(replicates, seed)
     blocks, messages, uv = None, [], sample_of(joint)
     if method == "block":
         blocks = blocks_for(joint, block_length, groups)
@@ -65,14 +72,15 @@ def bootstrap(
             f"{dependence:.2f}, so its intervals are too narrow. Use blocks of several rows."
         )
 
-    def datasets() -> Iterator[Record]:
-        if blocks is not None:
-            return map(record_of(joint).resampled, blocks.indices(replicates, seed))
+    if blocks is not None:
+        datasets: Iterator[Record] = map(
+            record_of(joint).resampled, blocks.indices(replicates, seed)
+        )
+    else:
         generator = np.random.default_rng(seed)
-        return (simulated_record(joint, joint.fit.n, generator) for _ in range(replicates))
-
+        datasets = (simulated_record(joint, joint.fit.n, generator) for _ in range(replicates))
     refitter, refits, failures, collapsed = Refitter(joint, reselect, blocks is not None), {}, [], 0
-    outcomes = in_batches(refitter, datasets())
+    outcomes = in_batches(refitter, datasets)
     for index, outcome in enumerate(with_progress(outcomes, replicates, "Bootstrap", progress)):
         if isinstance(outcome, str):
             failures.append(outcome)
@@ -80,9 +88,8 @@ def bootstrap(
             refits[index] = outcome
             collapsed += outcome.collapsed
     messages += failure_warnings(failures, replicates)
-    messages += shortage_warnings(
-        np.zeros(len(refits)), 0.95, blocks.lost_variance if blocks else 0
-    )
+    lost_variance = 0.0 if blocks is None else blocks.lost_variance
+    messages += shortage_warnings(np.zeros(len(refits)), 0.95, lost_variance)
     if collapsed > _NOTABLE_COLLAPSES * replicates:
         messages.append(
             f"In {collapsed:,} of {replicates:,} refits a component collapsed towards a diagonal, "
@@ -90,16 +97,18 @@ def bootstrap(
         )
     for message in messages:
         warn(message)
-    drawn = refitter.with_drawn_tails(list(refits.values()), is_independent)
+    stacked = refitter.stacked(refits, is_independent)
+    if subject.on_uniform is not None:
+        stacked = dataclasses.replace(stacked, margins=tuple(subject.on_uniform.margins.values()))
     return Bootstrap(
         method=method,
         replicates=replicates,
         failed=len(failures),
         warnings=tuple(messages),
+        block_length=None if blocks is None else blocks.length,
         _subject=subject,
-        _blocks=blocks,
-        _datasets=datasets,
-        _refits=dict(zip(refits, drawn, strict=True)),
-        _rivals=refitter.rivals,
+        _source="simulated data" if blocks is None else blocks.description,
+        _lost_variance=lost_variance,
+        _replicates=stacked,
         _progress=progress,
     )

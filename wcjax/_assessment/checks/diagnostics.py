@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +19,12 @@ from ..._inference.data.pseudo_observations import pseudo_observations
 from ..._inference.data.samples import middles
 from ..._inference.result import FitResult, normal_multiplier
 from ..._joint.copula_effects import Fit, constant_fit
-from ..._joint.model import JointModel, as_fitted, record_of, sample_of, signs_of, simulated_record
+from ..._joint.dependence.pair import Pair
+from ..._joint.model import JointModel
+from ..._joint.parts import record_of, sample_of, simulated_record, unconditioned
+from ..._margins.base import sign_of
 from ..._margins.empirical import tie_warnings
+from ..._margins.recorded_rows import on_copula_scale
 from ..._printing import Summary
 from ..._records.record import Record
 from ..._runtime.threads import thread_map, with_progress
@@ -158,7 +162,7 @@ def diagnose(
     import pandas as pd
 
     subject = as_subject(model, uv)
-    subject = subject._replace(joint=as_fitted(subject.joint))
+    subject = subject._replace(joint=unconditioned(subject.joint))
     joint, (replicates, seed) = subject.joint, checked_replicates(replicates, seed)
     normal_multiplier(level)
     if isinstance(events, str | Mapping):
@@ -198,6 +202,9 @@ def diagnose(
         )
     for message in messages:
         warn(message)
+    description = f"Diagnostics: {replicates:,} resamples of {blocks.description}"
+    if is_coarse:
+        description += ", beside draws from each model that were tied and censored like the record"
     return Diagnostics(
         table=table,
         chi=chi.set_axis(pd.Index(levels, name="r")),
@@ -207,8 +214,7 @@ def diagnose(
         warnings=tuple(messages),
         _subject=subject,
         _questions=Questions(tuple(chosen.tolist()), tuple(queries), level),
-        _description=f"Diagnostics: {replicates:,} resamples of {blocks.description}"
-        + ", beside draws from each model that were tied and censored like the record" * is_coarse,
+        _description=description,
     )
 
 
@@ -318,16 +324,17 @@ def _empirical(
 def _oriented(joint: JointModel, record: Record) -> Floats:
     """Values whose ranks the copula describes: extremes are high, and any season is taken out."""
     if record.conditions is None:
-        return record.placed * signs_of(joint)
-    return middles(record.on_copula_scale(list(joint.margins.values())))
+        return record.placed * list(map(sign_of, joint.margins.values()))
+    return middles(on_copula_scale(record, list(joint.margins.values())))
 
 
 def _modelled(subject: Subject, fit: Fit, levels: Floats, queries: list[Query]) -> Floats:
     distribution = subject.distribution(fit)
-    masses = distribution.dependence.mean(lambda copula: on_diagonal(copula, levels)[:, 0])
+    pair = cast(Pair, distribution.dependence)
+    masses = pair.mean(lambda copula: on_diagonal(copula, levels)[:, 0])
     with np.errstate(divide="ignore"):
         curves = masses / (1 - levels), np.log1p(-levels) / np.log(masses)
-    tau = distribution.dependence.mean(lambda copula: copula.kendall_tau())
+    tau = pair.mean(lambda copula: copula.kendall_tau())
     return np.concatenate([[tau], *curves, distribution.probabilities(queries)])
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,21 +14,22 @@ from ..._inference.data.pseudo_observations import pseudo_observations
 from ..._inference.data.samples import Sample, middles
 from ..._inference.fit import fit_batch
 from ..._inference.problem import problem_of
-from ..._joint.averaging import FINE
-from ..._joint.copula_effects import Fit, constant_fit, estimate_of
-from ..._joint.distribution import Dependence
-from ..._joint.model import (
-    JointModel,
-    as_fitted,
-    distribution_maker,
+from ..._joint.copula_effects import Fit, constant_fit
+from ..._joint.dependence.pair import Pair, pair_of
+from ..._joint.model import JointModel
+from ..._joint.parts import (
+    dependence_of,
+    nodes_of_rows,
     record_of,
     sample_of,
-    signs_of,
     simulated_record,
-    strata_of,
+    unconditioned,
 )
-from ..._joint.sampling import draw_uniform
-from ..._margins.fit import body_of
+from ..._joint.sampling import seeds_from
+from ..._margins.base import Margin, sign_of
+from ..._margins.empirical import empirical_margin
+from ..._margins.fit import refitted
+from ..._margins.recorded_rows import imitated, on_copula_scale
 from ..._printing import Summary
 from ..._records.record import Record
 from ..._runtime.batches import in_batches
@@ -92,17 +93,13 @@ def goodness_of_fit(
         progress: Whether to show a progress bar.
     """
     subject = as_subject(model, uv)
-    joint, (replicates, seed) = as_fitted(subject.joint), checked_replicates(replicates, seed)
+    joint, (replicates, seed) = unconditioned(subject.joint), checked_replicates(replicates, seed)
     generator = np.random.default_rng(seed)
     null = (_with_conditions if record_of(joint).conditions else _on_ranks)(joint, generator)
     refitter, ranks = CopulaRefitter(null.fit, null.sample, record_of(joint)), _ranks(null.sample)
-    make, strata = distribution_maker(joint, FINE), strata_of(joint)
-
-    def dependence_of(fit: Fit) -> Dependence:
-        return make(estimate_of(fit), list(joint.margins.values())).dependence
-
-    dependence = dependence_of(null.fit)
-    autocorrelated = serial_sampler(dependence, strata, ranks, generator) if serial else None
+    averaging, conditions = dependence_of(joint).averaging, nodes_of_rows(joint)
+    dependence = pair_of(null.fit, averaging)
+    autocorrelated = serial_sampler(dependence, conditions, ranks, generator) if serial else None
     measure = serial_measure(ranks) if autocorrelated else _squared
 
     def score(records: list[Record]) -> list[float | str]:
@@ -110,7 +107,7 @@ def goodness_of_fit(
         found: dict[int, float | str] = {}
         for i, record in enumerate(records):
             try:
-                samples[i] = null.sample_of(record)
+                samples[i] = on_copula_scale(record, refitted(null.margins, record))
             except InputError as error:
                 found[i] = str(error)
         fits = refitter(list(samples.values()), [records[i].origin for i in samples])
@@ -119,10 +116,10 @@ def goodness_of_fit(
             if isinstance(fit, str):
                 found[i] = fit
             else:
-                found[i] = measure(_gaps(dependence_of(fit), own, rough=True), own)
+                found[i] = measure(_gaps(pair_of(fit, averaging), own, rough=True), own)
         return [found[i] for i in range(len(records))]
 
-    draw = autocorrelated or functools.partial(draw_uniform, dependence, strata, generator)
+    draw = autocorrelated or functools.partial(dependence.draw, conditions, seeds_from(generator))
     scores = in_batches(score, (null.record_from(draw()) for _ in range(replicates)))
     outcomes = list(with_progress(scores, replicates, "Goodness of fit", progress))
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
@@ -149,14 +146,14 @@ class _Null(NamedTuple):
     fit: Fit
     sample: Sample
     record_from: Callable[[Floats], Record]
-    sample_of: Callable[[Record], Sample]
+    margins: Sequence[Margin]  # Each simulated record gets margins like these.
 
 
 def _on_ranks(joint: JointModel, generator: np.random.Generator) -> _Null:
-    given, signs = record_of(joint), np.array(signs_of(joint), np.int8)
+    given, signs = record_of(joint), np.array(list(map(sign_of, joint.margins.values())), np.int8)
     record = Record(given.rows * signs, flags=None if given.flags is None else given.flags * signs)
-    margins, n = [body_of(*column, "upper", "x") for column in record.columns()], len(record)
-    sample = record.on_copula_scale(margins)
+    margins, n = [empirical_margin(*column) for column in record.columns()], len(record)
+    sample = on_copula_scale(record, margins)
     (fit,) = fit_batch(problem_of(constant_fit(joint.fit)), [sample], standard_errors=False)
     if not fit.converged:
         raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
@@ -165,9 +162,9 @@ def _on_ranks(joint: JointModel, generator: np.random.Generator) -> _Null:
     def record_from(draws: Floats) -> Record:
         tied = np.empty_like(ordered)
         np.put_along_axis(tied, np.argsort(draws, axis=0), ordered, axis=0)
-        return record.imitated(tied, margins, generator)
+        return imitated(record, tied, margins, generator)
 
-    return _Null(fit, sample, record_from, lambda own: own.on_copula_scale(own.refitted(margins)))
+    return _Null(fit, sample, record_from, margins)
 
 
 def _with_conditions(joint: JointModel, generator: np.random.Generator) -> _Null:
@@ -177,7 +174,7 @@ def _with_conditions(joint: JointModel, generator: np.random.Generator) -> _Null
         joint.fit,
         sample_of(joint),
         lambda draws: simulated_record(joint, len(draws), generator, pseudo_observations(draws)),
-        lambda own: own.on_copula_scale(own.refitted(margins)),
+        margins,
     )
 
 
@@ -189,11 +186,11 @@ def _squared(gaps: Floats, ranks: Floats) -> float:
     return float(np.sum(gaps**2))
 
 
-def _gaps(dependence: Dependence, ranks: Floats, rough: bool = False) -> Floats:
+def _gaps(dependence: Pair, ranks: Floats, rough: bool = False) -> Floats:
     # The empirical copula counts every tied row, so the model is read at the highest tied rank.
     doubled = np.rint(2 * (len(ranks) + 1) * ranks).astype(int)  # Average ranks are halves.
     top = np.column_stack([np.bincount(own).cumsum()[own] for own in doubled.T])
     fitted = dependence.mean(lambda copula: grid_cdf(copula, top / (len(top) + 1), rough))
     if not np.isfinite(fitted).all():
-        raise InputError(f"The cdf of {dependence.copulas[0]!r} is not finite. Run wc.check on it.")
+        raise InputError(f"The cdf of {dependence.copula!r} is not finite. Run wc.check on it.")
     return empirical_copula(top - 1) - fitted

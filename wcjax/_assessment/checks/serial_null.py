@@ -7,17 +7,18 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._copulas.base import Copula
-from ..._copulas.evaluation.star_scale import log_density_on
+from ..._copulas.evaluation.masses import tabulated_conditionals
 from ..._errors import InputError
 from ..._inference.data.pseudo_observations import pseudo_observations
-from ..._joint.distribution import Dependence
+from ..._joint.dependence.pair import Pair
+from ..._numerics.spans import log_odds
 from ..resampling.autocorrelation import (
     automatic_block_length,
     autoregression,
     autoregression_sampler,
 )
 
-_SCORES = np.linspace(-5.5, 5.5, 192)
+_SCORES = np.linspace(-5.5, 5.5, 128)
 _STRONGEST = 0.99
 _CELLS, _PARTS = 10, 4  # Along each axis; and of a block.
 
@@ -77,7 +78,7 @@ def _long_run_variance(ranks: Floats) -> Callable[[Floats], float]:
 
 
 def serial_sampler(
-    dependence: Dependence, strata: np.ndarray, ranks: Floats, generator: np.random.Generator
+    dependence: Pair, conditions: np.ndarray, ranks: Floats, generator: np.random.Generator
 ) -> Callable[[], Floats] | None:
     """Draws from each row's copula that are autocorrelated like `ranks`; None if those are not.
 
@@ -90,7 +91,7 @@ def serial_sampler(
     scores = ndtri(ranks).T
     if not any(autoregression(column).size for column in scores):
         return None
-    tables = [(_conditional_quantiles(copula), own) for copula, own in dependence.each(strata)]
+    tables = [(_conditional_quantiles(copula), own) for copula, own in dependence.each(conditions)]
 
     def quantile(given: Floats, level: Floats) -> Floats:
         places = (np.stack([given, level]) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
@@ -99,10 +100,11 @@ def serial_sampler(
             found[own] = map_coordinates(table, places[:, own], order=1, mode="nearest")
         return found
 
-    residual = np.zeros(len(ranks))
-    for halving in range(1, 21):
-        residual += np.sign(scores[1] - quantile(scores[0], residual)) * _SCORES[-1] / 2**halving
-    series = scores[0], ndtri(pseudo_observations(residual))
+    levels = np.empty(len(ranks))
+    for copula, rows in dependence.each(conditions):
+        x, y = log_odds(ranks[rows], 1 - ranks[rows]).T
+        levels[rows] = _conditionals(copula, x, y, False)
+    series = scores[0], ndtri(pseudo_observations(levels))
     samplers = [autoregression_sampler(autoregression(own), len(ranks)) for own in series]
 
     def draw() -> Floats:
@@ -113,18 +115,17 @@ def serial_sampler(
 
 
 def _conditional_quantiles(copula: Copula) -> Floats:
-    """V's normal score, given U's and that of P(V ≤ v | U), at each pair of `_SCORES`.
+    """V's normal score, given U's and that of P(V ≤ v | U), at each pair of `_SCORES`."""
+    from scipy.special import log_expit, log_ndtr, ndtri_exp
 
-    A blend's conditional quantile costs a root search, so each line's density is summed instead.
-    """
-    from scipy.special import log_ndtr, ndtri
+    logits = log_ndtr(_SCORES) - log_ndtr(-_SCORES)
+    given, level = np.reshape(np.meshgrid(logits, logits, indexing="ij"), (2, -1))
+    return ndtri_exp(log_expit(_conditionals(copula, given, level, True))).reshape(len(logits), -1)
 
-    edges = np.linspace(-7.5, 7.5, 2049)
-    middles = (edges[1:] + edges[:-1]) / 2
-    logits = (log_ndtr(own) - log_ndtr(-own) for own in (_SCORES, middles))
-    masses = np.exp(log_density_on(copula, *logits) - middles**2 / 2)
-    if not np.isfinite(masses).all():
+
+def _conditionals(copula: Copula, given: Floats, free: Floats, inverse: bool) -> Floats:
+    """From one table, whatever its error in the far corners, where few draws fall."""
+    found = tabulated_conditionals(copula, given, free, inverse, np.inf)
+    if np.isnan(found).any():
         raise InputError(f"The density of {copula!r} is not finite. Run wc.check on it.")
-    sums = masses.cumsum(axis=1)
-    levels = ndtri((sums / sums[:, -1:]).clip(1e-15, 1 - 1e-15))
-    return np.array([np.interp(_SCORES, own, edges[1:]) for own in levels])
+    return found

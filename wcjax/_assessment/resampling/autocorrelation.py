@@ -1,5 +1,6 @@
 """Dependence between nearby rows: measuring it, choosing a block length, and imitating it."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -18,15 +19,16 @@ def autocorrelations(series: Floats, lags: int) -> Floats:
 
 
 def lag_one_dependence(uv: Floats) -> float:
-    """The larger lag-1 autocorrelation of the two columns, or 0 if slight or maybe chance."""
+    """The largest lag-1 autocorrelation of the columns, or 0 if slight or maybe chance."""
     largest = max(float(autocorrelations(column, 1)[1]) for column in uv.T)
     return largest if largest > max(0.2, 3 / math.sqrt(len(uv))) else 0.0
 
 
-def automatic_block_length(uv: Floats) -> int:
-    """The longest that the rule of Politis and White gives for u, v and their centred product."""
-    u, v = (uv - uv.mean(axis=0)).T
-    return max(1, math.ceil(max(map(_circular_block_length, (u, v, u * v)))))
+def automatic_block_length(uniform: Floats) -> int:
+    """The longest that Politis and White's rule gives for a column, or a centred product of two."""
+    columns = (uniform - uniform.mean(axis=0)).T
+    products = (u * v for u, v in itertools.combinations(columns, 2))
+    return max(1, math.ceil(max(map(_circular_block_length, itertools.chain(columns, products)))))
 
 
 def _circular_block_length(series: Floats) -> float:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._errors import InputError
 from ..._inference.data.pseudo_observations import pseudo_observations
-from ..._joint.model import JointModel, record_of
+from ..._joint.model import JointModel
+from ..._joint.parts import record_of
 from ..._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 from ..._records.record import Record
 from .autocorrelation import automatic_block_length
@@ -52,7 +53,7 @@ class Blocks(NamedTuple):
     def description(self) -> str:
         groups = self.codes.max() + 1
         rows = f"blocks of {self.length:,} rows" if self.length > 1 else "single rows"
-        return rows + f" within {groups:,} groups" * bool(groups > 1)
+        return f"{rows} within {groups:,} groups" if groups > 1 else rows
 
     def indices(self, replicates: int, seed: int) -> Iterator[Indices]:
         return block_bootstrap_indices(

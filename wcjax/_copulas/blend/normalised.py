@@ -50,4 +50,4 @@ class AbstractNormalised(Copula):
     def _log_orthant(self, x: Real, y: Real, sides: Real) -> Real:
         margins = self._margins()
         s, t, _ = margins.quantiles(x, y)
-        return integrals.orthant_from_density(self._log_star, s, t, sides) - margins.log_constant
+        return super()._log_orthant(s, t, sides) - margins.log_constant

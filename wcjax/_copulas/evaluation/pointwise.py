@@ -1,6 +1,6 @@
 """The compiled programs behind a copula's public methods: uniform scale in and out."""
 
-import functools
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,19 +9,21 @@ from jaxtyping import Array, Float
 
 from ..._arrays import Floats
 from ..._numerics.elementary import logit, sigmoid
-from ..._numerics.quadrature import Grid, grid_rule, integrator
+from ..._numerics.lookups import place, stencil_at
+from ..._numerics.quadrature import STRETCH, grid_rule
+from ..._numerics.spans import from_logit, log_odds
 from ..._runtime.lanes import stored
 from ..._runtime.programs import compiled, is_traced
 from ..._runtime.rowwise import map_rows
 from .. import integrals
 from ..formulas import Formulas
-from .star_margins import GRID
-from .star_scale import FAR_ROUGH_GRID, TILE, log_density_on
+from .masses import cdf_on, tabulated_conditionals
+from .star_scale import log_density_on
 
 Rows = Float[Array, "rows 2"]
 
 CHEAP_BLOCKS = (256, 4096, 65536)
-_CELL_GRID, _ROUGH_CDF_GRID = Grid(256, 20), Grid(TILE, 14)
+_CDF_HALF_WIDTH = math.asinh(16 / STRETCH)
 
 
 @compiled
@@ -30,8 +32,21 @@ def density(copula: Formulas, rows: Rows, log: bool) -> Float[Array, " rows"]:
     return value if log else jnp.exp(value)
 
 
+def conditional(copula: Formulas, rows: Any, inverse: bool) -> Any:
+    """For rows of a given value and a free one: the conditional cdf, or its inverse."""
+    blocks = copula._conditional_blocks
+    if is_traced((copula, rows)) or not copula._unrotated()[0]._is_tabulated:
+        return map_rows(_conditional, copula, rows, blocks, inverse)
+    found, is_inner = np.full(rows.shape[:-1], np.nan), (rows[..., 1] > 0) & (rows[..., 1] < 1)
+    given, free = log_odds(rows[is_inner], 1 - rows[is_inner]).T
+    found[is_inner] = from_logit(tabulated_conditionals(copula, given, free, inverse))
+    if (is_left := np.isnan(found)).any():
+        found[is_left] = map_rows(_conditional, copula, rows[is_left], blocks, inverse)
+    return found
+
+
 @compiled
-def conditional(copula: Formulas, rows: Rows, inverse: bool) -> Float[Array, " rows"]:
+def _conditional(copula: Formulas, rows: Rows, inverse: bool) -> Float[Array, " rows"]:
     given, free = rows.T
     on_edge = (free == 0) | (free == 1)
     formula = copula._conditional_inverse if inverse else copula._conditional
@@ -39,49 +54,22 @@ def conditional(copula: Formulas, rows: Rows, inverse: bool) -> Float[Array, " r
     return jnp.where(on_edge, free, value)
 
 
-def rough_cells(copula: Formulas, x: Floats, y: Floats) -> Floats:
-    """The mass of each cell between these ascending logits, to about three digits.
-
-    Its one program is small, so it adds little to the time of a first fit.
-    """
-    weights = grid_rule(_CELL_GRID)[1]
-    masses = np.asarray(_star_on_grid(copula)) * np.outer(weights, weights)
-    masses /= masses.sum()
-    places, readers = np.linspace(-1, 1, 4 * _CELL_GRID.size), []
-    for margin, cuts in zip((masses.sum(axis=1), masses.sum(axis=0)), (x, y), strict=True):
-        below = np.clip(_fine_integrator() @ margin, 1e-15, 1 - 1e-15)
-        found = np.interp(cuts, np.maximum.accumulate(np.log(below / (1 - below))), places)
-        readers.append(np.diff(integrator(_CELL_GRID, np.concatenate([[-1], found, [1]])), axis=0))
-    return np.maximum(readers[0] @ masses @ readers[1].T, 0.0)
-
-
-@functools.cache
-def _fine_integrator() -> Floats:
-    return integrator(_CELL_GRID, np.linspace(-1, 1, 4 * _CELL_GRID.size))
-
-
-@compiled
-def _star_on_grid(copula: Formulas) -> Float[Array, "nodes nodes"]:
-    z = jnp.asarray(grid_rule(_CELL_GRID)[0])
-    return jnp.exp(copula._for_grid()._log_star(z[:, None], z[None, :]))
-
-
 def grid_cdf(copula: Formulas, uv: Floats, rough: bool = False) -> Floats:
     """The cdf at many points: quick, but accurate in absolute terms only."""
-    grid, margins = (_ROUGH_CDF_GRID, FAR_ROUGH_GRID) if rough else (_CELL_GRID, GRID)
-    z = grid_rule(grid)[0]
-    lattice = _cdf_lattice(log_density_on(copula._for_grid(), z, z, margins), grid)
-    return map_rows(_read_lattice, lattice, uv, (1024, 16384), grid)
+    knots = STRETCH * np.sinh(_CDF_HALF_WIDTH * np.linspace(-1, 1, 129 if rough else 257))
+    return map_rows(
+        _read_cdf, cdf_on(copula, knots, knots, 1e-4 if rough else 1e-6), uv, (1024, 16384)
+    )
 
 
 @compiled
-def _cdf_lattice(log_density: Any, grid: Grid) -> Float[Array, "knots knots"]:
-    return integrals.cdf_lattice(log_density, grid)
-
-
-@compiled
-def _read_lattice(lattice: Array, rows: Rows, grid: Grid) -> Float[Array, " rows"]:
-    return integrals.read_lattice(lattice, grid, *stored(logit(rows).T))
+def _read_cdf(cdf: Float[Array, "knots knots"], rows: Rows) -> Float[Array, " rows"]:
+    size = len(cdf)
+    u, v = (
+        stencil_at(place(z, _CDF_HALF_WIDTH) * (size - 1), size - 1) for z in stored(logit(rows).T)
+    )
+    lines = (v._replace(first=(u.first + i) * size + v.first).read(cdf.ravel()) for i in range(4))
+    return sum(map(jnp.multiply, u.weights, lines))  # type: ignore[return-value]
 
 
 def correlations(copula: Formulas) -> Float[Array, "2"]:

@@ -3,40 +3,34 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
+from ..._numerics.spans import Span, log_or_minus_infinity
 from ..._runtime.programs import compiled, is_traced
+from ..._runtime.pytrees import namespace, select
 from ..._runtime.rowwise import map_rows
 from ..formulas import Formulas
 from ..inputs import as_probabilities
-from .bulk import EXACT, looked_up
+from .masses import rectangle_masses
 
 UPPER, LOWER = np.array([1.0, 1.0]), np.array([-1.0, -1.0])
 
 
-def log_masses(copula: Formulas, logits: Any, sides: np.ndarray, tolerance: float = EXACT) -> Any:
-    """The log of the mass above (side 1) or below (side −1) each row of logits.
-
-    It may be out by the relative `tolerance`, if that saves time.
-    """
+def log_masses(copula: Formulas, logits: Any, sides: np.ndarray) -> Any:
+    """The log of the mass above (side 1) or below (side −1) each row of logits."""
     unrotated, *signs = copula._unrotated()
-    if unrotated is not copula:
-        return log_masses(unrotated, logits * np.array(signs), sides * signs, tolerance)
-    if not copula._is_tabulated or is_traced((copula, logits)):
-        return map_rows(_integrated, copula, logits, copula._orthant_blocks, sides)
-    rows = logits.reshape(-1, 2)
-    found = looked_up(copula, rows, sides, tolerance)
-    if (left := np.isnan(found)).any():
-        found[left] = map_rows(_integrated, copula, rows[left], (1,), sides)
-    return found.reshape(logits.shape[:-1])
+    if not unrotated._is_tabulated or is_traced((copula, logits)):
+        turned = logits * np.array(signs)
+        return map_rows(_integrated, unrotated, turned, unrotated._orthant_blocks, sides * signs)
+    u, v = (Span(side * logits[None, ..., i]).times(side) for i, side in enumerate(sides))
+    return log_or_minus_infinity(rectangle_masses(select(copula, None), u, v)[0])
 
 
 def orthant(copula: Formulas, points: Any, sides: np.ndarray) -> Any:
     """The probability beyond each point, and χ and η there if the point is on the diagonal."""
-    xp: Any = jnp if is_traced((copula, points)) else np
+    xp = namespace(copula, points)
     on_edge = (points == 0) | (points == 1)
     inner = xp.where(on_edge, 0.5, points)
     log_mass = log_masses(copula, xp.log(inner) - xp.log1p(-inner), sides)

@@ -1,7 +1,9 @@
-"""A copula's density at many points, by way of the scale on which its ridges are diagonal.
+"""A copula's density at many points, by way of the scale of c*, on which its ridges are diagonal.
 
 A blend's margins take most of the time to run and to compile. They are worked out once for each
 set of parameters, and apart, so that a model's own programs hold only its families' formulas.
+
+`copulas` means one copula whose parameters have a leading axis. Its points have that axis too.
 """
 
 import functools
@@ -16,97 +18,135 @@ from jaxtyping import Array, Float
 from ..._arrays import Floats
 from ..._numerics.lookups import QUANTILE_HALF_WIDTH, place, stencil_at
 from ..._numerics.quadrature import Grid
-from ..._runtime.batches import waiting
+from ..._numerics.roots import root_between
+from ..._numerics.spans import Span, log_or_minus_infinity
+from ..._numerics.stacked import aligned, take
 from ..._runtime.devices import chosen_device, is_under_mesh
-from ..._runtime.lanes import read
-from ..._runtime.programs import compiled
-from ..._runtime.rowwise import map_rows
+from ..._runtime.programs import compiled, is_traced
+from ..._runtime.pytrees import namespace, select
+from ..._runtime.rowwise import in_lanes, map_rows
 from ..formulas import Formulas
 from .star_margins import GRID, star_margins
 
 T = TypeVar("T")
 
-TILE = 128
-# Grids for the margins that give about four digits: near the centre, and far from it too.
-ROUGH_GRID, FAR_ROUGH_GRID = Grid(64, 16), Grid(96, 30)
+TILE = 64
+ROUGH_GRID = Grid(96, 30)  # It gives the margins about four digits.
 
 
 class Scale(NamedTuple):
-    """The way from a copula's logits to those of c*."""
+    """The way from copulas' logits to those of c*. Without tables, the two are the same."""
 
-    tables: Float[np.ndarray, "2 2 knots"]  # For U and for V: what to add, and log f there.
-    log_constant: float
+    # For U and for V: what to add, and this axis's part of log K c* − log c.
+    tables: Float[np.ndarray, "copulas 2 knots 2"] | None = None
+    log_constant: Any = 0.0
 
-    def moved(self, axis: int, logits: Floats) -> tuple[Floats, Floats]:
+    def moved(self, axis: int, logits: Any) -> tuple[Any, Any]:
         """The logits for c*, and this axis's part of log K c* − log c."""
-        intervals = self.tables.shape[-1] - 1
-        places = place(logits, QUANTILE_HALF_WIDTH, np) * intervals
-        first, weights = stencil_at(places, intervals, np)
-        shift, log_f = sum(
-            self.tables[axis].take(first + i, axis=1) * own for i, own in enumerate(weights)
-        )  # type: ignore[misc]
-        return logits + shift, log_f + self.log_constant / 2
+        if self.tables is None:
+            return logits, 0 * logits.clip(-1, 1)
+        xp, table = namespace(self, logits), self.tables[:, axis]
+        intervals = table.shape[1] - 1
+        first, weights = stencil_at(
+            place(logits, QUANTILE_HALF_WIDTH, xp) * intervals, intervals, xp
+        )
+        found: Any = sum(
+            take(table, first + i, 2) * weight[..., None] for i, weight in enumerate(weights)
+        )
+        return logits + found[..., 0], found[..., 1] + aligned(self.log_constant, logits) / 2
+
+    def moved_span(self, axis: int, span: Span) -> Span:
+        return Span(self.moved(axis, span.low)[0], self.moved(axis, span.high)[0])
+
+    def moved_back(self, axis: int, logits: Floats) -> Floats:
+        """The copulas' own logits, from those of c*."""
+        if self.tables is None:
+            return logits
+        reach = np.abs(self.tables[:, axis, :, 0]).max() + 1
+        return root_between(
+            lambda z: self.moved(axis, z)[0] - logits, logits - reach, logits + reach
+        )
 
 
 def kept_by_value(function: Callable[..., T], most: int) -> Callable[..., T]:
-    """Remember a function's latest results, by its copula's parameters and its other arguments."""
+    """Remember a function's latest results, by its copulas' parameters and its other arguments."""
 
     @functools.lru_cache(most)
     def kept(structure: Any, values: tuple, device: Any, *options: Hashable) -> T:
         leaves = [np.frombuffer(data).reshape(shape) for shape, data in values]
         return function(structure.unflatten(leaves), *options)
 
-    def call(copula: Formulas, *options: Hashable) -> T:
-        if is_under_mesh():  # Arrays made now would belong to the mesh, and outlive it.
-            return function(copula, *options)
-        leaves, structure = jax.tree.flatten(copula)
+    def call(copulas: Formulas, *options: Hashable) -> T:
+        # Arrays made under a mesh would belong to it, and outlive it.
+        if is_traced(copulas) or is_under_mesh():
+            return function(copulas, *options)
+        leaves, structure = jax.tree.flatten(copulas)
         values = tuple((np.shape(leaf), np.asarray(leaf, float).tobytes()) for leaf in leaves)
         return kept(structure, values, chosen_device(), *options)
 
     return call
 
 
-def scale_of(copula: Formulas, grid: Grid = GRID) -> Scale:
-    return _kept_scale(copula, grid) if copula._has_own_scale else Scale(np.zeros((2, 2, 4)), 0.0)
+def scale_of(copulas: Formulas, grid: Grid = GRID) -> Scale:
+    return _kept_scale(copulas, grid) if copulas._has_own_scale else Scale()
 
 
-@compiled
+@in_lanes
 def _line_masses(copula: Any, grid: Grid) -> list[Array]:
     return copula._line_masses(grid)
 
 
-@compiled
-def _inverted(line_masses: list[Array], grid: Grid) -> tuple[Array, Array]:
+@in_lanes
+def _inverted(line_masses: list[Array], grid: Grid) -> Scale:
     margins = star_margins(line_masses, grid)
-    return jnp.stack(margins.inverses()), margins.log_constant
+    return Scale(jnp.stack(margins.inverses()).swapaxes(1, 2), margins.log_constant)  # type: ignore[arg-type]
 
 
-def _scale(copula: Formulas, grid: Grid) -> Scale:
-    with waiting():
-        return Scale(*read(_inverted(_line_masses(copula, grid), grid)))
+def _scale(copulas: Formulas, grid: Grid) -> Scale:
+    return _inverted((_line_masses((copulas,), grid),), grid)
 
 
-_kept_scale = kept_by_value(_scale, 512)
+# A root search asks about one model many times, and questions come back to a bootstrap's stacks.
+_kept_scale = kept_by_value(_scale, 64)
+
+
+def star_density_on(copulas: Formulas, s: Floats, t: Floats) -> Float[np.ndarray, "copulas s t"]:
+    """K c* at every pair of its own logits, in tiles of one size so that one program serves."""
+    across, down = (
+        np.pad(z, [(0, 0), (0, -z.shape[1] % TILE)]).reshape(len(z), -1, TILE) for z in (s, t)
+    )
+    shape = len(s), across.shape[1], down.shape[1]
+    copula, i, j = np.indices(shape).reshape(3, -1)
+    tiles = _star_on_tile((select(copulas, copula), across[copula, i], down[copula, j]))
+    joined = tiles.reshape(*shape, TILE, TILE).swapaxes(2, 3).reshape(len(s), shape[1] * TILE, -1)
+    return joined[:, : s.shape[1], : t.shape[1]]
+
+
+@in_lanes
+def _star_on_tile(copula: Formulas, s: Array, t: Array) -> Float[Array, "tile tile"]:
+    return jnp.broadcast_to(copula._star_density(s[:, None], t[None, :]), (TILE, TILE))
+
+
+def density_on(
+    copulas: Formulas, x: Floats, y: Floats, grid: Grid = GRID
+) -> Float[np.ndarray, "copulas x y"]:
+    """c at every pair of these logits, which have a row for each copula."""
+    copulas, x_sign, y_sign = copulas._unrotated()
+    (s, of_x), (t, of_y) = map(scale_of(copulas, grid).moved, (0, 1), (x_sign * x, y_sign * y))
+    return star_density_on(copulas, s, t) * np.exp(-of_x)[:, :, None] * np.exp(-of_y)[:, None, :]
 
 
 def log_density_on(copula: Formulas, x: Floats, y: Floats, grid: Grid = GRID) -> Floats:
-    """At every pair of these logits, in tiles of one size so that one program serves."""
-    (s, of_x), (t, of_y) = map(scale_of(copula, grid).moved, (0, 1), (x, y))
-    xs, ys = (np.pad(z, (0, -len(z) % TILE)).reshape(-1, TILE) for z in (s, t))
-    with waiting():
-        tiles = read([[_star_on_tile(copula, one, other) for other in ys] for one in xs])
-    return np.block(tiles)[: len(x), : len(y)] - of_x[:, None] - of_y
+    """One copula's log c at every pair of these logits."""
+    return log_or_minus_infinity(density_on(select(copula, None), x[None], y[None], grid)[0])
 
 
-@compiled
-def _star_on_tile(copula: Formulas, x: Any, y: Any) -> Float[Array, "tile tile"]:
-    return jnp.broadcast_to(copula._log_star(x[:, None], y[None, :]), (TILE, TILE))
-
-
-def log_density_at(copula: Formulas, logits: Float[np.ndarray, "n 2"], grid: Grid = GRID) -> Floats:
-    """At each row of logits, by one program whatever their number."""
-    (s, of_x), (t, of_y) = map(scale_of(copula, grid).moved, (0, 1), logits.T)
-    return map_rows(_star_at_rows, copula, np.column_stack([s, t]), (1024,)) - of_x - of_y
+def log_density_at(copula: Formulas, logits: Any, grid: Grid = GRID) -> Any:
+    """One copula's log c at each pair of logits on the last axis. Either may be traced."""
+    scale = scale_of(select(copula, None), grid)
+    (s, of_x), (t, of_y) = (scale.moved(axis, logits[None, ..., axis]) for axis in (0, 1))
+    rows = namespace(s, t).stack([s, t], axis=-1)
+    return (map_rows(_star_at_rows, copula, rows, (1024, 65536)) - of_x - of_y)[0]
 
 
 @compiled

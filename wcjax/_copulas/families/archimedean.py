@@ -11,7 +11,8 @@ from ..._numerics.elementary import (
     sigmoid,
     softplus,
 )
-from ..._numerics.quadrature import log_integral_above
+from ..._numerics.quadrature import log_integral
+from ..._numerics.spans import Span
 from ..formulas import Limits
 from ..parameters import Scalar, parameter
 from .closed_form import AbstractClosedForm
@@ -63,7 +64,7 @@ class Frank(AbstractClosedForm):
         def log_integrand(y: Real) -> Real:
             return power * log_sigmoid(y) + self.alpha * (sigmoid(y) - 0.5) - log_sinhc(self.alpha)
 
-        return jnp.exp(log_integral_above(log_integrand, jnp.array(-jnp.inf), jnp.array(4.0)))
+        return jnp.exp(log_integral(log_integrand, Span(), [jnp.array(4.0)]))
 
 
 class Clayton(AbstractClosedForm):

@@ -48,6 +48,7 @@ class HuserWadsworth(Copula):
     _conditional_blocks: ClassVar[tuple[int, ...]] = (16,)
     _orthant_blocks: ClassVar[tuple[int, ...]] = (1,)
     _is_tabulated: ClassVar[bool] = False  # No table resolves the cusp.
+    _line_cost: ClassVar[int] = 0
 
     def _rate(self) -> Real:
         return (1 - self.delta) / self.delta

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ..._arrays import Floats
-from ..._copulas.base import Copula
 from ..data.samples import Sample
 from ..diagnosis import has_converged
 from ..likelihood.constant import Resolution
@@ -20,16 +19,18 @@ from .result import CovariateFit
 Table = Mapping[str, Floats]  # Of numbers only.
 
 
-def links_at(fit: CovariateFit, table: Table) -> Floats:
-    """Each row's links, with no check on its range."""
+def links_at(fit: CovariateFit, table: Table, coefficients: Floats | None = None) -> Floats:
+    """Each row's links, with no check on its range. `coefficients` may be a stack of others."""
     columns = {name: column[:, None] for name, column in table.items()}
     parts = [predictor(own, columns) for own in fit._all_effects.values()]
-    values = np.split(fit._estimates.values, np.cumsum([part.shape[1] for part in parts])[:-1])
-    return np.column_stack([part @ own for part, own in zip(parts, values, strict=True)])
+    values = fit._estimates.values if coefficients is None else coefficients
+    split = np.split(values, np.cumsum([part.shape[1] for part in parts])[:-1], axis=-1)
+    return np.stack([own @ part.T for part, own in zip(parts, split, strict=True)], axis=-1)
 
 
-def copulas_at(fit: CovariateFit, table: Table) -> list[Copula]:
-    return list(map(fit._copula, links_at(fit, table)))
+def with_coefficients(fit: CovariateFit, values: Floats) -> CovariateFit:
+    """The fit with other coefficients, on the link scale, and nothing else changed."""
+    return dataclasses.replace(fit, _estimates=fit._estimates._replace(values=values))
 
 
 class Replicator:
@@ -55,8 +56,7 @@ class Replicator:
         (peak,) = search(self._likelihood(sample, rows), terms, [[self.anchors]])
         if not (np.isfinite(peak.ascent.height) and has_converged(peak)):
             return "The fit of the effects did not converge."
-        values = self.design.to_coefficients @ peak.ascent.links
-        return dataclasses.replace(self.fit, _estimates=self.fit._estimates._replace(values=values))
+        return with_coefficients(self.fit, self.design.to_coefficients @ peak.ascent.links)
 
     def jackknifed(self, remainders: Iterable[tuple[Sample, np.ndarray]]) -> CovariateFit:
         """The fit, with the covariance of its Newton steps as each block of rows is left out."""

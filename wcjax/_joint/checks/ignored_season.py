@@ -44,7 +44,7 @@ def neglect_warnings(record: Record, uniform: Floats, names: Sequence[str]) -> l
             _shows(y, rest, designs[term], counts, _NOTABLE * variance)
             for y, variance in zip(responses.T, features.var(axis=1), strict=True)
         ]
-        if shown := [name for axis, name in enumerate(names) if any(is_shown[axis::2])]:
+        if shown := [name for axis, name in enumerate(names) if any(is_shown[axis :: len(names)])]:
             found.append(
                 f"The dates show a {term} in {' and '.join(shown)}, which the model ignores. "
                 + (

@@ -4,28 +4,31 @@ Each variable is cut at round values, closer together towards its ends. A pair o
 table, whose odds ratio is tested. That leaves the margins' own noise out of the comparison.
 """
 
+import dataclasses
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Float
 
 from ..._arrays import Floats
-from ..._copulas.evaluation.pointwise import rough_cells
+from ..._copulas.evaluation.masses import ROUGH, cdf_on
 from ..._events.regions import Event, Interval
 from ..._margins.base import Margin
-from ..._margins.censored import just_beyond
 from ..._margins.scales import half_steps, to_logits
+from ..._numerics.roots import root_between
+from ..._records.censoring import just_beyond
 from ..._records.record import Record
+from ..dependence.pair import Pair
 from ..distribution import Distribution
 from ..outlines.lattice import Surface
-from ..rectangles import ROUGH
 
 _SHARES = np.array([0.5, 0.25, *(0.1 * 10 ** (-np.arange(12) / 2))])
 _FEWEST = 5  # Rows on either side of a cut.
 _SIZE = 0.05  # The chance of any false alarm, by Bonferroni's bound.
 _NOTABLE = 1.5  # A smaller factor is not worth a warning, however many rows prove it.
+_CDF_ERROR = 1e-6
 _SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 
 # The counts below both cuts, above the second only, above the first only, and above both.
@@ -51,15 +54,17 @@ def misfit_warnings(distribution: Distribution, record: Record) -> list[str]:
         f"{_count(expected)} with {event.label}, but the record has {observed:,}"
         for event, expected, observed in misfits
     ]
+    if not misfits:
+        return []
     return [
         f"It does not fit the record. It expects {'; and '.join(clauses)}. Its probabilities in "
         "such regions are not to be trusted. wc.plot.misfit and the report show where it is out."
-    ] * bool(misfits)
+    ]
 
 
 def _count(expected: float) -> str:
     shown = f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
-    return f"{shown} row{'s' * (shown != '1')}"
+    return "1 row" if shown == "1" else f"{shown} rows"
 
 
 def compare(distribution: Distribution, record: Record) -> Comparison:
@@ -116,7 +121,9 @@ def _cell_masses(distribution: Distribution, cuts: list[Floats]) -> Floats:
     )
     if distribution.is_average:
         return Surface(distribution, rough=True).lattice(0.05).between(*logits)[*orders]
-    return rough_cells(distribution.dependence.copulas[0], *logits)[*orders]
+    x, y = (np.concatenate([[-np.inf], own, [np.inf]]) for own in logits)
+    cdf = cdf_on(cast(Pair, distribution.dependence).copula, x, y, _CDF_ERROR)
+    return np.diff(np.diff(cdf, axis=0), axis=1).clip(0)[*orders]
 
 
 def _tables(cells: Float[np.ndarray, "... cells cells"]) -> Tables:
@@ -135,6 +142,7 @@ def _misfits(
     critical = NormalDist().inv_cdf(_SIZE / 2 / inflation.size) ** 2
     names, found = tuple(margin.name for margin in distribution.margins), []
     evidence = _evidence(expected, observed) / inflation[..., None]
+    rough = dataclasses.replace(distribution, tolerance=ROUGH)
     for corner in range(4):
         i, j = np.unravel_index(evidence[..., corner].argmax(), inflation.shape)
         if evidence[i, j, corner] <= critical:
@@ -142,7 +150,7 @@ def _misfits(
         # The rough masses only screen. What is reported is confirmed with the model's own.
         sides = zip((cuts[0][i], cuts[1][j]), divmod(corner, 2), strict=True)
         event = Event(names, tuple(_side(float(cut), is_above) for cut, is_above in sides))
-        count = observed[i, j].sum() * distribution._replace(tolerance=ROUGH).probability(event)
+        count = observed[i, j].sum() * float(rough.probability(event))
         table = expected[i, j] + _SIGNS * _SIGNS[corner] * (count - expected[i, j, corner])
         strength = _evidence(table.clip(0), observed[i, j])[corner] / inflation[i, j]
         if strength > critical:
@@ -158,13 +166,15 @@ def _evidence(expected: Tables, observed: Tables) -> Tables:
     """The deviance of the model's odds ratio, put on the quadrant that is out by the largest
     factor if that is notable. The others get 0."""
     log_odds = np.log(np.maximum(expected, 1e-6)) @ _SIGNS
-    # Moving rows within the table keeps its margins. Bisection finds the move with these odds.
+
+    def moved(rows: Floats) -> Tables:
+        """Moving rows within a table keeps its margins."""
+        return np.maximum(observed + rows[..., None] * _SIGNS, 1e-12)
+
     low, high = -observed[..., [0, 3]].min(axis=-1), observed[..., [1, 2]].min(axis=-1)
-    for _ in range(45):
-        move = (low + high) / 2
-        fitted = np.maximum(observed + move[..., None] * _SIGNS, 1e-12)
-        is_short = np.log(fitted) @ _SIGNS < log_odds
-        low, high = np.where(is_short, move, low), np.where(is_short, high, move)
+    fitted = moved(
+        root_between(lambda rows: np.log(moved(rows)) @ _SIGNS - log_odds, low, high, 1e-9)
+    )
     deviance = 2 * (observed * np.log(np.maximum(observed, 1) / fitted)).sum(axis=-1, keepdims=True)
     factors = np.minimum(
         *(np.abs(np.log((observed + 1) / (own + 1))) for own in (fitted, expected))

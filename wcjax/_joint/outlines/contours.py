@@ -14,6 +14,9 @@ Method = Literal["iform", "isorm", "density"]
 
 def contour_logits(surface: Surface, method: Method, probability: float, points: int) -> Floats:
     """The last point repeats the first."""
+    if method == "density" and (stack := surface.distribution.stack):
+        each = (Surface(surface.distribution[i], rough=True) for i in range(*stack))
+        return np.array([_densest(replicate, probability, points) for replicate in each])
     if method == "density":
         return _densest(surface, probability, points)
     from scipy.special import log_ndtr
@@ -26,8 +29,8 @@ def contour_logits(surface: Surface, method: Method, probability: float, points:
     angles = np.linspace(0, 2 * np.pi, points - 1, endpoint=False)
     scores = radius * np.array([np.cos(angles), np.sin(angles)])
     x, levels = log_ndtr(scores) - log_ndtr(-scores)
-    found = np.column_stack([x, surface.lattice(probability).conditional_quantiles(x, levels)])
-    return np.vstack([found, found[:1]])
+    y = surface.lattice(probability).conditional_quantiles(x, levels)
+    return np.stack(np.broadcast_arrays(x, y), axis=-1)[..., np.arange(points) % len(x), :]
 
 
 def _densest(surface: Surface, probability: float, points: int) -> Floats:

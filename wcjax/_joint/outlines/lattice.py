@@ -1,29 +1,31 @@
 """A model's mass in the cells of a fine lattice, from which its curves and contours are read.
 
 The axes are the logits of the margins as they are averaged over conditions, so a model that varies
-looks here like any other.
+looks here like any other. For a stack of replicates, every array has their axis first.
 """
 
 import functools
 import math
+from typing import cast
 
 import numpy as np
 from jaxtyping import Float
 
 from ..._arrays import Floats
-from ..._copulas.base import Copula
-from ..._copulas.evaluation.quadrants import UPPER
+from ..._copulas.evaluation.masses import rectangle_masses
 from ..._copulas.evaluation.star_margins import GRID
-from ..._copulas.evaluation.star_scale import FAR_ROUGH_GRID, TILE, log_density_on
+from ..._copulas.evaluation.star_scale import ROUGH_GRID, density_on
 from ..._errors import InputError
 from ..._margins.scipy_margin import ScipyMargin
-from ..._margins.varying.average import local_logits, values_at
+from ..._margins.varying.margin import local_logits
+from ..._numerics.spans import Span, log_odds
+from ..dependence.pair import Pair
 from ..distribution import Distribution
-from ..rectangles import Span, quadrant_mass
 
-Cells = Float[np.ndarray, "cells cells"]
+Cells = Float[np.ndarray, "*stack cells cells"]
 
 _TINY, _CONDITIONS_AT_ONCE = 1e-300, 16
+_CELLS, _ROUGH_CELLS = 384, 128  # A side.
 _MARGIN = 9  # Logits between the rarest level asked about and the lattice's edge.
 _ATOM_WIDTH = 0.01
 _SMOOTHING = 0.5  # In logits, of a fitted margin's density.
@@ -33,33 +35,49 @@ class Lattice:
     """Equal steps in logit from −reach to reach. The outermost cells take all that is beyond."""
 
     def __init__(self, distribution: Distribution, reach: float, rough: bool) -> None:
-        size, self._grid = (TILE, FAR_ROUGH_GRID) if rough else (3 * TILE, GRID)
-        self.margins, self.reach = distribution.margins, reach
+        size, self._grid = (_ROUGH_CELLS, ROUGH_GRID) if rough else (_CELLS, GRID)
+        self._distribution, pair = distribution, cast(Pair, distribution.dependence)
         self.edges, self.step = np.linspace(-reach, reach, size - 1, retstep=True)
         self.centres = np.append(self.edges - self.step / 2, reach + self.step / 2)
         self._widths = Span(np.append(-np.inf, self.edges), np.append(self.edges, np.inf)).width
-        dependence = distribution.dependence
-        if not distribution.is_average:
-            self.masses = self._cells(dependence.copulas[0])
-            return
-        shape = size - 1, len(dependence.weights)
-        cuts = [np.broadcast_to(local_logits(own, self.edges), shape).T for own in self.margins]
-        self.masses = np.zeros((size, size))
-        for copula, own in dependence.each():
-            cells = self._cells(copula)
-            for some in np.array_split(own, -(-len(own) // _CONDITIONS_AT_ONCE)):
-                self.masses += self._recut(
-                    cells, cuts[0][some], cuts[1][some], dependence.weights[some]
-                )
+        cells = self._cells(pair, (*distribution.stack, len(pair.shares)))
+        self.masses = (
+            self._averaged(cells, pair.strata) if distribution.is_average else cells[..., 0, :, :]
+        )
 
-    def _cells(self, copula: Copula) -> Cells:
-        density = np.exp(log_density_on(copula, self.centres, self.centres, self._grid))
-        if not np.isfinite(density).all():
-            raise InputError(f"The density of {copula!r} is not finite. Run wc.check on it.")
-        masses = np.maximum(density * np.outer(self._widths, self._widths), _TINY)
+    def _cells(self, pair: Pair, copulas: tuple[int, ...]) -> Cells:
+        """The masses of each of the pair's copulas."""
+        centres, widths = np.tile(self.centres, (math.prod(copulas), 1)), self._widths
+        masses = density_on(pair.copulas, centres, centres, self._grid) * np.outer(widths, widths)
+        masses += _TINY
+        by_y = np.ones(centres.shape)
         for _ in range(3):  # Restoring the margins removes most of the midpoints' error.
-            masses *= (self._widths / masses.sum(axis=1))[:, None]
-            masses *= self._widths / masses.sum(axis=0)
+            by_x = widths / (masses @ by_y[..., None])[..., 0]
+            by_y = widths / (by_x[:, None] @ masses)[:, 0]
+        if not (by_y > 0).all():
+            raise InputError(f"The density of {pair.copula.name} is not finite. Run wc.check.")
+        masses *= by_x[..., None]
+        masses *= by_y[:, None]
+        return masses.reshape(*copulas, len(widths), len(widths))
+
+    def _averaged(self, cells: Cells, strata: np.ndarray) -> Cells:
+        """Each condition's cells, cut again where the averaged margins' edges lie under it."""
+        stack, weights = self._distribution.stack, self._distribution.weights
+        edges = np.broadcast_to(self.edges, (*stack, len(self.edges)))
+        x, y = (
+            np.broadcast_to(local_logits(margin, edges), (*edges.shape, len(weights))).swapaxes(
+                -1, -2
+            )
+            for margin in self._distribution.margins
+        )
+        masses = np.zeros((*stack, *cells.shape[-2:]))
+        for *replicate, stratum in np.ndindex(cells.shape[:-2]):
+            conditions = np.flatnonzero(strata == stratum)
+            for some in np.array_split(conditions, -(-len(conditions) // _CONDITIONS_AT_ONCE)):
+                cuts = x[*replicate, some], y[*replicate, some]
+                masses[*replicate, ...] += self._recut(
+                    cells[*replicate, stratum], *cuts, weights[some]
+                )
         return masses
 
     def between(self, x: Floats, y: Floats) -> Cells:
@@ -98,54 +116,57 @@ class Lattice:
     @functools.cached_property
     def log_above(self) -> Cells:
         """Of the mass above each pair of edges."""
-        return np.log(self.masses[::-1, ::-1].cumsum(0).cumsum(1)[::-1, ::-1][1:, 1:] + _TINY)
+        above = self.masses[..., :0:-1, :0:-1].cumsum(axis=-1).cumsum(axis=-2)
+        return np.log(above + _TINY)[..., ::-1, ::-1]
+
+    @functools.cached_property
+    def _log_widths(self) -> list[Floats]:
+        """Of the inner cells along each axis, in users' units."""
+        from scipy.ndimage import gaussian_filter1d
+
+        logs, distribution, distances = [], self._distribution, np.abs(self.edges[1:])
+        edges = np.broadcast_to(self.edges, (*distribution.stack, len(self.edges)))
+        for axis, margin in enumerate(distribution.margins):
+            widths = np.abs(np.diff(distribution.quantiles(axis, edges)))
+            if not isinstance(margin, ScipyMargin) or not widths[..., distances < 3].all():
+                # An atom has no width, so it is spread over a small part of the usual range.
+                usual = widths[..., distances < 4].sum(axis=-1, keepdims=True)
+                smooth = gaussian_filter1d(widths, _SMOOTHING / self.step, mode="nearest")
+                widths = np.maximum(smooth, _ATOM_WIDTH * usual * self._widths[1:-1])
+            logs.append(np.log(np.maximum(widths, 1e-30)))
+        return logs
 
     @functools.cached_property
     def log_density(self) -> Cells:
         """In users' units, at the centres of the inner cells."""
-        from scipy.ndimage import gaussian_filter1d
+        in_x, in_y = self._log_widths
+        return np.log(self.masses[..., 1:-1, 1:-1] + _TINY) - in_x[..., None] - in_y[..., None, :]
 
-        logs = []
-        for margin in self.margins:
-            widths = np.abs(np.diff(values_at(margin, self.edges)))
-            if not isinstance(margin, ScipyMargin) or not widths[np.abs(self.edges[1:]) < 3].all():
-                # An atom has no width, so it is spread over a small part of the usual range.
-                least = _ATOM_WIDTH * widths[np.abs(self.edges[1:]) < 4].sum() * self._widths[1:-1]
-                widths = np.maximum(
-                    gaussian_filter1d(widths, _SMOOTHING / self.step, mode="nearest"), least
-                )
-            logs.append(np.log(np.maximum(widths, 1e-30)))
-        return np.log(self.masses[1:-1, 1:-1] + _TINY) - logs[0][:, None] - logs[1]
-
-    def read(self, table: Cells, logits: Floats) -> Floats:
+    def read(self, table: Cells, logits: Float[np.ndarray, "*stack n 2"]) -> Floats:
         """A table at the edges or at the inner centres, between its entries."""
-        from scipy.ndimage import map_coordinates
-
-        return map_coordinates(
-            table, logits.T / self.step + (len(table) - 1) / 2, order=1, mode="nearest"
+        size = table.shape[-1]
+        places = (np.moveaxis(logits, -1, 0) / self.step + (size - 1) / 2).clip(0, size - 1)
+        i, j = firsts = np.minimum(places.astype(int), size - 2)
+        (x, y), stack = places - firsts, np.indices(i.shape, sparse=True)[:-1]
+        low, high = (
+            (1 - y) * table[*stack, row, j] + y * table[*stack, row, j + 1] for row in (i, i + 1)
         )
+        return (1 - x) * low + x * high
 
-    def conditional_quantiles(self, x: Floats, levels: Floats) -> Floats:
+    def conditional_quantiles(self, x: Floats, levels: Floats) -> Float[np.ndarray, "*stack x"]:
         """The logit of y at which P(Y ≤ y | x) has the logit `levels`."""
-        below, above = (
-            self.masses.cumsum(axis=1)[:, :-1],
-            self.masses[:, ::-1].cumsum(axis=1)[:, -2::-1],
+        below = self.masses[..., :-1].cumsum(axis=-1)
+        above = self.masses[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+        logits, place = log_odds(below + _TINY, above + _TINY), (x - self.centres[0]) / self.step
+        rows = place.astype(int).clip(0, len(self.centres) - 2)
+        lines = logits[..., [rows, rows + 1], :]
+        first = ((lines < levels[:, None]).sum(axis=-1, keepdims=True) - 1).clip(
+            0, len(self.edges) - 2
         )
-        logits, place = (
-            np.log(below + _TINY) - np.log(above + _TINY),
-            (x - self.centres[0]) / self.step,
-        )
-        rows = place.astype(int).clip(0, len(logits) - 2)
-        first, second = (
-            np.array(
-                [
-                    np.interp(level, logits[row], self.edges)
-                    for level, row in zip(levels, own, strict=True)
-                ]
-            )
-            for own in (rows, rows + 1)
-        )
-        return first + (place - rows) * (second - first)
+        low, high = (np.take_along_axis(lines, first + i, -1)[..., 0] for i in (0, 1))
+        share = ((levels - low) / np.maximum(high - low, _TINY)).clip(0, 1)
+        near, far = np.moveaxis(self.edges[first[..., 0]] + self.step * share, -2, 0)
+        return near + (place - rows) * (far - near)
 
 
 def level_below(values: Floats, masses: Floats, probability: float) -> float:
@@ -159,7 +180,7 @@ def level_below(values: Floats, masses: Floats, probability: float) -> float:
 
 
 class Surface:
-    """A distribution and its lattices. A `rough` one, for a replicate, has about two digits."""
+    """A distribution and its lattices. A `rough` one, for replicates, has about two digits."""
 
     def __init__(self, distribution: Distribution, *, rough: bool = False) -> None:
         self.distribution, self.is_rough = distribution, rough
@@ -179,4 +200,5 @@ class Surface:
         if self.is_rough or self.distribution.is_average:
             lattice = self.lattice(probability)
             return np.exp(lattice.read(lattice.log_above, logits))
-        return quadrant_mass(self.distribution.dependence.copulas[0], logits, UPPER)
+        copulas = cast(Pair, self.distribution.dependence).copulas
+        return rectangle_masses(copulas, Span(logits[None, :, 0]), Span(logits[None, :, 1]))[0]

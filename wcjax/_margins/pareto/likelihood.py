@@ -1,12 +1,18 @@
-"""The GPD's fit to excesses that are rounded or censored, and so known only as intervals."""
+"""The GPD's likelihood and its maximum, for excesses that are exact, rounded or censored."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats
-from .distribution import IRREGULAR_SHAPE, GeneralisedPareto, fit_gpd
+from ..._errors import InputError
+from .distribution import GeneralisedPareto
 
+# At or below this shape the maximum likelihood estimate is not asymptotically normal.
+IRREGULAR_SHAPE = -0.5
+
+_SERIES_RADIUS = 1e-3
+_SCAN_POINTS, _SCAN_END, _SCAN_CELLS = 40, 200.0, 20_000
 _NUDGE, _MOST_STEPS, _HEAVIEST = 1e-4, 100, 10.0
 _STENCIL = _NUDGE * np.stack(np.meshgrid(*[[-1.0, 0.0, 1.0]] * 2, indexing="ij"), axis=-1)
 _COMPASS = np.stack([f(np.arange(16) * np.pi / 8) for f in (np.cos, np.sin)], axis=-1)[:, None]
@@ -39,7 +45,8 @@ class Excesses(NamedTuple):
 
     def covariance(self, gpd: GeneralisedPareto) -> Floats:
         """The inverse observed information of (shape, scale): NaN where there is none."""
-        curvature = self._slopes(np.array([gpd.shape, np.log(gpd.scale)]))[1]
+        gradient, curvature, _ = self._slopes(np.array([gpd.shape, np.log(gpd.scale)]))
+        curvature[1, 1] += gradient[1]  # From the log of the scale to the scale itself.
         if gpd.shape <= IRREGULAR_SHAPE or not _is_peaked(curvature):
             return np.full((2, 2), np.nan)
         return np.linalg.inv(curvature) * np.outer([1, gpd.scale], [1, gpd.scale])
@@ -55,10 +62,8 @@ class Excesses(NamedTuple):
     def fitted(self) -> GeneralisedPareto:
         """Newton's method from the fit to the middles, with shapes of −1 or more."""
         middles = self.middles
-        first = fit_gpd(
-            np.repeat(middles[middles > 0], np.ceil(self.counts[middles > 0]).astype(int))
-        )
-        if self.are_narrow(first).all() and not np.any(self.counts % 1):
+        first = fit_gpd(middles[middles > 0], np.ceil(self.counts[middles > 0]))
+        if (self.are_narrow(first) | (self.low == self.high)).all() and not np.any(self.counts % 1):
             return first
         mean = np.sum(middles * self.counts) / self.counts[np.isfinite(self.high)].sum()
         starts = np.array([[0.0, np.log(mean)], [first.shape, np.log(first.scale)]])
@@ -93,3 +98,65 @@ class Excesses(NamedTuple):
 def _is_peaked(curvature: Floats) -> bool:
     (a, b), (_, d) = curvature
     return bool(np.isfinite(curvature).all() and a > 0 and a * d > b * b)
+
+
+def fit_gpd(excesses: Floats, counts: Any = 1.0) -> GeneralisedPareto:
+    """Maximum likelihood over shapes of −1 or more, for positive excesses with these counts.
+
+    Given t = shape / scale, the best shape is mean log(1 + t·y), which leaves a likelihood in t
+    alone. Its slope is scanned for every peak, each peak is solved inside its
+    bracket, and the highest wins. No starting value is needed.
+
+    Below shape −1 the likelihood has no bound. If no peak beats the uniform distribution, the
+    shape is exactly −1, and the end point is (k + 1)/k times the largest of the k excesses: this
+    is unbiased for a uniform, and leaves the largest observation a positive probability of
+    being passed.
+    """
+    from scipy.optimize import brentq
+
+    counts = np.broadcast_to(counts, excesses.shape)
+    k, largest = counts.sum(), float(excesses.max())
+    y, weights = excesses / largest, counts / k
+
+    def profile(s: Floats | float) -> tuple[Floats, Floats, Floats]:
+        """Shape, scale and the slope of the likelihood at t = exp(s) − 1."""
+        t = np.expm1(s)
+        a = np.multiply.outer(t, y)
+        ratio, ratio_slope = _log1p_ratio(a)
+        scale = ratio @ (weights * y)
+        slope = -(ratio_slope @ (weights * y * y)) / scale - (1 / (1 + a)) @ (weights * y)
+        return t * scale, scale, slope
+
+    # A peak lies near s = shape · log k, so this range holds every shape from −1 to 10 or more.
+    scan = np.sinh(np.linspace(-np.arcsinh(np.log(k) + 8), np.arcsinh(_SCAN_END), _SCAN_POINTS))
+    step = max(1, _SCAN_CELLS // y.size)
+    slopes = np.concatenate([profile(scan[i : i + step])[2] for i in range(0, scan.size, step)])
+    if not (np.isfinite(slopes).all() and slopes[-1] < 0):
+        raise InputError(
+            "The GPD likelihood has no maximum, because the excesses span too many orders of "
+            "magnitude. Look for missing-value codes, or transform the variable."
+        )
+
+    # On the scale of y, the uniform's mean log-likelihood is 0.
+    best, best_height = GeneralisedPareto(-1.0, float(largest * (k + 1) / k)), 0.0
+    before = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
+    peaks = [brentq(lambda s: profile(s)[2] * np.exp(s), *scan[i : i + 2]) for i in before]
+    for shape, scale, _ in zip(*profile(np.array(peaks)), strict=True):
+        height = float(-np.log(scale) - shape - 1)
+        if height > best_height:
+            best, best_height = GeneralisedPareto(float(shape), float(scale) * largest), height
+    return best
+
+
+def _log1p_ratio(a: Floats) -> tuple[Floats, Floats]:
+    """log(1 + a)/a and its derivative, by series where the closed forms cancel."""
+    near = np.abs(a) < _SERIES_RADIUS
+    far = np.where(near, 1.0, a)
+    ratio = np.log1p(far) / far
+    slope = (1 / (1 + far) - ratio) / far
+    if not near.any():
+        return ratio, slope
+    b = a[near]
+    ratio[near] = 1 + b * (-1 / 2 + b * (1 / 3 + b * (-1 / 4 + b / 5)))
+    slope[near] = -1 / 2 + b * (2 / 3 + b * (-3 / 4 + b * 4 / 5))
+    return ratio, slope

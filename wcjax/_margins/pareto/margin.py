@@ -1,52 +1,44 @@
 """The margin that is empirical up to a threshold, and a GPD beyond it."""
 
-import copy
 import functools
-import math
-from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import InputError
-from ..base import Margin
-from ..empirical import EmpiricalMargin
-from .distribution import IRREGULAR_SHAPE, GeneralisedPareto, fit_gpd
-from .likelihood import Excesses
+from ..._numerics.spans import Span, log_or_minus_infinity
+from ..._numerics.stacked import aligned
+from ..._runtime.pytrees import kept, namespace, pytree, static
+from ..base import Margin, Tail, sign_of
+from ..empirical import EmpiricalMargin, recording_step
+from .distribution import GeneralisedPareto
+from .exceedances import Exceedances, exceedances_of
+from .likelihood import IRREGULAR_SHAPE
 
-MIN_EXCEEDANCES = 10
 _FEW_EXCEEDANCES = 30
-_FEWEST_KINDS = 3
 _COARSE_STEP = 0.1  # Of the scale.
 _NEAR_ZERO = 0.01  # Of a lower tail's mass. It was chosen on simulated series.
-
-
-class FittedTail(NamedTuple):
-    """All that a `GPDMargin` holds besides its data."""
-
-    quantile: float
-    threshold: float
-    threshold_is_fixed: bool
-    shape: float
-    scale: float
-    step: float = 0.0
 
 
 class _PowerLaw(NamedTuple):
     """P(X ≤ x) = share · (x / start)^power, below `start`."""
 
-    start: float
-    share: float
-    power: float
+    start: Any
+    share: Any
+    power: Any
 
-    def cdf(self, x: Floats) -> Floats:
-        return self.share * np.clip(x / self.start, 0.0, 1.0) ** self.power
+    def log_cdf(self, x: Floats) -> Floats:
+        xp, (start, share, power) = namespace(self, x), (aligned(own, x) for own in self)
+        ratio = xp.where((x <= 0) | (x >= start), start, x) / start
+        return xp.where(x <= 0, -np.inf, xp.log(share) + power * xp.log(ratio))
 
     def ppf(self, probability: Floats) -> Floats:
-        return self.start * np.minimum(probability / self.share, 1.0) ** (1 / self.power)
+        start, share, power = (aligned(own, probability) for own in self)
+        return start * (probability / share).clip(max=1.0) ** (1 / power)
 
 
+@pytree
 class GPDMargin(Margin):
     """Empirical up to a threshold, and a generalised Pareto distribution (GPD) beyond it.
 
@@ -59,87 +51,21 @@ class GPDMargin(Margin):
 
     Attributes:
         threshold: Where the tail starts, in the data's units.
-        exceedances: k.
+        shape: The GPD's: negative for a finite end point, positive for a heavy tail.
+        scale: The GPD's, in the data's units.
         step: The rounding that the fit allowed for, or 0.
         lower: With a GPD at each end, the margin that has the lower one. Otherwise None.
     """
 
-    def __init__(
-        self,
-        body: EmpiricalMargin,
-        *,
-        quantile: float = 0.9,
-        threshold: float | None = None,
-        gpd: GeneralisedPareto | None = None,
-        step: float | None = 0.0,
-    ) -> None:
-        """Fit the tail of `body`, unless `gpd` is the result of an earlier fit.
-
-        If `step` is None, it is found from the data.
-        """
-        super().__init__(body.tail, body.name)
-        self._body, self._takes_intervals = body, body._takes_intervals
-        self.lower: GPDMargin | None = None
-        self._near_zero: _PowerLaw | None = None
-        self._sign = 1.0 if self.tail == "upper" else -1.0
-        self._quantile = checked_setting(quantile, "quantile", "between 0 and 1", 0, 1)
-        self._threshold_is_fixed = threshold is not None
-        outward, flags = ((self._sign * own)[:: int(self._sign)] for own in body._recorded())
-        exact = outward[flags == 0]
-        if threshold is None:
-            start = self._first_threshold(exact, step != 0 or self._takes_intervals)
-        else:
-            start = self._sign * checked_setting(
-                threshold, "threshold", "finite", -math.inf, math.inf
-            )
-        self.step = recording_step(exact[exact > start]) if step is None else step
-        if self.step and gpd is None and exact[0] <= start < exact[-1]:
-            inner, outer = exact[np.searchsorted(exact, start, "right") + np.array([-1, 0])]
-            start = max(outer - self.step / 2, min(inner + self.step / 2, (inner + outer) / 2))
-        self.threshold = float(self._sign * start) + 0.0
-        self._excesses = exact[exact > start] - start
-        is_censored = (flags != 0) & (outward > start)
-        self.exceedances = self._excesses.size + int((is_censored & (flags > 0)).sum())
-        shares = body._split(np.asarray(self.threshold), inclusive=self.tail == "upper")
-        self._body_share, self._tail_share = map(float, shares[:: int(self._sign)])
-        self._check_excesses()
-        self._limits = outward[is_censored] - start, flags[is_censored]
-        if gpd is None:
-            gpd = fit_gpd(self._excesses) if self._intervals is None else self._intervals.fitted()
-        self._gpd = gpd
-
-    def _first_threshold(self, exact: Floats, may_be_coarse: bool) -> float:
-        """The quantile, lowered until it leaves exact values of enough kinds for two parameters."""
-        start = float(np.quantile(exact, self._quantile))
-        if exact.size < self._body._values.size:
-            quantile = self._body.ppf if self.tail == "upper" else self._body.isf
-            start = min(start, self._sign * float(quantile(self._quantile)))
-        if may_be_coarse and np.count_nonzero(np.diff(exact[exact > start])) + 1 < _FEWEST_KINDS:
-            kinds, counts = np.unique(exact, return_counts=True)
-            # An atom at the very end is a cap, which no GPD describes.
-            if 2 * counts[-1] <= counts[-_FEWEST_KINDS:].sum():
-                start = float(kinds[max(len(kinds) - _FEWEST_KINDS - 1, 0)])
-        return start
-
-    @functools.cached_property
-    def _intervals(self) -> Excesses | None:
-        """The excesses and those of the censored rows' limits, unless all are exact."""
-        limits, flags = self._limits
-        if not (self.step or limits.size):
-            return None
-        values, counts = np.unique(self._excesses, return_counts=True)
-        above, many = np.unique(limits[flags > 0], return_counts=True)
-        below, some = np.unique(limits[flags < 0], return_counts=True)
-        # A value under a limit in the tail is in the tail itself only with some chance.
-        reached = self._body._split(
-            self.threshold + self._sign * below, inclusive=self.tail != "upper"
-        )
-        chance = 1 - self._body_share / reached[self.tail != "upper"]
-        return Excesses(
-            np.concatenate([np.maximum(values - self.step / 2, 0), above, 0 * below]),
-            np.concatenate([values + self.step / 2, above + np.inf, below]),
-            np.concatenate([counts, many, some * chance]),
-        )
+    threshold: float
+    shape: float
+    scale: float
+    lower: "GPDMargin | None" = None
+    _body: EmpiricalMargin
+    step: float = static()
+    _asked_quantile: float = static()
+    _threshold_is_fixed: bool = static()
+    _ends_at_zero: bool = static(default=False)  # As the `lower` tail of a positive variable does.
 
     def __repr__(self) -> str:
         return (
@@ -148,26 +74,29 @@ class GPDMargin(Margin):
         )
 
     @property
-    def shape(self) -> float:
-        """The GPD's shape: negative for a finite end point, positive for a heavy tail."""
-        return self._gpd.shape
+    def name(self) -> str:
+        return self._body.name
 
     @property
-    def scale(self) -> float:
-        """The GPD's scale, in the data's units."""
-        return self._gpd.scale
+    def tail(self) -> Tail:
+        return self._body.tail
+
+    @property
+    def exceedances(self) -> int:
+        """k: how many observations lie beyond the threshold."""
+        if self._body._data is None:
+            return round(float(self._tail_share) * self._body._size)
+        return self._excesses.rows
 
     @property
     def log_likelihood(self) -> float:
         """The GPD's log-likelihood of the excesses."""
-        if self._intervals is not None:
-            return self._intervals.log_likelihood(self._gpd)
-        return self._gpd.log_likelihood(self._excesses)
+        return self._excesses.intervals.log_likelihood(self._gpd)
 
     @property
     def standard_errors(self) -> dict[str, float]:
         """Of "shape" and "scale", for independent data. NaN if the shape is −0.5 or less."""
-        shape, scale = np.sqrt(np.diag(self._covariance())).tolist()
+        shape, scale = np.sqrt(np.diag(self._excesses.intervals.covariance(self._gpd))).tolist()
         return {"shape": shape, "scale": scale}
 
     @property
@@ -183,19 +112,19 @@ class GPDMargin(Margin):
                 f"{self._tail_share:.0%} of the {self.name} values are {self._beyond}, too many "
                 "for a tail. For either tail, quantile=0.9 leaves the most extreme tenth."
             )
-        if 2 * self._excesses.size < self.exceedances:
+        if 2 * self._excesses.exact.size < self.exceedances:
             found.append(
                 f"Most of the {self.name} values {self._beyond} are censored, so its tail "
                 "beyond their limits rests on little. Use a less extreme threshold."
             )
-        if not self._takes_intervals and (step := coarse_step(self)):
+        if not self._body._takes_intervals and (step := coarse_step(self)):
             found.append(
                 f"The {self.name} values {self._beyond} come in steps of {step:.3g}, which is "
                 f"coarse for a GPD of scale {self.scale:.3g}. The tail is continuous, so there >= "
                 "and <= leave out the values tied at a bound. Put the threshold, and the bounds of "
                 "events, halfway between recorded values."
             )
-        if self._near_zero and self._near_zero.start < self.threshold / 2:
+        if self._ends_at_zero and self._near_zero.start < self.threshold / 2:
             return found  # A positive variable may well end abruptly near 0, as wind speed does.
         if self.shape <= -1:
             problem = "the likelihood has no peak, so the tail is uniform, with no standard errors"
@@ -211,69 +140,107 @@ class GPDMargin(Margin):
             "or missing-value codes, or try another threshold.",
         ]
 
-    def _covariance(self) -> Floats:
-        if self._intervals is not None:
-            return self._intervals.covariance(self._gpd)
-        return self._gpd.covariance(self._excesses)
+    @functools.cached_property
+    def _excesses(self) -> Exceedances:
+        if self._body._data is None:
+            raise InputError("A replicate does not keep its rows. Ask the fitted model's margin.")
+        return exceedances_of(self._body, float(self.threshold), self.step)
 
     @property
-    def _inner(self) -> Margin:
+    def _gpd(self) -> GeneralisedPareto:
+        # An optimiser's step to a scale that is not positive must spoil every answer.
+        scale = namespace(self.scale).where(self.scale > 0, self.scale, np.nan)
+        return GeneralisedPareto(self.shape, scale[()])
+
+    @property
+    def _inner(self) -> "GPDMargin | EmpiricalMargin":
         return self.lower or self._body
 
     @property
     def _beyond(self) -> str:
-        return f"{'above' if self.tail == 'upper' else 'below'} the threshold {self.threshold:g}"
+        return beyond_in_words(self.tail, self.threshold)
 
-    def _check_excesses(self) -> None:
-        if self._excesses.size < MIN_EXCEEDANCES:
-            raise InputError(
-                f"Too few exceedances: {self._excesses.size} {self.name} values are "
-                f"{self._beyond}, and a GPD needs {MIN_EXCEEDANCES}. Use a less extreme threshold, "
-                "or rank margins. If the values stop at a limit, mark those as censored."
-            )
-        if self._excesses[0] == self._excesses[-1]:
-            raise InputError(
-                f"The {self.exceedances:,} {self.name} values {self._beyond} are all equal, so no "
-                "GPD can be fitted. Use a less extreme threshold, or rank margins."
-            )
-        if self._body_share == 0:
-            raise InputError(
-                f"Every {self.name} value is {self._beyond}. Use one within the range of the data."
-            )
+    @kept
+    def _shares(self) -> tuple[Any, ...]:
+        threshold = namespace(self.threshold).asarray(self.threshold)
+        return self._body._split(threshold, inclusive=self.tail == "upper")[:: sign_of(self)]
+
+    @property
+    def _body_share(self) -> Any:
+        return self._shares[0]
+
+    @property
+    def _tail_share(self) -> Any:
+        return self._shares[1]
+
+    @kept
+    def _near_zero(self) -> _PowerLaw:
+        """What a positive variable's lower tail ends in. It joins the GPD with the same density.
+
+        The GPD alone would either pass 0 or stop just under the lowest value seen, and new records
+        fall below such a floor several times as often as it says.
+        """
+        xp, gpd = namespace(self), self._gpd
+        excess = xp.minimum(gpd.isf(np.asarray(_NEAR_ZERO)), (1 - _NEAR_ZERO) * self.threshold)
+        start, share = self.threshold - excess, self._tail_share * xp.exp(gpd.log_sf(excess))
+        return _PowerLaw(start, share, start / (gpd.scale + gpd.shape * excess))
+
+    def _gpd_for(self, x: Floats) -> GeneralisedPareto:
+        return GeneralisedPareto(*(aligned(own, x) for own in self._gpd))
+
+    def _excess(self, x: Floats) -> Floats:
+        return sign_of(self) * (x - aligned(self.threshold, x))
 
     def _tail_probabilities(self, x: Floats) -> tuple[np.ndarray, Floats, Floats]:
         """Which x are in the tail; for those, the probability of less and of more extreme."""
-        excess = self._sign * (x - self.threshold)
-        beyond = self._tail_share * np.exp(self._gpd.log_sf(np.maximum(excess, 0.0)))
-        if law := self._near_zero:
-            beyond = np.where(x < law.start, law.cdf(x), beyond)
+        xp, excess = namespace(self, x), self._excess(x)
+        log_sf = self._gpd_for(x).log_sf(xp.where(excess < 0, 0.0, excess))
+        beyond = aligned(self._tail_share, x) * xp.exp(log_sf)
+        if self._ends_at_zero:
+            law = self._near_zero
+            beyond = xp.where(x < aligned(law.start, x), xp.exp(law.log_cdf(x)), beyond)
         # Rounding must not step down at the join.
-        return excess > 0, np.maximum(1 - beyond, self._body_share), beyond
+        return excess > 0, xp.maximum(1 - beyond, aligned(self._body_share, x)), beyond
 
     def _tail_quantile(self, beyond: Floats) -> Floats:
-        excess = self._gpd.isf(np.minimum(beyond / self._tail_share, 1.0))
-        x, law = self.threshold + self._sign * excess, self._near_zero
-        return x if law is None else np.where(beyond < law.share, law.ppf(beyond), x)
+        xp, share = namespace(self, beyond), aligned(self._tail_share, beyond)
+        excess = self._gpd_for(beyond).isf(xp.minimum(beyond / share, 1.0))
+        x = aligned(self.threshold, beyond) + sign_of(self) * excess
+        if not self._ends_at_zero:
+            return x
+        law = self._near_zero
+        return xp.where(beyond < aligned(law.share, x), law.ppf(beyond), x)
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
-        in_tail, within, beyond = self._tail_probabilities(x)
-        low, high = (within, beyond) if self.tail == "upper" else (beyond, within)
+        xp, (in_tail, within, beyond) = namespace(self, x), self._tail_probabilities(x)
+        low, high = (within, beyond)[:: sign_of(self)]
         body_low, body_high = self._inner._split(x, inclusive=inclusive)
-        return np.where(in_tail, low, body_low), np.where(in_tail, high, body_high)
+        return xp.where(in_tail, low, body_low), xp.where(in_tail, high, body_high)
 
-    def _ppf(self, probability: Floats) -> Floats:
-        if self.tail == "upper":
-            in_tail, beyond = probability > self._body_share, 1 - probability
+    def _quantile(self, probability: Floats, *, is_above: bool) -> Floats:
+        body_share, tail_share = (aligned(own, probability) for own in self._shares)
+        # At the join, the quantile is the lower of the values on its two sides.
+        if is_above == (self.tail == "upper"):
+            in_tail = probability < tail_share if is_above else probability <= tail_share
+            beyond = probability
         else:
-            in_tail, beyond = probability <= self._tail_share, probability
-        return np.where(in_tail, self._tail_quantile(beyond), self._inner._ppf(probability))
+            in_tail = probability >= body_share if is_above else probability > body_share
+            beyond = 1 - probability
+        inner = self._inner._quantile(probability, is_above=is_above)
+        return namespace(self, probability).where(in_tail, self._tail_quantile(beyond), inner)
 
-    def _isf(self, probability: Floats) -> Floats:
-        if self.tail == "upper":
-            in_tail, beyond = probability < self._tail_share, probability
-        else:
-            in_tail, beyond = probability >= self._body_share, 1 - probability
-        return np.where(in_tail, self._tail_quantile(beyond), self._inner._isf(probability))
+    def _log_density(self, x: Floats, within: Span = Span()) -> Floats:  # noqa: B008
+        xp, excess, gpd = namespace(self, x, within), self._excess(x), self._gpd
+        log_sf = gpd.log_sf(xp.where(excess < 0, 0.0, excess))
+        is_past = xp.isinf(log_sf)
+        found = (1 + gpd.shape) * xp.where(is_past, 0.0, log_sf)
+        found = xp.where(is_past, -np.inf, found + xp.log(self._tail_share / gpd.scale))
+        if self._ends_at_zero:
+            law = self._near_zero
+            log_slope = log_or_minus_infinity(law.power / xp.where(x > 0, x, 1.0))
+            found = xp.where(x < law.start, law.log_cdf(x) + log_slope, found)
+        rest = Span(high=self.threshold) if self.tail == "upper" else Span(low=self.threshold)
+        return xp.where(excess <= 0, self._inner._log_density(x, within.within(rest)), found)
 
     def _mid_probability(self, x: Floats) -> Floats:
         in_tail, within, _ = self._tail_probabilities(x)
@@ -284,17 +251,20 @@ class GPDMargin(Margin):
         return np.where(in_lower, beyond, found)
 
     def _half_steps(self, x: Floats) -> Floats:
-        return np.where(
-            self._sign * (x - self.threshold) > 0, self.step / 2, self._inner._half_steps(x)
-        )
+        return np.where(self._excess(x) > 0, self.step / 2, self._inner._half_steps(x))
 
     def _in_words(self) -> str:
-        return (
+        words = (
             f"GPD for the {self.exceedances:,} values {self._beyond}, "
             f"shape {self.shape:.4g}, scale {self.scale:.4g}"
-            + f", allowing for steps of {self.step:.4g}" * bool(self.step)
-            + (f"; {self.lower._in_words()}" if self.lower else self._body._censoring())
         )
+        if self.step:
+            words += f", allowing for steps of {self.step:.4g}"
+        return words + (f"; {self.lower._in_words()}" if self.lower else self._body._censoring())
+
+
+def beyond_in_words(tail: Tail, threshold: float) -> str:
+    return f"{'above' if tail == 'upper' else 'below'} the threshold {threshold:g}"
 
 
 def tails_of(margin: Margin) -> list[GPDMargin]:
@@ -304,74 +274,7 @@ def tails_of(margin: Margin) -> list[GPDMargin]:
     return [margin] if margin.lower is None else [margin, margin.lower]
 
 
-def fitted_tail(margin: GPDMargin) -> FittedTail:
-    return FittedTail(
-        margin._quantile,
-        margin.threshold,
-        margin._threshold_is_fixed,
-        margin.shape,
-        margin.scale,
-        margin.step,
-    )
-
-
-def with_tail(body: EmpiricalMargin, tail: FittedTail) -> GPDMargin:
-    """The margin that gave this `fitted_tail`, without fitting it again."""
-    gpd = GeneralisedPareto(tail.shape, tail.scale)
-    margin = GPDMargin(
-        body, quantile=tail.quantile, threshold=tail.threshold, gpd=gpd, step=tail.step
-    )
-    margin._threshold_is_fixed = tail.threshold_is_fixed
-    return margin
-
-
-def reversed_body(body: EmpiricalMargin) -> EmpiricalMargin:
-    other = copy.copy(body)
-    other.tail = "lower"
-    return other
-
-
-def with_lower(upper: GPDMargin, lower: GPDMargin) -> GPDMargin:
-    """A GPD at each end."""
-    if lower.threshold >= upper.threshold:
-        raise InputError(
-            f"The two tails of {upper.name} overlap, as they start at {lower.threshold:g} and "
-            f"{upper.threshold:g}. Use more extreme thresholds."
-        )
-    upper.lower = lower
-    if lower._body._values[0] > 0:
-        lower._near_zero = _down_to_zero(lower)
-    return upper
-
-
-def _down_to_zero(lower: GPDMargin) -> _PowerLaw:
-    """What a positive variable's lower tail ends in. It joins the GPD with the same density.
-
-    The GPD alone would either pass 0 or stop just under the lowest value seen, and new records
-    fall below such a floor several times as often as it says.
-    """
-    excess = min(float(lower._gpd.isf(np.asarray(_NEAR_ZERO))), (1 - _NEAR_ZERO) * lower.threshold)
-    start, share = lower.threshold - excess, math.exp(lower._gpd.log_sf(np.asarray(excess)))
-    return _PowerLaw(start, lower._tail_share * share, start / (lower.scale + lower.shape * excess))
-
-
 def coarse_step(margin: GPDMargin) -> float:
     """The step of its excesses if that moves a probability by about a tenth or more, else 0."""
-    step = margin.step or recording_step(margin._excesses)
+    step = margin.step or recording_step(margin._excesses.exact)
     return step if step > _COARSE_STEP * margin.scale else 0.0
-
-
-def recording_step(values: Floats) -> float:
-    """The usual gap from a tied value to its nearest neighbour; 0 if under a quarter are tied."""
-    distinct, counts = np.unique(values, return_counts=True)
-    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
-    nearest = np.minimum(gaps[:-1], gaps[1:])[counts > 1]
-    if len(distinct) < 2 or 4 * counts[counts > 1].sum() < values.size:
-        return 0.0
-    return float(f"{np.median(np.repeat(nearest, counts[counts > 1])):.10g}")
-
-
-def checked_setting(value: object, name: str, rule: str, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
-        raise InputError(f"{name} must be a number, {rule}; got {value!r}.")
-    return float(value)

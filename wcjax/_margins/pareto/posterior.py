@@ -8,15 +8,16 @@ and the likelihood is tempered by as much.
 """
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from ..._arrays import Floats
+from ..base import sign_of
 from .distribution import GeneralisedPareto
 from .likelihood import Excesses
-from .margin import FittedTail, GPDMargin
+from .margin import GPDMargin
 
 _NODES, _ZOOMS, _DEPTH = 32, 3, 11.0  # The grid covers what is within that depth of the top.
 _GROUPS, _KEPT_APART = 100, 40
@@ -31,31 +32,27 @@ def _moments(real: GPDMargin, replicate: GPDMargin) -> Floats:
     gpd = GeneralisedPareto(
         real.shape, _scale_at(real, real.shape, real.scale, replicate.threshold)
     )
-    values = np.minimum(-gpd.log_sf(replicate._excesses), math.log(real.exceedances) + 2)
+    values = np.minimum(-gpd.log_sf(replicate._excesses.exact), math.log(real.exceedances) + 2)
     return np.array([values, values**2])
 
 
-def _scale_at(real: GPDMargin, shape: float, scale: float, threshold: float) -> float:
-    return max(scale + shape * real._sign * (threshold - real.threshold), scale / 100)
+def _scale_at(real: GPDMargin, shape: Any, scale: Any, threshold: Any) -> Any:
+    """The scale of the same GPD, from another threshold on."""
+    return np.maximum(scale + shape * sign_of(real) * (threshold - real.threshold), scale / 100)
 
 
 def drawn_tails(
-    real: GPDMargin, refits: Sequence[FittedTail], moments: Floats, is_independent: bool
-) -> list[FittedTail]:
-    """`moments` has a row of `excess_moments` for each refit."""
+    real: GPDMargin, refits: GPDMargin, moments: Floats, is_independent: bool
+) -> GeneralisedPareto:
+    """`refits` is a stack of margins, and `moments` has a row of `excess_moments` for each."""
     own = _moments(real, real)
     root = np.linalg.cholesky(np.cov(own) / own.shape[1] + 1e-12 * np.eye(2))
     # The first then speaks of the scale, and the second of the shape.
     scores = np.linalg.solve(root, (moments - moments.mean(axis=0)).T)
     inflation = 1.0 if is_independent else max(*scores.var(axis=1), 1.0)
-    levels = (np.argsort(np.argsort(scores, axis=1), axis=1) + 1) / (len(refits) + 1)
-    pairs = zip(refits, *_quantiles(real, inflation, levels[1], levels[0]), strict=True)
-    return [
-        tail._replace(
-            shape=float(shape), scale=float(_scale_at(real, shape, scale, tail.threshold))
-        )
-        for tail, shape, scale in pairs
-    ]
+    levels = (np.argsort(np.argsort(scores, axis=1), axis=1) + 1) / (len(moments) + 1)
+    shapes, scales = _quantiles(real, inflation, levels[1], levels[0])
+    return GeneralisedPareto(shapes, _scale_at(real, shapes, scales, refits.threshold))
 
 
 def _quantiles(
@@ -107,8 +104,7 @@ def _inverse_cdf(grid: Floats, logs: Floats, levels: Floats) -> Floats:
 
 def _condensed(real: GPDMargin) -> Excesses:
     """The narrow excesses, apart from the largest, are replaced by the means of small groups."""
-    ones = np.ones(len(real._excesses))
-    low, high, counts = whole = real._intervals or Excesses(real._excesses, real._excesses, ones)
+    low, high, counts = whole = real._excesses.intervals
     if len(merged := np.flatnonzero(whole.are_narrow(real._gpd))[:-_KEPT_APART]) <= _GROUPS:
         return whole
     places = np.log(np.arange(len(merged), 0, -1) + _KEPT_APART)

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Floats
 from ..._errors import InputError
-from .margin import GPDMargin, checked_setting
+from ..base import sign_of
+from .fit import checked_setting, fit_tail
+from .margin import GPDMargin
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +20,7 @@ def qq_points(margin: GPDMargin) -> tuple[Floats, Floats, Floats]:
     from scipy.special import betaincinv
 
     # With censoring, the margin's own estimate says how many rows lie beyond each exact value.
-    observed, k = margin.threshold + margin._sign * margin._excesses, margin.exceedances
+    observed, k = margin.threshold + sign_of(margin) * margin._excesses.exact, margin.exceedances
     rank = np.arange(len(observed), 0, -1) * 1.0
     if margin._body._censoring():
         beyond = margin._body._split(observed, inclusive=margin.tail != "upper")
@@ -41,11 +43,11 @@ def threshold_fits(margin: GPDMargin, quantiles: ArrayLike | None = None) -> "pd
     for level in np.sort(levels):
         checked_setting(level, "quantile", "between 0 and 1", 0, 1)
         try:
-            fit = GPDMargin(margin._body, quantile=level, step=margin.step)
+            fit = fit_tail(margin._body, level, step=margin.step)
         except InputError:
             continue
-        covariance = fit._covariance()
-        gradient = np.array([-margin._sign * fit.threshold, 1.0])
+        covariance = fit._excesses.intervals.covariance(fit._gpd)
+        gradient = np.array([-sign_of(margin) * fit.threshold, 1.0])
         rows[fit.threshold] = {
             "quantile": level,
             "threshold": fit.threshold,

@@ -1,93 +1,122 @@
 """A margin that varies with the season, a trend or covariates."""
 
-import functools
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from ..._arrays import Floats
+from ..._numerics.roots import increasing_root, root_between
+from ..._numerics.spans import log_or_minus_infinity
+from ..._numerics.stacked import aligned
 from ..._records.conditions import Conditions, Matrix, Terms
-from ..base import Margin
-from .regression import Moves, Shift
+from ..._runtime.programs import is_traced
+from ..._runtime.pytrees import constant, kept, namespace, pytree, static
+from ..base import Margin, Tail, sign_of
+from ..scales import from_logits
+from .average import AverageScale, average_scale
 from .rounding import Cells
+from .shift import Moves, Shift
 
 _MOST_CELLS = 2**20  # Of values by conditions, at one time.
-_HALVINGS = 60
 
 
-class Nodes(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Nodes:
     """Conditions to average over."""
 
     matrix: Matrix
     weights: Floats  # They add up to 1.
 
 
-class LocalMargin(Margin):
+@pytree
+class _Shifted(Margin):
+    reference: Margin
+    _shift: Shift
+    _cells: Cells = static()
+
+    @property
+    def name(self) -> str:
+        return self.reference.name
+
+    @property
+    def tail(self) -> Tail:
+        return self.reference.tail
+
+    def _has_mass_at(self, x: Floats) -> np.ndarray:
+        return self._cells.holds(x) & (self._cells.recorded(x) == x)
+
+    def _half_steps(self, x: Floats) -> Floats:
+        return self._cells.half_steps(x)
+
+
+@pytree
+class LocalMargin(_Shifted):
     """A margin under each of several conditions, which lie along the last axis of its arguments."""
 
-    def __init__(self, reference: Margin, shift: Shift, cells: Cells, moves: Moves) -> None:
-        super().__init__(reference.tail, reference.name)
-        self._reference, self._shift, self._cells, self._moves = reference, shift, cells, moves
+    _moves: Moves
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
         return self._at_real(self._cells.cut(x, inclusive=inclusive), inclusive)
 
     def _at_real(self, real: Floats, inclusive: bool) -> tuple[Floats, Floats]:
-        # A logarithm puts −∞ at 0, which a lower tail may reach past.
-        value = np.where(real == -np.inf, real, self._shift.to_average(real, self._moves))
-        return self._reference._split(value, inclusive=inclusive)
+        # A logarithm would put −∞ at 0, which a lower tail may reach past.
+        xp = namespace(self, real)
+        value = self._shift.to_average(xp.where(xp.isinf(real), 1.0, real), self._moves)
+        return self.reference._split(xp.where(xp.isinf(real), real, value), inclusive=inclusive)
 
     def _ends(self, x: Floats, flags: np.ndarray) -> tuple[Floats, Floats, np.ndarray]:
         low, high = self._cells.bounds(x, flags)
         return np.array(self._at_real(low, False)), np.array(self._at_real(high, True)), low < high
 
-    def _ppf(self, probability: Floats) -> Floats:
-        return self._from_average(self._reference._ppf(probability))
-
-    def _isf(self, probability: Floats) -> Floats:
-        return self._from_average(self._reference._isf(probability))
-
-    def _from_average(self, value: Floats) -> Floats:
+    def _quantile(self, probability: Floats, *, is_above: bool) -> Floats:
+        value = self.reference._quantile(probability, is_above=is_above)
         return self._cells.recorded(self._shift.from_average(value, self._moves))
 
+    def _log_density(self, x: Floats) -> Floats:
+        xp, is_end = namespace(self, x), self._cells.is_endless(x)
+        inner = xp.where(is_end, 1.0, x)
+        density = self.reference._log_density(self._shift.to_average(inner, self._moves))
+        mass = self._split(x, inclusive=True)[0] - self._split(x, inclusive=False)[0]
+        log_slope = self._shift.log_slope(inner, self._moves)
+        return xp.where(is_end, log_or_minus_infinity(mass), density + log_slope)
+
     def _mid_probability(self, x: Floats) -> Floats:
-        exact = self._reference._mid_probability(self._shift.to_average(x, self._moves))
+        exact = self.reference._mid_probability(self._shift.to_average(x, self._moves))
         if not self._is_interval(x).any():
             return exact
         low, high, is_interval = self._ends(x, np.zeros(len(x), np.int8))
         return np.where(is_interval, (low + high)[int(self.tail != "upper")] / 2, exact)
 
-    def _half_steps(self, x: Floats) -> Floats:
-        return self._cells.half_steps(x)
-
     def _is_interval(self, x: Floats) -> np.ndarray:
         return np.ones(x.shape, bool) if self._cells.step else self._cells.holds(x)
 
-    def _densities(self, x: float) -> Floats:
+    def _densities(self, x: Floats) -> Floats:
         """In proportion to each condition's, over a window that smooths an empirical body."""
-        window = np.zeros((4, 2, 1))
-        window[0, :, 0] = 0.1 * self._shift.spread * np.array([1, -1])
-        values = self._shift.to_average(np.asarray(x), self._moves[:, None] + window)
-        below, above = self._reference._split(values, inclusive=True)
-        return np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1])
+        xp, window = namespace(self, x), 0.1 * aligned(self._shift.spread, self._moves[0])
+        sides = []
+        for sign in (1, -1):
+            moves = xp.stack([self._moves[0] + sign * window, *self._moves[1:]])
+            sides.append(self.reference._split(self._shift.to_average(x, moves), inclusive=True))
+        (below, from_here), (through, above) = sides
+        return xp.where(below < 0.5, through - below, from_here - above)
 
     def _in_words(self) -> str:
-        return self._reference._in_words()
+        return self.reference._in_words()
 
 
-class VaryingMargin(Margin):
+@pytree
+class VaryingMargin(_Shifted):
     """The distribution of a variable, averaged over conditions that move it.
 
     Attributes:
         reference: The margin under the record's average conditions, before any rounding.
     """
 
-    def __init__(
-        self, reference: Margin, shift: Shift, cells: Cells, terms: Terms, nodes: Nodes
-    ) -> None:
-        super().__init__(reference.tail, reference.name)
-        self.reference = reference
-        self._shift, self._cells, self._terms, self._nodes = shift, cells, terms, nodes
+    _terms: Terms = static()
+    _nodes: Nodes = static()
 
     def __repr__(self) -> str:
         return f"<Margin of {self.name}: {self._in_words()}>"
@@ -96,56 +125,73 @@ class VaryingMargin(Margin):
     def warnings(self) -> list[str]:
         return [f"Under average conditions: {text}" for text in self.reference.warnings]
 
-    @functools.cached_property
+    @kept
     def _local(self) -> LocalMargin:
         return self._under(self._shift.moves(self._nodes.matrix))
 
+    @kept
+    def _scale(self) -> AverageScale:
+        return average_scale(self._local, self._nodes.weights, np.shape(self._shift.origin))
+
     def _under(self, moves: Moves) -> LocalMargin:
-        return LocalMargin(self.reference, self._shift, self._cells, moves)
+        return LocalMargin(
+            reference=self.reference, _shift=self._shift, _cells=self._cells, _moves=moves
+        )
+
+    def _averaged(self, function: Callable[[Floats], Any], x: Floats) -> Floats:
+        """The mean over the conditions of a function of x, which gives a tuple of arrays."""
+
+        def mean(points: Floats) -> Floats:
+            found = function(points[..., None])
+            return namespace(found).stack(found) @ self._nodes.weights
+
+        if is_traced((self, x)) or np.ndim(self._shift.origin):
+            return mean(x)
+        distinct, place = np.unique(x, return_inverse=True)
+        parts = np.array_split(
+            distinct, 1 + distinct.size * len(self._nodes.weights) // _MOST_CELLS
+        )
+        return np.hstack(list(map(mean, parts)))[:, place.reshape(np.shape(x))]
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
-        weights, (distinct, place) = self._nodes.weights, np.unique(x, return_inverse=True)
-        parts = np.array_split(distinct, 1 + distinct.size * len(weights) // _MOST_CELLS)
-        found = [self._local._split(part[:, None], inclusive=inclusive) for part in parts]
-        below, above = np.hstack([np.array(own) @ weights for own in found])[:, place]
-        total = below + above
-        return np.reshape(below / total, np.shape(x)), np.reshape(above / total, np.shape(x))
+        below, above = self._averaged(lambda own: self._local._split(own, inclusive=inclusive), x)
+        return below / (below + above), above / (below + above)
 
-    def _ppf(self, probability: Floats) -> Floats:
-        return self._solve(probability, self._local._ppf(probability[..., None]), 0)
+    def _log_density(self, x: Floats) -> Floats:
+        xp = namespace(self, x)
+        (density,) = self._averaged(lambda own: (xp.exp(self._local._log_density(own)),), x)
+        return log_or_minus_infinity(density)
 
-    def _isf(self, probability: Floats) -> Floats:
-        return self._solve(probability, self._local._isf(probability[..., None]), 1)
-
-    def _solve(self, probability: Floats, each: Floats, side: int) -> Floats:
+    def _quantile(self, probability: Floats, *, is_above: bool) -> Floats:
         """The average's quantile lies among those of the conditions."""
+        xp, is_inner = namespace(self, probability), (probability > 0) & (probability < 1)
+        each = self._local._quantile(probability[..., None], is_above=is_above)
         low, high = each.min(axis=-1), each.max(axis=-1)
-        ends = np.where(probability == side, low, high)
-        is_inner = (probability > 0) & (probability < 1) & np.isfinite(low) & np.isfinite(high)
-        low, high = np.where(is_inner, low, 0.0), np.where(is_inner, high, 0.0)
-        for _ in range(_HALVINGS):
-            if (high - low <= 1e-11 * np.abs(high)).all():
-                break
-            middle = (low + high) / 2
-            share = self._split(middle, inclusive=True)[side]
-            is_enough = share <= probability if side else share >= probability
-            low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-        return np.where(is_inner, self._cells.recorded(high), ends)
+        ends = xp.where(probability == is_above, low, high)
+        is_inner &= xp.isfinite(low) & xp.isfinite(high) & (low < high)
+        low, high = constant((xp.where(is_inner, low, 0.0), xp.where(is_inner, high, 0.0)))
+        wanted = xp.where(is_inner, probability, 0.5)
+
+        def excess(x: Floats) -> Floats:
+            share = self._split(x, inclusive=True)[is_above]
+            gap = xp.log(xp.maximum(share, 1e-300) / wanted) * (-1 if is_above else 1)
+            return xp.where(gap == 0, 1e-200, gap)  # On a level step, the lowest x is wanted.
+
+        if xp is np:
+            root = root_between(excess, low, high)
+        else:
+            root = increasing_root(excess, (low + high) / 2, low, high)
+        return xp.where(is_inner, self._cells.recorded(root), ends)
 
     def _mid_probability(self, x: Floats) -> Floats:
         ends = self._split(x, inclusive=False), self._split(x, inclusive=True)
         return np.add(*ends)[int(self.tail != "upper")] / 2
 
-    def _half_steps(self, x: Floats) -> Floats:
-        return self._cells.half_steps(x)
-
     def _in_words(self) -> str:
-        step = self._cells.step
-        return (
-            f"varies with {self._terms.in_words()}"
-            + f", allowing for steps of {step:.4g}" * bool(step)
-            + f". Under average conditions, {self.reference._in_words()}"
-        )
+        words = f"varies with {self._terms.in_words()}"
+        if self._cells.step:
+            words += f", allowing for steps of {self._cells.step:.4g}"
+        return f"{words}. Under average conditions, {self.reference._in_words()}"
 
 
 def reference_of(margin: Margin) -> Margin:
@@ -160,14 +206,14 @@ def shift_of(margin: Margin) -> Shift | None:
 def averaged_over(margin: Margin, nodes: Nodes) -> Margin:
     if not isinstance(margin, VaryingMargin):
         return margin
-    return VaryingMargin(margin.reference, margin._shift, margin._cells, margin._terms, nodes)
+    return dataclasses.replace(margin, _nodes=nodes)
 
 
 def at_nodes(margin: Margin, chosen: np.ndarray | slice = slice(None)) -> Margin:
     """A margin that takes one value for each of the conditions that this one averages over."""
     if not isinstance(margin, VaryingMargin):
         return margin
-    return margin._under(margin._local._moves[:, chosen])
+    return margin._under(margin._local._moves[..., chosen])
 
 
 def at_rows(margin: Margin, conditions: Conditions | None) -> Margin:
@@ -177,9 +223,9 @@ def at_rows(margin: Margin, conditions: Conditions | None) -> Margin:
     return margin._under(margin._shift.moves(conditions.matrix).take(conditions.kind, axis=1))
 
 
-def densities_at(margin: Margin, x: float) -> Floats | float:
+def densities_at(margin: Margin, x: Floats) -> Floats:
     """In proportion to the density of x under each of the conditions."""
-    return margin._local._densities(x) if isinstance(margin, VaryingMargin) else 1.0
+    return margin._local._densities(x) if isinstance(margin, VaryingMargin) else np.ones(x.shape)
 
 
 def in_cells(margin: Margin, x: Floats) -> np.ndarray | None:
@@ -187,5 +233,17 @@ def in_cells(margin: Margin, x: Floats) -> np.ndarray | None:
     return margin._is_interval(x) if isinstance(margin, LocalMargin) else None
 
 
-def is_atom(margin: VaryingMargin, x: float) -> bool:
-    return bool(x in margin._cells.values)
+def local_logits(margin: Margin, z: Floats) -> Float[np.ndarray, "*z conditions"]:
+    """Where the logits `z` of the margin, as it is averaged, lie under each condition."""
+    if not isinstance(margin, VaryingMargin) or len(margin._nodes.weights) == 1:
+        return z[..., None]
+    return sign_of(margin) * margin._scale.local_logits(sign_of(margin) * z)
+
+
+def values_at(margin: Margin, z: Floats) -> Floats:
+    """`from_logits`, read from a table if the margin is an average."""
+    if not isinstance(margin, VaryingMargin):
+        return from_logits(margin, z)
+    if len(margin._nodes.weights) == 1:
+        return from_logits(margin._local, z[..., None])[..., 0]
+    return margin._cells.recorded(margin._scale.values_at(sign_of(margin) * z))

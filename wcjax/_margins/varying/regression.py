@@ -1,8 +1,4 @@
-"""How a variable moves with its conditions: the map to its value under average ones, and its fit.
-
-A power of the variable has a location and a log spread that are linear in the conditions (Eastoe
-and Tawn 2009). The excesses of each tail may then be stretched further.
-"""
+"""The fit of a `Shift`: a normal regression of a power of the variable, and then of each tail."""
 
 import math
 from collections.abc import Sequence
@@ -14,57 +10,15 @@ from jaxtyping import Float
 from ..._arrays import Floats
 from ..._errors import InputError
 from ..._inference.data.samples import distinct_columns
+from ..._records.censoring import Flags
 from ..._records.conditions import Conditions, Matrix
-from ..censored import Flags
+from .shift import Shift, warped
 
 _POWERS = (1.0, 0.5, 0.25, 0.0)
 _COST = 3.0  # Of a column, in twice the log-likelihood of independent rows.
 _MOST_STEPS, _SETTLED, _NEARLY = 100, 1e-4, 0.1
 _WORKING_SHAPE = 0.25  # A stretch is consistent for any; this one bounds an outlier's pull.
 _RIDGE, _LEAST_VARIANCE = 1e-2, 1e-4  # They keep a rainless month, or a rare level, finite.
-_SIDES = (1.0, -1.0)
-
-# The location, the log spread, and the log stretch of the upper and of the lower tail.
-Moves = Float[np.ndarray, "4 *conditions"]
-
-
-class Shift(NamedTuple):
-    power: float  # 0 means the logarithm.
-    origin: float  # The location under average conditions.
-    spread: float  # And the spread.
-    sizes: tuple[int, int]  # How many columns the location and the spread use.
-    knots: tuple[float, float]  # Where the stretches start. Infinite for none.
-    centre: Floats  # The average conditions.
-    slopes: Float[np.ndarray, "4 columns"]
-
-    def moves(self, matrix: Matrix) -> Moves:
-        return self.slopes @ (matrix - self.centre).T
-
-    def to_average(self, x: Floats, moves: Moves) -> Floats:
-        gap = (_warped(x, self.power) - self.origin - moves[0]) * np.exp(-moves[1])
-        return self._stretched(_unwarped(self.origin + gap, self.power), -moves[2:])
-
-    def from_average(self, value: Floats, moves: Moves) -> Floats:
-        gap = _warped(self._stretched(value, moves[2:]), self.power) - self.origin
-        return _unwarped(self.origin + moves[0] + gap * np.exp(moves[1]), self.power)
-
-    def _stretched(self, x: Floats, logs: Floats) -> Floats:
-        for side, knot, own in zip(_SIDES, self.knots, logs, strict=True):
-            if math.isfinite(knot):
-                x = np.where(side * (x - knot) > 0, knot + (x - knot) * np.exp(own), x)
-        return x
-
-
-def _warped(x: Floats, power: float) -> Floats:
-    if power:
-        return x if power == 1 else np.sign(x) * np.abs(x) ** power
-    with np.errstate(divide="ignore"):
-        return np.log(np.maximum(x, 0.0))
-
-
-def _unwarped(y: Floats, power: float) -> Floats:
-    with np.errstate(over="ignore"):
-        return _warped(y, 1 / power) if power else np.exp(y)
 
 
 class _Regression(NamedTuple):
@@ -89,7 +43,7 @@ def fit_shift(
     basis, to_slopes = _orthonormal(conditions.matrix[:, :most] - centre[:most], counts)
 
     def regress(power: float, sizes: tuple[int, int]) -> tuple[_Regression, Floats, float, float]:
-        y = _warped(x, power)
+        y = warped(x, power)
         mean, unit, start = float(y.mean()), float(y.std()), None
         if like is not None:
             constants = [(like.origin - mean) / unit, math.log(like.spread / unit)]
@@ -116,10 +70,17 @@ def fit_shift(
         power, sizes = like.power, like.sizes
     fit, _, mean, unit = regress(power, sizes)
     (origin, *location), (log_spread, *widening) = fit.coefficients @ to_slopes.T
-    slopes, knots = np.zeros((4, len(centre))), [math.inf, -math.inf]
+    slopes, knots = np.zeros((4, len(centre))), np.array([math.inf, -math.inf])
     slopes[:2, :most] = unit * np.array(location), widening
-    origin, spread = float(mean + unit * origin), unit * math.exp(log_spread)
-    shift = Shift(power, origin, spread, sizes, (knots[0], knots[1]), centre, slopes)
+    shift = Shift(
+        origin=np.float64(mean + unit * origin),
+        spread=np.float64(unit * math.exp(log_spread)),
+        knots=knots,
+        centre=centre,
+        slopes=slopes,
+        power=power,
+        sizes=sizes,
+    )
     values = shift.to_average(x, shift.moves(conditions.matrix).take(kind, axis=1)) if tails else x
     for side, quantile, threshold in tails:
         knot = side * np.quantile(side * values, quantile) if threshold is None else threshold
@@ -127,8 +88,8 @@ def fit_shift(
         design = conditions.matrix[kind[rows], : terms.plainest] - centre[: terms.plainest]
         stretch = _stretch(side * (values[rows] - knot), design, _blocks(len(x))[rows])
         if stretch.any():
-            knots[side < 0], slopes[2 + (side < 0), : len(stretch)] = float(knot), stretch
-    return shift._replace(knots=(knots[0], knots[1]))
+            knots[int(side < 0)], slopes[2 + (side < 0), : len(stretch)] = float(knot), stretch
+    return shift
 
 
 def _orthonormal(matrix: Matrix, counts: Floats) -> tuple[Matrix, Floats]:

@@ -1,20 +1,23 @@
 """The intervals that recorded values stand for, when a margin moves beneath them."""
 
-from typing import NamedTuple
+import dataclasses
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._inference.data.pseudo_observations import stand_for_intervals
-from ..censored import Flags
-from ..pareto.margin import recording_step
+from ..._numerics.stacked import search, take
+from ..._records.censoring import Flags
+from ..._runtime.pytrees import namespace
+from ..empirical import recording_step
 
 ATOM = 0.01  # An end that holds this share of the rows is a real limit, as 0 is for rain.
 _SPARE_CELLS = 50
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Cells(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Cells:
     """Each of `values` is recorded for any real value from its low to its high.
 
     A cell at an end may be endless, as that of a dry day is. Outside the cells the margin is
@@ -26,31 +29,37 @@ class Cells(NamedTuple):
     highs: Floats
     step: float
 
-    def _find(self, x: Floats) -> tuple[np.ndarray, np.ndarray]:
-        place = np.maximum(np.searchsorted(self.lows, x, "right") - 1, 0)
-        return place, (x >= self.lows[place]) & (x <= self.highs[place])
+    def _find(self, x: Floats) -> tuple[np.ndarray, Floats, Floats, Floats]:
+        """Whether each x is in a cell, and if so that cell's value, low and high."""
+        place = namespace(x).maximum(search(self.lows, x, "right") - 1, 0)
+        value, low, high = (take(own, place) for own in (self.values, self.lows, self.highs))
+        return (x >= low) & (x <= high), value, low, high
 
     def holds(self, x: Floats) -> np.ndarray:
-        return self._find(x)[1]
+        return self._find(x)[0]
+
+    def is_endless(self, x: Floats) -> np.ndarray:
+        is_inside, _, low, high = self._find(x)
+        return is_inside & ((low == -np.inf) | (high == np.inf))
 
     def cut(self, x: Floats, *, inclusive: bool) -> Floats:
         """The real value that parts the records up to x, or below it, from the rest."""
-        place, is_inside = self._find(x)
-        is_past = x >= self.values[place] if inclusive else x > self.values[place]
-        return np.where(is_inside, np.where(is_past, self.highs[place], self.lows[place]), x)
+        xp, (is_inside, value, low, high) = namespace(x), self._find(x)
+        is_past = x >= value if inclusive else x > value
+        return xp.where(is_inside, xp.where(is_past, high, low), x)
 
     def recorded(self, real: Floats) -> Floats:
-        place, is_inside = self._find(real)
-        return np.where(is_inside, self.values[place], real)
+        is_inside, value, _, _ = self._find(real)
+        return namespace(real).where(is_inside, value, real)
 
     def half_steps(self, x: Floats) -> Floats:
         return np.where(self.holds(x), 0.0, self.step / 2)
 
     def bounds(self, x: Floats, flags: Flags | None) -> tuple[Floats, Floats]:
         """The interval that each recorded value stands for."""
-        place, is_inside = self._find(x)
-        low = np.where(is_inside, self.lows[place], x - self.step / 2)
-        high = np.where(is_inside, self.highs[place], x + self.step / 2)
+        is_inside, _, low, high = self._find(x)
+        low = np.where(is_inside, low, x - self.step / 2)
+        high = np.where(is_inside, high, x + self.step / 2)
         for side, near, far in ((-1, high, low), (1, low, high)) if flags is not None else ():
             # Nothing lies beyond an endless cell, so a limit within one takes it in.
             own = np.flatnonzero(flags == side)

@@ -1,12 +1,9 @@
-"""The empirical margin of values some of which are known only to lie beyond a limit."""
+"""Values that are known only to lie beyond a limit."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._arrays import Floats
-from .._errors import InputError
-from .base import Tail
-from .empirical import EmpiricalMargin, places
 
 Flags = NDArray[np.int8]  # 1 for at least the value, −1 for at most, 0 for exact.
 
@@ -44,55 +41,6 @@ def turnbull(values: Floats, flags: Flags) -> tuple[Floats, Floats]:
 
 def _from_the_top(counts: Floats) -> Floats:
     return counts[::-1].cumsum()[::-1]
-
-
-class CensoredMargin(EmpiricalMargin):
-    """Turnbull's estimate. Mass beyond the outermost limit lies just past that limit."""
-
-    def __init__(
-        self, values: ArrayLike, flags: Flags, *, tail: Tail = "upper", name: str = "x"
-    ) -> None:
-        if flags.all():
-            raise InputError(f"No {name} value is exact.")
-        data = np.asarray(values, float)
-        super().__init__(just_beyond(data, flags), tail=tail, name=name)
-        order = np.argsort(just_beyond(data, flags), kind="stable")
-        self._limits, self._flags = data[order], flags[order]
-        self._points, masses = turnbull(data, flags)
-        self._below = np.concatenate([[0.0], masses.cumsum()[:-1], [1.0]])
-        self._above = np.concatenate([[1.0], _from_the_top(masses)[1:], [0.0]])
-
-    def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
-        place = places(self._points, x, inclusive)
-        return self._below[place, ...], self._above[place, ...]
-
-    def _ppf(self, probability: Floats) -> Floats:
-        return self._points[np.searchsorted(self._below[1:-1], probability, side="left"), ...]
-
-    def _isf(self, probability: Floats) -> Floats:
-        return self._points[np.searchsorted(-self._above[1:-1], -probability, side="left"), ...]
-
-    def _mid_probability(self, x: Floats) -> Floats:
-        low, high = np.add(self._split(x, inclusive=True), self._split(x, inclusive=False)) / 2
-        n = self._values.size
-        return (n * (low if self.tail == "upper" else high) + 0.5) / (n + 1)
-
-    def _in_words(self) -> str:
-        return super()._in_words() + self._censoring()
-
-    def _recorded(self) -> tuple[Floats, Flags]:
-        return self._limits, self._flags
-
-    def _censoring(self) -> str:
-        return f", with {np.count_nonzero(self._flags):,} values censored"
-
-
-def empirical_margin(
-    values: ArrayLike, flags: Flags | None, tail: Tail, name: str
-) -> EmpiricalMargin:
-    if flags is None or not flags.any():
-        return EmpiricalMargin(values, tail=tail, name=name)
-    return CensoredMargin(values, flags, tail=tail, name=name)
 
 
 def censored_like(

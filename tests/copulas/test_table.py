@@ -9,7 +9,9 @@ from scipy import special
 
 import wcjax as wc
 from tests.support import Launches
-from wcjax._copulas.evaluation import bulk
+from wcjax._copulas.evaluation import masses
+from wcjax._numerics.spans import Span
+from wcjax._runtime.pytrees import select
 
 MODEL = wc.WeightedCopula(wc.Gumbel(2.0), wc.Clayton(1.0), wc.PowerWeight(0.8))
 POINTS = special.expit(np.random.default_rng(0).uniform(-18, 18, (300, 2)))
@@ -38,7 +40,9 @@ def test_a_table_agrees_with_an_integral_for_each_point(alpha, beta, theta, firs
 def test_a_ridge_that_no_table_resolves_is_left_to_the_integrals():
     family = wc.Gaussian(0.99999)
     blend = wc.WeightedCopula(family, family, wc.PowerWeight(1.0))
-    assert np.isnan(bulk.looked_up(blend, np.zeros((20, 2)), np.ones(2), bulk.EXACT)).all()
+    above, wanted = Span(np.zeros((1, 20)), np.full((1, 20), np.inf)), np.ones((1, 20), bool)
+    found = masses.tabulated_masses(select(blend, None), [above] * 2, wanted, masses.EXACT, False)
+    assert np.isnan(found).all()
 
 
 def test_a_model_is_integrated_once_and_never_mistaken_for_another():
@@ -46,7 +50,7 @@ def test_a_model_is_integrated_once_and_never_mistaken_for_another():
     first = MODEL.sf(uv)
     with Launches() as launches:
         np.testing.assert_array_equal(MODEL.sf(uv), first)
-    assert [program.name for program in launches.programs] == ["_look_up"]
+    assert not launches.programs
     assert np.abs(other.sf(uv) - first).max() > 1e-4
 
 

@@ -8,10 +8,22 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import wcjax as wc
-from wcjax._joint.rectangles import Span, conditional_mass, rectangle_mass
+from wcjax._copulas.evaluation.masses import rectangle_masses
+from wcjax._numerics.spans import Span
+from wcjax._runtime.pytrees import select
 
 RHO = 0.6
 SPREAD = math.sqrt(1 - RHO**2)
+
+
+def rectangle_mass(copula, u, v):
+    spans = (Span(*np.reshape(span, (2, 1, 1)).astype(float)) for span in (u, v))
+    return rectangle_masses(select(copula, None), *spans).item()
+
+
+def conditional_mass(copula, axis, given, span):
+    hair = Span(given.item() - 1e-5, given.item() + 1e-5)
+    return rectangle_mass(copula, *((span, hair) if axis else (hair, span))) / hair.width
 
 
 def score(z):

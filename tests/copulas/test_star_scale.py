@@ -6,7 +6,7 @@ from scipy.special import expit
 
 import wcjax as wc
 from wcjax._copulas.evaluation.pointwise import grid_cdf
-from wcjax._copulas.evaluation.star_scale import FAR_ROUGH_GRID, log_density_at, log_density_on
+from wcjax._copulas.evaluation.star_scale import ROUGH_GRID, log_density_at, log_density_on
 
 
 def lopsided(alpha):
@@ -22,7 +22,7 @@ def test_tiles_and_rows_give_the_copulas_own_log_density(copula):
     expected = copula.logpdf(expit(points))
     assert_allclose(log_density_on(copula, x, y), expected, atol=1e-8)
     assert_allclose(log_density_at(copula, points.reshape(-1, 2)), expected.ravel(), atol=1e-8)
-    assert_allclose(log_density_on(copula, x, y, FAR_ROUGH_GRID), expected, atol=2e-4)
+    assert_allclose(log_density_on(copula, x, y, ROUGH_GRID), expected, atol=2e-4)
 
 
 @pytest.mark.parametrize(("alpha", "error"), [(2.0, 2e-6), (10.0, 1e-4)])

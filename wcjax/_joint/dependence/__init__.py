@@ -1,0 +1,1 @@
+"""What joins the margins: a protocol, and the pair that implements it."""

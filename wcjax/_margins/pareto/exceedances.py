@@ -1,0 +1,43 @@
+"""The data beyond a threshold, as the GPD's likelihood takes them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._records.censoring import Flags
+from ..base import sign_of
+from ..empirical import EmpiricalMargin
+from .likelihood import Excesses
+
+
+class Exceedances(NamedTuple):
+    exact: Floats  # The excesses of the values that are not censored, in ascending order.
+    rows: int  # With those that are censored beyond the threshold.
+    intervals: Excesses  # All that the likelihood counts, the censored rows' limits included.
+
+
+def outward(body: EmpiricalMargin) -> tuple[Floats, Flags]:
+    """Its data and their flags, turned and ordered so that the most extreme come last."""
+    assert body._data is not None
+    sign = sign_of(body)
+    return sign * body._data.values[::sign], sign * body._data.flags[::sign]
+
+
+def exceedances_of(body: EmpiricalMargin, threshold: float, step: float) -> Exceedances:
+    """With a `step`, each excess stands for the interval that rounds to it."""
+    (values, flags), sign = outward(body), sign_of(body)
+    is_beyond = values > sign * threshold
+    excesses, flags = values[is_beyond] - sign * threshold, flags[is_beyond]
+    (exact, counts), (above, many), (below, some) = (
+        np.unique(excesses[flags == side], return_counts=True) for side in (0, 1, -1)
+    )
+    # A value under a limit in the tail is in the tail itself only with some chance.
+    in_body = body._split(np.asarray(threshold), inclusive=sign > 0)[sign < 0]
+    chance = 1 - in_body / body._split(threshold + sign * below, inclusive=sign < 0)[sign < 0]
+    intervals = Excesses(
+        np.concatenate([np.maximum(exact - step / 2, 0), above, 0 * below]),
+        np.concatenate([exact + step / 2, above + np.inf, below]),
+        np.concatenate([counts, many, some * chance]),
+    )
+    return Exceedances(excesses[flags == 0], int(counts.sum() + many.sum()), intervals)
