@@ -3,6 +3,7 @@
 import difflib
 import re
 import unicodedata
+from collections.abc import Collection
 from typing import Any
 
 from .._errors import InputError
@@ -26,6 +27,7 @@ PAPER_FAMILIES = (
     "coles_tawn",
 )
 PAPER_WEIGHTS = ("power", "exponential")
+_USUAL_WEIGHT = "power"
 PAPER_PAIRS = (
     "husler_reiss+gaussian",
     "galambos+gaussian",
@@ -54,13 +56,24 @@ def as_copula(model: Any) -> Copula:
         )
     if not {"+", ":"} & set(model):
         return _family(model)
-    parts = re.fullmatch(r"([^+:]+)\+([^+:]+):([^+:]+)", model)
+    parts = re.fullmatch(r"([^+:]+)\+([^+:]+)(?::([^+:]+))?", model)
     if parts is None:
         raise InputError(
             f'A blend is written TAIL+BODY:WEIGHT, as in "joe+frank:exponential"; got {model!r}. '
-            f"The weights are {', '.join(sorted(WEIGHTS))}."
+            f"The weights are {', '.join(sorted(WEIGHTS))}; without one it is {_USUAL_WEIGHT}."
         )
-    return WeightedCopula(_family(parts[1]), _family(parts[2]), as_weight(parts[3]))
+    weight = as_weight(parts[3] or _USUAL_WEIGHT)
+    return WeightedCopula(_family(parts[1]), _family(parts[2]), weight)
+
+
+def name_among(name: Any, known: Collection[str]) -> Any:
+    """The known name that this is another spelling of, or else itself. It needs no classes."""
+    if not isinstance(name, str) or name in known:
+        return name
+    spelt = "".join(map(_key, re.split(r"([+:])", name)))
+    if "+" in spelt and ":" not in spelt:
+        spelt += f":{_USUAL_WEIGHT}"
+    return spelt if spelt in known else name
 
 
 def as_weight(weight: Any) -> Any:
@@ -76,10 +89,15 @@ def _family(name: str) -> Copula:
     return typical(find_class(FAMILIES, name, "family"))
 
 
-def find_class(registry: dict[str, type], name: str, kind: str) -> Any:
-    """The class with this name. "Hüsler–Reiss" and "husler_reiss" are the same."""
+def _key(name: str) -> str:
+    """The same for "Hüsler–Reiss" as for "husler_reiss"."""
     letters = unicodedata.normalize("NFKD", name.strip().lower())
-    key = re.sub(r"[\s\-–]+", "_", "".join(c for c in letters if not unicodedata.combining(c)))
+    return re.sub(r"[\s\-–]+", "_", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def find_class(registry: dict[str, type], name: str, kind: str) -> Any:
+    """The class with this name, however it is spelt."""
+    key = _key(name)
     if key in registry:
         return registry[key]
     close = difflib.get_close_matches(key, registry, n=1)

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
+from .._copulas.names import name_among
 from .._errors import InputError
 from .._inference.data.pseudo_observations import pseudo_observations
 from .._inference.data.samples import Uniform
@@ -103,6 +104,7 @@ class Study(Summarised):
     def dataset(self, scenario: str, n: int, replicate: int) -> Uniform:
         """The data behind a row of the results, to look into its fit. Replicates count from 1."""
         names = [entry["name"] for entry in self._full["scenarios"]]
+        scenario = name_among(scenario, names)
         require_known([scenario], names, "scenario")
         index = names.index(scenario)
         if n not in (sizes := self._full["scenarios"][index]["n"]):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from .._copulas.names import name_among
 from .._errors import InputError, warn
 from .._printing import Summarised, Summary
 from . import summaries
@@ -69,12 +70,15 @@ class StudyResults(Summarised):
         require_known([criterion], ("aic", "bic"), "criterion")
         table = self._table
         if models is not None:
+            scenarios = self._store.study["scenarios"]
+            fitted = {s["name"]: {fit["name"] for fit in s["fit"]} for s in scenarios}
+            known = sorted(set().union(*fitted.values()))
+            if not isinstance(models, str):
+                models = [name_among(model, known) for model in models]
             if isinstance(models, str) or len(set(models)) < 2:
                 raise InputError(f"models must list at least two to compare; got {models!r}.")
-            scenarios = self._store.study["scenarios"]
-            fitted = {s["name"]: [fit["name"] for fit in s["fit"]] for s in scenarios}
-            require_known(models, sorted(set().union(*fitted.values())), "model")
-            if not (shared := [name for name, own in fitted.items() if set(models) <= set(own)]):
+            require_known(models, known, "model")
+            if not (shared := [name for name, fits in fitted.items() if set(models) <= fits]):
                 raise InputError(f"No scenario has all of {', '.join(models)} fitted to it.")
             table = table[table["model"].isin(models) & table["scenario"].isin(shared)]
         return summaries.wins(table, criterion)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._copulas.blend.copula import WeightedCopula
 from ..._copulas.formulas import UnknownLimitError
+from ..._copulas.names import name_among
 from ..._printing import Summarised, Summary
 from ..result import FitResult
 
@@ -73,9 +74,9 @@ class Ranking(Summarised):
     def __getitem__(self, key: int | slice | str) -> Any:
         if not isinstance(key, str):
             return self.fits[key]
-        for fit in self.fits:
-            if fit.model == key:
-                return fit
+        names = [fit.model for fit in self.fits]
+        if (name := name_among(key, names)) in names:
+            return self.fits[names.index(name)]
         raise KeyError(f"{key!r} is not in this ranking. Its table lists the models.")
 
     @property
