@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import warnings
 from pathlib import Path
@@ -155,3 +156,17 @@ def test_a_version_1_study_still_resumes_its_folder_with_the_same_seeds(tmp_path
     after = wc.run_study(VERSION_1 / "study.toml", folder, progress=False).table
     pd.testing.assert_frame_equal(after[2:], before[2:], check_exact=True)
     assert after["seed"].tolist() == before["seed"].tolist()
+
+
+def test_a_run_clears_abandoned_drafts_without_a_listing_for_each_chunk(
+    study, tmp_path, monkeypatch
+):
+    names = ("study.json", "chunks/s001-n60-r0000001.csv", "environments/0123.json")
+    for path in (tmp_path / name for name in names):
+        path.parent.mkdir(exist_ok=True)
+        path.with_name(f".{path.name}.0123456789ab.tmp").write_text("half")
+    listed, listdir = [], os.listdir
+    monkeypatch.setattr(os, "listdir", lambda path: listed.append(path) or listdir(path))
+    wc.run_study(study, tmp_path, progress=False)
+    assert listed.count(tmp_path / "chunks") == 1
+    assert not list(tmp_path.rglob("*.tmp"))

@@ -5,21 +5,18 @@ families that were fitted. A replicate has one place in one file, so it cannot b
 and any number of processes can share a folder without locks.
 """
 
-import contextlib
 import csv
 import hashlib
 import io
 import json
 import math
-import os
-import secrets
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._errors import InputError
-from .._files import write_atomically
+from .._files import clear_drafts, write_atomically
 
 Plain = dict[str, Any]
 
@@ -70,7 +67,8 @@ class Store:
                 if has_rows:
                     raise InputError(f"{folder} has results but no {_RECORD}. Use a new folder.")
                 about = {"format": FORMAT, "version": VERSION, "id": _digest(_design(study))[:16]}
-                _create(path, _sealed({**about, "study": study, **describe_table()}))
+                content = _sealed({**about, "study": study, **describe_table()})
+                write_atomically(path, content, overwrite=False)
             record = _read_record(path)
             ours, theirs = _design(study), _design(record["study"])
             if changed := sorted(k for k in ours | theirs if ours.get(k) != theirs.get(k)):
@@ -83,6 +81,8 @@ class Store:
                 write_atomically(path, _sealed(record))
             for part in ("chunks", "environments"):
                 (folder / part).mkdir(exist_ok=True)
+                clear_drafts(folder / part)
+            clear_drafts(folder, _RECORD)
         except OSError as error:
             raise InputError(f"Cannot keep results in {folder}: {error.strerror}.") from None
         return cls(folder, record, study["replicates"])
@@ -121,7 +121,7 @@ class Store:
         for place, row in enumerate(rows, kept):
             cells = [_cell(row.get(column)) for column in self.record["columns"]]
             lines.append(self._checked(chunk, place, _csv_line(cells)))
-        write_atomically(self.path(chunk), b"\n".join([self.header, *lines, b""]))
+        write_atomically(self.path(chunk), b"\n".join([self.header, *lines, b""]), tidy=False)
 
     def note_environment(self, environment: Plain) -> None:
         path = self.folder / "environments" / f"{_digest(environment)[:16]}.json"
@@ -166,20 +166,6 @@ def _digest(content: Plain) -> str:
 
 def _sealed(record: Plain) -> str:
     return json.dumps({**record, "checksum": _digest(record)}, indent=1, allow_nan=False) + "\n"
-
-
-def _create(path: Path, content: str) -> None:
-    """Write a file whole, unless another process gets there first."""
-    draft = path.with_name(f".{secrets.token_hex(6)}.tmp")
-    write_atomically(draft, content)
-    try:
-        with contextlib.suppress(FileExistsError):
-            os.link(draft, path)
-    except OSError:  # A file system without hard links.
-        if not path.exists():
-            draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _read_json(path: Path) -> Plain:
