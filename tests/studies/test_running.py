@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
@@ -89,6 +90,42 @@ def test_a_class_from_a_notebook_reaches_dask_workers(client, own_families):
     here, there = (wc.run_study(study, scheduler=s, progress=False).table for s in (None, client))
     pd.testing.assert_frame_equal(there, here, check_exact=True)
     assert here["estimate.strength"].mean() < 0
+
+
+FAMILY = """\
+import jax.numpy as jnp
+import wcjax as wc
+import uploaded_helper
+
+class Uploaded(wc.Copula):
+    strength: float = wc.parameter(-1, 1, start=0.0)
+
+    def log_density(self, u, v):
+        return jnp.log1p({sign} * uploaded_helper.SIGN * self.strength * (1 - 2 * u) * (1 - 2 * v))
+"""
+
+
+def test_dask_workers_follow_a_mended_family(client, own_families, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())  # Uploading adds the scheduler's folder.
+
+    def upload(name, source):
+        (tmp_path / name).write_text(source)
+        client.upload_file(str(tmp_path / name))
+
+    def estimates():
+        options = {"n": 100, "replicates": 4, "seed": 1, "chunk_size": 1}
+        study = wc.Study(wc.Gumbel(1.1), fit="uploaded", **options)
+        table = wc.run_study(study, scheduler=client, progress=False).table
+        return table["estimate.strength"].to_numpy()
+
+    upload("uploaded_helper.py", "SIGN = 1")
+    upload("uploaded_family.py", FAMILY.format(sign="1"))
+    first = estimates()
+    assert first.mean() > 0.1
+    upload("uploaded_family.py", FAMILY.format(sign="-1"))
+    assert estimates() == pytest.approx(-first, abs=1e-3)
+    upload("uploaded_helper.py", "SIGN = -1")  # The family's class stays the same object.
+    assert estimates() == pytest.approx(first, abs=1e-3)
 
 
 def test_killing_a_dask_worker_loses_nothing(

@@ -4,6 +4,7 @@ A class that can be imported travels by name. One from a script or a notebook tr
 """
 
 import abc
+import contextlib
 import dataclasses
 import inspect
 import io
@@ -15,7 +16,7 @@ from typing import Any
 
 from .._copulas.base import Copula
 from .._copulas.parameters import Component
-from .._copulas.registry import FAMILIES, WEIGHTS, is_built_in, register
+from .._copulas.registry import FAMILIES, WEIGHTS, is_built_in
 from .._errors import InputError, import_extra
 
 
@@ -46,8 +47,14 @@ def pack_classes(copulas: Iterable[Copula]) -> bytes:
     return packed.getvalue()
 
 
-def unpack_classes(packed: bytes) -> None:
-    """Make the classes known by name in this process."""
+@contextlib.contextmanager
+def classes_known(packed: bytes) -> Iterator[None]:
+    """Within this, the classes' names stand for new copies of them.
+
+    A worker outlives a run, and keeps the programs that it compiled for a class. Only a new class
+    is compiled again, and so follows a change in any function that its formula calls.
+    """
+    families, weights = dict(FAMILIES), dict(WEIGHTS)
     try:
         classes = pickle.loads(packed)
     except ImportError as error:
@@ -55,8 +62,14 @@ def unpack_classes(packed: bytes) -> None:
             f"A worker cannot import a family or weight of yours ({error}). Install its module "
             "on every worker, or send it with Client.upload_file."
         ) from None
-    for cls in classes:
-        register(FAMILIES if issubclass(cls, Copula) else WEIGHTS, cls)
+    try:
+        for cls in classes:
+            type(cls)(cls.__name__, (cls,), {"__module__": cls.__module__})  # This registers it.
+        yield
+    finally:
+        # A Dask worker may be a thread of the driver, whose names must keep their meaning.
+        FAMILIES.update(families)
+        WEIGHTS.update(weights)
 
 
 def _classes_in(component: Component) -> Iterator[type]:

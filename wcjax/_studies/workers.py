@@ -10,6 +10,7 @@ import json
 import multiprocessing
 import os
 import platform
+import secrets
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -46,6 +47,7 @@ class Finished(NamedTuple):
 class _Parcel(NamedTuple):
     """All that another process needs to rebuild a study."""
 
+    run: str  # New for each run, since a class's code can change under the same name.
     study: str
     classes: bytes
     uses_cache: bool
@@ -148,6 +150,7 @@ def _parcel(study: "Study", is_local: bool) -> _Parcel:
     models = [problem.copula for problems in study._problems for problem in problems]
     folder = cache_folder()
     return _Parcel(
+        secrets.token_hex(8),
         json.dumps(study._full),
         pack_classes([*study._truths, *models]),
         uses_cache=folder is not None,
@@ -183,14 +186,14 @@ def _fit_chunk(parcel: _Parcel, chunk: Chunk) -> Finished:
 def _rebuilt(parcel: _Parcel) -> "Study":
     from .._runtime.cache import enable_cache
     from .design import Study
-    from .user_classes import unpack_classes
+    from .user_classes import classes_known
 
     if not parcel.uses_cache:
         enable_cache(False)
     elif parcel.cache_folder:
         enable_cache(parcel.cache_folder)
-    unpack_classes(parcel.classes)
-    return Study(**json.loads(parcel.study))
+    with classes_known(parcel.classes):
+        return Study(**json.loads(parcel.study))
 
 
 @functools.cache
