@@ -32,7 +32,7 @@ def rough_terms(problem: Problem, folds: Folds) -> Terms:
     """For a fit that is only scored. What it leaves ungained is far inside the score's error."""
     n = sum(rows.weights.sum() for rows in folds.held_out)
     slack = max(0.02, 5e-6 * n) if problem.layout.spline else 1e-3
-    return problem.terms._replace(slack=slack, pilot=None)
+    return problem.terms._replace(slack=slack, optimizer=None)
 
 
 def held_out_scores(problem: Problem, folds: Folds, start: np.ndarray) -> Scores:

@@ -20,7 +20,6 @@ from .data.samples import Boxes, Sample, as_rows
 from .diagnosis import judge, notes_on
 from .likelihood.constant import GRIDS, MANY_ROWS, grid_tolerance, log_likelihood
 from .optimise.multistart import Peak, height_at, search
-from .optimise.optax_steps import OptaxPilot
 from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .result import FitResult
 from .spline.smoothness import effective_parameters
@@ -60,10 +59,16 @@ def fit(
         optimizer: An optax transformation to take the steps, in place of the built-in method.
         steps: The most that it may take in one climb. It is stopped on reaching a peak.
         ties: "interval" gives a row with tied values the mass of the rectangle of their ranks.
+
+    Returns:
+        The estimate, with its standard errors and its status.
+
+    Raises:
+        InputError: If the model, the data or an option is refused, or no start has a finite
+            likelihood.
     """
-    problem, (data, doubts) = make_problem(model, bounds, fixed, starts), as_sample(uv, ties)
-    if optimizer is not None:
-        problem = dataclasses.replace(problem, pilot=OptaxPilot(optimizer, steps, len(data)))
+    problem = make_problem(model, bounds, fixed, starts, optimizer=optimizer, steps=steps)
+    data, doubts = as_sample(uv, ties)
     return fit_or_raise(problem, data, standard_errors, doubts)
 
 
@@ -88,17 +93,26 @@ def fit_many(
     fixed: Fixed | None = None,
     starts: int | None = None,
     standard_errors: bool = True,
+    optimizer: Any = None,
+    steps: int = 2000,
     method: Method = "auto",
     progress: bool = False,
     ties: Ties = "midrank",
 ) -> list[FitResult]:
-    """Fit one model to each of many data sets, which may differ in size. See `fit` for the options.
+    """Fit one model to each of many data sets, together and on all local JAX devices.
 
-    `datasets` is an array of shape (m, n, 2) or any iterable, read a chunk at a time. One that
-    cannot be fitted gives a result with status "failed", and the rest go on.
+    Args:
+        model, bounds, fixed, starts, standard_errors, optimizer, steps, ties: As for `fit`.
+        datasets: An array of shape (m, n, 2) or any iterable, read a chunk at a time. The data
+            sets may differ in size.
+        method: Checked, but has no effect.
+        progress: Whether to show a progress bar.
 
-    The data sets are fitted together, on all local JAX devices. Each result is what `fit` gives.
-    `method` is checked but has no effect.
+    Returns:
+        What `fit` gives for each data set. One that cannot be fitted has the status "failed".
+
+    Raises:
+        InputError: If the model or an option is refused, or `datasets` is one data set.
     """
     if getattr(datasets, "ndim", 3) == 2 or not isinstance(datasets, Iterable):
         raise InputError(
@@ -107,7 +121,7 @@ def fit_many(
     if method not in ("auto", "loop", "vmap"):
         raise InputError(f'method must be "auto", "loop" or "vmap"; got {method!r}.')
     total = len(datasets) if isinstance(datasets, Sized) else None
-    problem = make_problem(model, bounds, fixed, starts)
+    problem = make_problem(model, bounds, fixed, starts, optimizer=optimizer, steps=steps)
     options: Any = {"standard_errors": standard_errors, "vet": True, "ties": checked_ties(ties)}
     fits = in_batches(functools.partial(fit_batch, problem, **options), datasets)
     results = list(with_progress(fits, total, "Fitting", progress))

@@ -19,8 +19,9 @@ from .._limits import checked_count
 from .data.samples import Rows, Sample, middles
 from .likelihood.constant import ConstantLikelihood
 from .likelihood.parameter_vector import Layout, layout_of
-from .optimise.loop import Pilot, Terms, terms_within
-from .optimise.trust_region import Box
+from .optimise.loop import Terms, terms_within
+from .optimise.loss import Box
+from .optimise.optax_steps import UserOptimizer
 from .result import FitResult
 from .spline.likelihood import SplineLikelihood
 from .spline.smoothness import penalty_on
@@ -47,7 +48,7 @@ class Problem:
     merged: bool = False  # Whether merged rows and coarse rules are exact enough to finish on.
     is_replicate: bool = False  # Whether only the estimate is wanted.
     penalty: float | None = None  # A spline's, once it has been chosen.
-    pilot: Pilot | None = None
+    optimizer: UserOptimizer | None = None
 
     @property
     def fixed(self) -> tuple[str, ...]:
@@ -55,11 +56,16 @@ class Problem:
 
     @functools.cached_property
     def terms(self) -> Terms:
-        terms = terms_within(self.box)
-        if self.penalty is not None:
-            slack = _REPLICATE_SLACK if self.is_replicate else _SLACK
-            terms = terms._replace(penalty=penalty_on(self.layout, self.penalty), slack=slack)
-        return terms._replace(pilot=self.pilot, slack=_SLACK) if self.pilot else terms
+        terms = self.terms_within(self.box)
+        if self.penalty is None:
+            return terms
+        slack = _REPLICATE_SLACK if self.is_replicate else _SLACK
+        return terms._replace(penalty=penalty_on(self.layout, self.penalty), slack=slack)
+
+    def terms_within(self, box: Box) -> Terms:
+        """For this problem's optimiser in another box, with no penalty."""
+        slack = _SLACK if self.optimizer else 0.0
+        return terms_within(box)._replace(optimizer=self.optimizer, slack=slack)
 
     def likelihood(
         self, datasets: Sequence[Sample | Rows], *, rough: bool = False
@@ -95,8 +101,13 @@ def make_problem(
     starts: int | None = None,
     *,
     is_placeholder: bool = False,
+    optimizer: Any = None,
+    steps: int = 2000,
 ) -> Problem:
     """Check a fit's options. A copula is a start, unless it is a placeholder for its family."""
+    if optimizer is not None:
+        problem = make_problem(model, bounds, fixed, starts, is_placeholder=is_placeholder)
+        return with_optimizer(problem, UserOptimizer(optimizer, steps))
     if isinstance(model, str) and bounds is None and fixed is None and starts is None:
         return _by_name(model, (*FAMILIES.values(), *WEIGHTS.values()))
     copula = as_copula(model)
@@ -130,6 +141,12 @@ def make_problem(
         links_of(copula) if is_given else None,
         checked_count(starts, "starts", _MAX_STARTS) - is_given,
     )
+
+
+def with_optimizer(problem: Problem, optimizer: UserOptimizer) -> Problem:
+    if problem.declared:
+        optimizer.has_line_search(len(problem.declared))  # Refuses one that cannot take a step.
+    return dataclasses.replace(problem, optimizer=optimizer)
 
 
 @functools.lru_cache(maxsize=256)
@@ -176,7 +193,7 @@ def resized(problem: Problem, size: int) -> Problem:
     copula = with_spline(problem.copula, np.zeros((size, size)))
     options = _options(problem.copula, problem.bounds)
     larger = make_problem(copula, *options, problem.chosen_starts, is_placeholder=True)
-    return dataclasses.replace(larger, pilot=problem.pilot)
+    return dataclasses.replace(larger, optimizer=problem.optimizer)
 
 
 def _options(copula: Copula, limits: dict[str, tuple[float, float]]) -> tuple[Bounds, Fixed]:

@@ -11,8 +11,8 @@ from .._copulas.families.spline import knots, size_for
 from .cross_validation import held_out_scores, make_folds, rough_terms
 from .data.samples import Sample, as_rows, middles
 from .likelihood.constant import condensed
+from .optimise.loss import Box
 from .optimise.multistart import search
-from .optimise.trust_region import Box
 from .problem import Problem, resized
 from .starts import associations, start_for
 

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from .._copulas.parameters import Parameter
 from .data.samples import Uniform
 from .likelihood.parameter_vector import Layout
-from .optimise.trust_region import Box
+from .optimise.loss import Box
 
 # Link-scale offsets that spread a parameter whose declared start is one number.
 _SPREAD = (0.0, 1.0, -1.0, 0.5, -0.5, 2.0)

@@ -12,7 +12,6 @@ from ..data.pseudo_observations import Ties, as_sample
 from ..data.samples import Sample, middles
 from ..diagnosis import judge, notes_on
 from ..fit import Model, fit_checked, with_warnings
-from ..optimise.loop import terms_within
 from ..optimise.multistart import Peak, search
 from ..problem import Bounds, Fixed, Problem, links_of, make_problem
 from ..result import FitResult
@@ -75,7 +74,7 @@ def fit_effects(
 
     def from_constants(points: list[np.ndarray]) -> Peak:
         starts = [links[design.owner] for links in points]
-        return search(likelihood, terms_within(design.box(problem)), [starts], True)[0]
+        return search(likelihood, problem.terms_within(design.box(problem)), [starts], True)[0]
 
     others = problem.starts(data) if problem.chosen_starts else []
     peak = from_constants([links_of(constant.copula), *others])

@@ -38,6 +38,7 @@ class CovariateLikelihood:
 
     def __init__(self, layout: Layout, design: Design, uv: Sample) -> None:
         self.layout, self.design, self.uv, self.width = layout, design, uv, device_width()
+        self.sizes = [len(uv)]
         # Rows in the order of their covariates. Those that share a rectangle too are merged.
         if isinstance(uv, Boxes):
             keys = np.vstack([uv.spans.reshape(4, -1), design.group])

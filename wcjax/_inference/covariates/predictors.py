@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ..._errors import InputError
-from ..optimise.trust_region import Box
+from ..optimise.loss import Box
 from ..problem import Problem, find_parameter
 from .terms import Columns, Covariate
 

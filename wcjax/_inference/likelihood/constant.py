@@ -53,6 +53,7 @@ class Likelihood(Protocol):
 
     layout: Layout
     width: Width
+    sizes: list[int]  # The rows of each data set.
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
         """The likelihood for a launch whose lanes have these data sets."""
@@ -111,7 +112,7 @@ class ConstantLikelihood:
             condensed(rows) if merged else rows
             for rows in (as_rows(uv, layout.signs) for uv in datasets)
         ]
-        self._sizes = [round(rows.weights.sum()) for rows in self._rows]
+        self.sizes = [round(rows.weights.sum()) for rows in self._rows]
         self._books: dict[Any, Book] = {}
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
@@ -145,7 +146,7 @@ class ConstantLikelihood:
 
     def first(self, dataset: int, starts: int) -> Step:
         # The roughest peak of a large sample is no nearer than a lone start is likely to be.
-        if self.layout.is_blend and (starts > 1 or self._sizes[dataset] <= MANY_ROWS):
+        if self.layout.is_blend and (starts > 1 or self.sizes[dataset] <= MANY_ROWS):
             return self._step(dataset, 0, _FEW_CELLS)
         return self._step(dataset, 1, self._cells(dataset))
 
@@ -164,7 +165,7 @@ class ConstantLikelihood:
             return self._step(dataset, 1, self._cells(dataset))
         if last.cells and self.is_costly(dataset, resolution):
             return Step(None)
-        tolerance = grid_tolerance(self._sizes[dataset])
+        tolerance = grid_tolerance(self.sizes[dataset])
         if self.layout.is_blend or self.layout.spline:
             is_settled = grid > 1 and abs(gain) <= tolerance
         elif self._rows[dataset].spans is None or self._rough or self._merged:
@@ -193,7 +194,7 @@ class ConstantLikelihood:
 
     def _step(self, dataset: int, grid: int, cells: int) -> Step:
         # Merging flatters a narrow ridge, by more the more rows there are to a cell.
-        n = self._sizes[dataset]
+        n = self.sizes[dataset]
         return Step(Resolution(grid, cells), 3 + 5 * n / cells if cells else float(grid == 1))
 
     def _rows_at(self, dataset: int, resolution: Resolution) -> Rows:

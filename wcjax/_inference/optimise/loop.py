@@ -2,13 +2,16 @@
 
 Starts, data sets and replicates are all lanes. The optimiser's state stays on the device, and the
 host looks in every few steps to see whether any lane is still climbing.
+
+The trust region takes in every evaluation: it keeps the best point, and says how much is left to
+gain. It also chooses the next point, unless the user has given another optax transformation.
 """
 
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,31 +23,13 @@ from ..._runtime.lanes import read, stored
 from ..._runtime.programs import as_scalars, compiled, rehearsal
 from ..likelihood.constant import Likelihood, Resolution
 from ..likelihood.launches import Trial, trial_at
-from .trust_region import Ascent, Box, advance, begin
+from .loss import Box, Penalty, loss_of
+from .optax_steps import Stepper, UserOptimizer
+from .trust_region import Ascent, begin, trust_region
 
 # Two ascents have met if they are this close in squared standard errors, and in every link.
 _MET, _NEAR = 0.3, 0.5
 _HOPE = 3.0  # How many times its predicted gain a trailing ascent is credited with.
-
-
-Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]  # A height and its gradient.
-
-
-class Penalty(NamedTuple):
-    """(x − centre)ᵀ matrix (x − centre) / 2, which is taken off the log-likelihood."""
-
-    matrix: Any
-    centre: Any
-
-
-class Pilot(Protocol):
-    """Another optimiser, which chooses the steps. The engine still judges where they lead."""
-
-    @property
-    def steps(self) -> int: ...
-
-    def path(self, objective: Objective, start: np.ndarray, box: Box) -> Iterator[np.ndarray]:
-        """The points that it visits after `start`."""
 
 
 class Terms(NamedTuple):
@@ -53,7 +38,7 @@ class Terms(NamedTuple):
     box: Box
     penalty: Penalty
     slack: float = 0.0  # Log-likelihood that may be left to gain, however exact the goal.
-    pilot: Pilot | None = None
+    optimizer: UserOptimizer | None = None  # None leaves the steps to the trust region.
 
 
 def terms_within(box: Box) -> Terms:
@@ -68,6 +53,7 @@ class Goal(NamedTuple):
     tolerance: float  # The log-likelihood that may be left to gain.
     budget: int  # Evaluations.
     looks: tuple[int, ...]  # The steps before each look from the host. The last repeats.
+    least_radius: float = 1e-7  # A trust region smaller than this has stalled.
 
 
 class Job(NamedTuple):
@@ -86,48 +72,30 @@ def climb(
     likelihood: Likelihood, jobs: Sequence[Job], resolution: Resolution, terms: Terms, goal: Goal
 ) -> list[Ascent]:
     """The end of each ascent. The jobs of a data set are consecutive."""
-    if terms.pilot:
-        return [_piloted(likelihood, job, resolution, terms, goal, terms.pilot) for job in jobs]
+    if terms.optimizer:
+        # Its steps may go downhill for a while, which shrinks a region that it does not keep to.
+        goal = goal._replace(budget=terms.optimizer.steps + 1, least_radius=-np.inf)
     lanes, size, ends = likelihood.width.lanes, len(terms.box.lower), []
     spline = _span(likelihood)
     for launch in _launches(jobs, lanes):
         evaluate = likelihood.bind([job.dataset for job in launch], resolution)
         trial = trial_at([job.state.links for job in launch], lanes)
         packed = _pack(launch, terms, goal, lanes)
+        stepper = None
+        if terms.optimizer:
+            rows = [likelihood.sizes[job.dataset] for job in launch]
+            stepper = Stepper(terms.optimizer, evaluate, trial, rows, terms.box, terms.penalty)
         with waiting():
             for steps in itertools.chain(goal.looks, itertools.repeat(goal.looks[-1])):
                 for _ in range(steps):
-                    trial, packed = _step(packed, trial, evaluate(trial), spline)
+                    sums = evaluate(trial)
+                    proposed, packed = _step(packed, trial, sums, spline)
+                    trial = stepper.after(trial, sums, proposed.active) if stepper else proposed
                 active, found = read((trial.active, packed))
                 if not active.any():
                     break
         ends += [_ascent(row, size) for row in found[: len(launch)]]
     return ends
-
-
-def _piloted(
-    likelihood: Likelihood, job: Job, resolution: Resolution, terms: Terms, goal: Goal, pilot: Pilot
-) -> Ascent:
-    """The best point on the pilot's path, which is followed until it reaches a peak."""
-    evaluate, lanes = likelihood.bind([job.dataset], resolution), likelihood.width.lanes
-    packed, (matrix, centre) = _pack([job], terms, goal, lanes), terms.penalty
-
-    @functools.lru_cache(maxsize=1)
-    def sums_at(links: bytes) -> Any:
-        return evaluate(trial_at([np.frombuffer(links)], lanes))
-
-    def objective(links: np.ndarray) -> tuple[float, np.ndarray]:
-        first, pull = read(sums_at(links.tobytes()))[0, :, 0], matrix @ (links - centre)
-        return first[0] - pull @ (links - centre) / 2, first[1:] - pull
-
-    path = itertools.islice(pilot.path(objective, job.state.links, terms.box), pilot.steps)
-    for links in itertools.chain([job.state.links], path):
-        trial, sums = trial_at([links], lanes), sums_at(links.tobytes())
-        packed = _step(packed, trial, sums, _span(likelihood))[1]
-        best = _ascent(read(packed)[0], len(links))
-        if best.remaining <= goal.tolerance or not np.isfinite(best.height):
-            break
-    return best
 
 
 def _span(likelihood: Likelihood) -> tuple[int, int] | None:
@@ -205,16 +173,17 @@ def prepare(likelihood: Likelihood, size: int) -> None:
 
 
 # A lane's state and rules travel as one row, since a launch pays for each array that it is given:
-# the `Ascent`; the data set, margin, tolerance and budget; the box and the penalty.
+# the `Ascent`; the data set and margin; the goal's three limits; the box and the penalty.
 
 
 def _pack(jobs: Sequence[Job], terms: Terms, goal: Goal, lanes: int) -> Any:
-    shared = np.concatenate([goal[:2], *terms.box, *terms.penalty[::-1]], axis=None)
-    own = _fields(len(terms.box.lower))[-1][0].stop + 2
-    packed = np.full((lanes, own + len(shared)), -1.0)
-    packed[:, own:] = shared
+    limits = goal.tolerance, goal.budget, goal.least_radius
+    shared = np.concatenate([limits, *terms.box, *terms.penalty[::-1]], axis=None)
+    first_shared = _fields(len(terms.box.lower))[-1][0].stop + 2
+    packed = np.full((lanes, first_shared + len(shared)), -1.0)
+    packed[:, first_shared:] = shared
     for row, job in zip(packed, jobs, strict=False):
-        row[:own] = np.concatenate([*job.state, job.dataset, job.margin], axis=None)
+        row[:first_shared] = np.concatenate([*job.state, job.dataset, job.margin], axis=None)
     return packed
 
 
@@ -239,21 +208,23 @@ def _step(
     """Take in the evaluations at `trial`, and give the next."""
     size = sums.shape[-1] - 1
     old, rules = jnp.split(packed, [_fields(size)[-1][0].stop], axis=1)
-    dataset, margin, tolerance, budget = rules[:, :4].T
+    dataset, margin, tolerance, budget, least_radius = rules[:, :5].T
+    update = trust_region(spline).update
 
-    def on_lane(row: Array, links: Array, sums: Array, terms: Array) -> tuple[Array, Ascent]:
+    def on_lane(row: Array, links: Array, sums: Array, terms: Array) -> Any:
         (lower, upper, centre), matrix = jnp.split(terms.reshape(-1, size), [3])
-        pull = (matrix * (links - centre)).sum(axis=1)
-        value = sums[0, 0] - (pull * (links - centre)).sum() / 2
-        found = value, sums[1:, 0] - pull, sums[1:, 1:] + matrix
-        return advance(_ascent(row, size), links, *found, Box(lower, upper), spline)
+        value, gradient, information = loss_of(links, sums, Penalty(matrix, centre))
+        extras = {"value": value, "information": information, "bounds": Box(lower, upper)}
+        return update(gradient, _ascent(row, size), links, **extras)[1]
 
-    links, fields = jax.vmap(on_lane)(old, trial.links[:, :size], sums, rules[:, 4:])
+    fields = jax.vmap(on_lane)(old, trial.links[:, :size], sums, rules[:, 5:])
+    links = fields.pending  # Adding the update to the trial instead could round past a bound.
     moved = jnp.concatenate(stored([field.reshape(len(links), -1) for field in fields]), axis=1)
     new = stored(jnp.where(trial.active[:, None], moved, old))
     state = jax.vmap(lambda row: _ascent(row, size))(new)
     is_out = _has_lost(state, dataset, margin)
-    going = (state.remaining > tolerance) & (state.radius > 1e-7) & (state.evaluations < budget)
+    can_move = (state.radius > least_radius) & (state.evaluations < budget)
+    going = can_move & (state.remaining > tolerance)
     active = trial.active & going & jnp.isfinite(state.height) & ~is_out
     links = jnp.pad(links, ((0, 0), (0, trial.links.shape[1] - size)))
     new = jnp.where(is_out[:, None] & (np.arange(new.shape[1]) == size), -jnp.inf, new)

@@ -10,7 +10,8 @@ import numpy as np
 from ..likelihood.constant import Likelihood, Resolution, Step
 from . import loop
 from .loop import Goal, Job, Terms, terms_within
-from .trust_region import Ascent, Box, begin
+from .loss import Box
+from .trust_region import Ascent, begin
 
 # In units of log-likelihood. A gap of 1e-6 is about a thousandth of a standard error.
 _EXACT, _NEARLY, _SAME_PEAK = 1e-6, 5e-5, 1e-3

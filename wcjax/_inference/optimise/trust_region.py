@@ -1,4 +1,4 @@
-"""A bounded quasi-Newton method for likelihoods.
+"""A bounded quasi-Newton method for likelihoods, as an optax transformation.
 
 Forward-mode autodiff gives every row's score, and Σ score scoreᵀ estimates the curvature from the
 first step on. BFGS updates over the last few steps correct it where the model is wrong. Steps stay
@@ -6,7 +6,8 @@ in a trust region and in the bounds, so an optimum on a bound is reached exactly
 one evaluation and there is no line search, so lanes move in step.
 """
 
-from typing import Any, NamedTuple
+import functools
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,10 @@ from jaxtyping import Array, Float
 
 from ..._numerics.linear import solve, solve_free
 from ..likelihood.parameter_vector import Links
+from .loss import Box
+
+if TYPE_CHECKING:
+    import optax
 
 Matrix = Float[Array, "parameters parameters"]
 
@@ -22,23 +27,6 @@ MEMORY = 3
 _KNOWN_FOR = 8  # Evaluations. An ascent that takes more has left that Hessian behind.
 _LARGEST_RADIUS = 8.0
 _DAMPINGS = np.concatenate([[0.0], np.logspace(-3, 1, 7)])
-
-
-class Box(NamedTuple):
-    """Bounds on the link scale. They are equal for a fixed parameter."""
-
-    lower: Any
-    upper: Any
-
-    def holds(self, links: np.ndarray) -> np.ndarray:
-        """Which of these links are at an end, or fixed."""
-        return np.minimum(links - self.lower, self.upper - links) < 1e-8
-
-    def nearest(self, links: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(links, self.lower), self.upper)
-
-    def of(self, index: np.ndarray | slice) -> "Box":
-        return Box(self.lower[index], self.upper[index])
 
 
 class Ascent(NamedTuple):
@@ -66,24 +54,34 @@ def begin(links: Any, secants: Any = None, known: Any = None) -> Ascent:
     return Ascent(links, -np.inf, blank[0], blank, *learnt)
 
 
-def advance(
-    state: Ascent,
-    trial: Links,
-    value: Array,
-    gradient: Links,
-    information: Matrix,
-    box: Box,
-    spline: tuple[int, int] | None = None,
-) -> tuple[Links, Ascent]:
-    """Take in the evaluation at `trial`, and give the next point to try.
+def trust_region(spline: tuple[int, int] | None = None) -> "optax.GradientTransformationExtraArgs":
+    """The default optimiser. Its `update` takes the loss's `value`, `information` and `bounds`.
 
     `spline` spans links that are too many, and too unequal in scale, for the trust region.
     """
+    import optax  # Only tracing comes here, so programs from the disk cache never wait for it.
+
+    return optax.GradientTransformationExtraArgs(begin, functools.partial(_update, spline))
+
+
+def _update(
+    spline: tuple[int, int] | None,
+    loss_gradient: Links,
+    state: Ascent,
+    trial: Links,
+    *,
+    value: Array,
+    information: Matrix,
+    bounds: Box,
+    **_: Any,
+) -> tuple[Links, Ascent]:
+    """Take in the loss at `trial`, and give the move from there to the next point to try."""
+    value, gradient = -value, -loss_gradient  # The state is that of an ascent.
     is_first = state.evaluations == 0
     sound = jnp.isfinite(value + gradient.sum() + information.sum())
     gain = jnp.where(sound, value - state.height, -jnp.inf)
     step, fall = trial - state.links, state.gradient - gradient
-    fall = jnp.where(box.lower < box.upper, fall, 0.0)
+    fall = jnp.where(bounds.lower < bounds.upper, fall, 0.0)
 
     latest = jnp.concatenate([state.secants[1:], jnp.stack([step, fall])[None]])
     # A spline that overshoots does so exponentially, which says nothing of its curvature here.
@@ -102,14 +100,14 @@ def advance(
     base = jnp.where(state.known.any() & (state.evaluations < _KNOWN_FOR), state.known, information)
     curvature = jax.lax.fori_loop(0, MEMORY, lambda i, c: _bfgs(c, *secants[i]), base)
     reaches = jnp.stack([radius, jnp.maximum(radius, 1.0)])
-    room = Box(box.lower - links, box.upper - links)
+    room = Box(bounds.lower - links, bounds.upper - links)
     if spline:
         moves, gains = _profiled_moves(gradient, curvature, room, reaches, slice(*spline))
     else:
         moves, gains = _moves(gradient, curvature, room, reaches)
-    pending = jnp.clip(links + moves[0], *box)
+    pending = jnp.clip(links + moves[0], *bounds)
     learnt = secants, state.known, pending, radius, gains[0], gains[1], state.evaluations + 1
-    return pending, Ascent(links, height, gradient, information, *learnt)
+    return pending - trial, Ascent(links, height, gradient, information, *learnt)
 
 
 def _moves(gradient: Links, curvature: Matrix, room: Box, reaches: Array) -> tuple[Array, Array]:
@@ -139,8 +137,8 @@ def _profiled_moves(
     if not len(few):
         return moves, gains
     reduced = gradient[few] - coupling @ newton, curvature[few][:, few] - coupling @ response
-    own, more = _moves(*reduced, room.of(few), reaches)
-    parts = own[:, : many.start], moves - own @ response.T, own[:, many.start :]
+    few_moves, more = _moves(*reduced, room.of(few), reaches)
+    parts = few_moves[:, : many.start], moves - few_moves @ response.T, few_moves[:, many.start :]
     return jnp.hstack(parts), gains + more
 
 

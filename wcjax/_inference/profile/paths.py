@@ -15,9 +15,9 @@ from ..data.pseudo_observations import as_sample
 from ..data.samples import Sample
 from ..diagnosis import has_converged
 from ..likelihood.constant import ConstantLikelihood, Likelihood, Resolution
-from ..optimise.loop import Penalty, Terms, terms_within
+from ..optimise.loop import Terms, terms_within
+from ..optimise.loss import Box, Penalty
 from ..optimise.multistart import height_at, search
-from ..optimise.trust_region import Box
 from ..problem import Problem, find_parameter, links_of, problem_of
 from ..result import FitResult
 

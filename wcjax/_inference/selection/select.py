@@ -16,7 +16,8 @@ from ..cross_validation import Folds, held_out_scores, make_folds
 from ..data.pseudo_observations import Ties, as_sample
 from ..data.samples import Sample
 from ..fit import Model, failed_fit, fit_checked, with_warnings
-from ..problem import Bounds, Problem, as_bounds, links_of, make_problem, problem_of
+from ..optimise.optax_steps import UserOptimizer
+from ..problem import Bounds, Problem, as_bounds, links_of, make_problem, problem_of, with_optimizer
 from ..result import FitResult
 from .ranking import Criterion, Ranking, in_order
 
@@ -46,19 +47,32 @@ def select(
     criterion: Criterion = "aic",
     bounds: Bounds | None = None,
     starts: int | None = None,
+    optimizer: Any = None,
+    steps: int = 2000,
     progress: bool = True,
     ties: Ties = "midrank",
 ) -> Ranking:
     """Fit several models to data on uniform margins, and rank them.
 
-    By default these are the paper's ten single copulas and its 11 pairs under both weights.
-    `models="all"` takes all 200 blends of the ten as well; a list takes just those. `tails`,
-    `bodies` and `weights` give every combination, with the paper's choices for any left out.
-    Each entry of `bounds` applies to the models that have a parameter of that name.
-    `criterion` is "aic", "bic", or "cv" for cross-validation on blocks of consecutive rows.
-    `ties` is as for `fit`.
+    Args:
+        uv: The data, of shape (n, 2).
+        models: By default, the paper's ten single copulas and its 11 pairs under both weights.
+            "all" takes all 200 blends of the ten as well; a list takes just those.
+        tails, bodies, weights: Every combination, with the paper's choices for any left out.
+        criterion: "aic", "bic", or "cv" for cross-validation on blocks of consecutive rows.
+        bounds: As for `fit`. Each entry applies to the models that have a parameter of that name.
+        starts, optimizer, steps, ties: As for `fit`. The folds of a cross-validation are refitted
+            by the built-in optimiser.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The fits, best first.
+
+    Raises:
+        InputError: If the data, a model or an option is refused, or no model can be fitted.
     """
-    problems = make_problems(models, bounds, starts, (tails, bodies, weights))
+    crossed = tails, bodies, weights
+    problems = make_problems(models, bounds, starts, crossed, optimizer=optimizer, steps=steps)
     data, doubts = as_sample(uv, ties)
     for message in doubts:
         warn(message)
@@ -146,17 +160,24 @@ def _candidates(models: Any, tails: Any, bodies: Any, weights: Any) -> list[tupl
 
 
 def make_problems(
-    models: Any, bounds: Any, starts: int | None, crossed: tuple[Any, Any, Any] = (None, None, None)
+    models: Any,
+    bounds: Any,
+    starts: int | None,
+    crossed: tuple[Any, Any, Any] = (None, None, None),
+    *,
+    optimizer: Any = None,
+    steps: int = 2000,
 ) -> list[Problem]:
     """Check a search's options. `crossed` holds its tails, bodies and weights."""
     problems, bounds = {}, as_bounds(bounds)
     unused = set(bounds)
     for model, is_placeholder in _candidates(models, *crossed):
         copula = as_copula(model)
-        names = {own for entry in copula.parameters for own in (entry, entry.partition("[")[0])}
-        own, unused = {name: pair for name, pair in bounds.items() if name in names}, unused - names
+        names = {name for entry in copula.parameters for name in (entry, entry.partition("[")[0])}
+        limits = {name: pair for name, pair in bounds.items() if name in names}
+        unused -= names
         try:
-            problem = make_problem(copula, own, None, starts, is_placeholder=is_placeholder)
+            problem = make_problem(copula, limits, None, starts, is_placeholder=is_placeholder)
         except InputError as error:
             raise InputError(f"{copula.name}: {error}") from None
         problems[repr(copula)] = problem
@@ -164,4 +185,7 @@ def make_problems(
         raise InputError(
             f"No model has a parameter named {sorted(unused)[0]!r}, which bounds= sets."
         )
-    return list(problems.values())
+    if optimizer is None:
+        return list(problems.values())
+    shared = UserOptimizer(optimizer, steps)  # So that models of one size share its programs.
+    return [with_optimizer(problem, shared) for problem in problems.values()]

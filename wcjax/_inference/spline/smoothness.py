@@ -10,7 +10,7 @@ from ..._copulas.families.spline import spacing
 from ..._numerics.linear import inverse
 from ..._numerics.splines import roughness
 from ..likelihood.parameter_vector import Layout
-from ..optimise.loop import Penalty
+from ..optimise.loss import Penalty
 
 Matrix = Float[np.ndarray, "links links"]
 
