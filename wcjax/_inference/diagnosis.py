@@ -49,7 +49,7 @@ def judge(
         for i in (i for i in free if not declared[owner[i]].is_penalised):
             vague[i] = _spans_bounds(declared[owner[i]], links[i], covariance[i, i])
 
-    where = " for some rows" * (len(links) > len(declared))
+    where = " for some rows" if len(links) > len(declared) else ""
     warnings = [
         f"The {part} has collapsed towards a diagonal{where}. The likelihood has no upper limit "
         "in that direction, so its value and the AIC may flatter this model."
@@ -120,8 +120,6 @@ def _spans_bounds(parameter: Parameter, link: float, variance: float) -> bool:
     must be wide on the parameter's own scale too.
     """
     low, high = map(parameter.to_link, parameter.bounds)
-    width, slope = (
-        2 * 1.96 * math.sqrt(variance),
-        parameter.link_slope(parameter.from_link(link, np)),
-    )
+    width = 2 * 1.96 * math.sqrt(variance)
+    slope = parameter.link_slope(parameter.from_link(link, np))
     return math.isnan(width) or (width > high - low and width * slope > 1)

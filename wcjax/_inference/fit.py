@@ -150,7 +150,7 @@ def fit_batch(
             results[i] = failed_fit(problem, row_count(uv), str(error))
     if sound:
         found = zip(sound, fit_checked(problem, list(sound.values()), standard_errors), strict=True)
-        results |= {i: with_warnings(result, doubts[i] * vet) for i, result in found}
+        results |= {i: with_warnings(fit, doubts[i]) if vet else fit for i, fit in found}
     return [results[i] for i in range(len(datasets))]
 
 

@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from jaxtyping import Float
@@ -25,8 +26,48 @@ def normal_multiplier(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
+class Fit(Summarised):
+    """What a constant fit and one with covariates have in common."""
+
+    @property
+    def converged(self: Any) -> bool:
+        """Whether a maximum was reached, be it on a bound or on a ridge."""
+        return self.status not in ("not_converged", "failed")
+
+    @property
+    def aic(self: Any) -> float:
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def bic(self: Any) -> float:
+        return math.log(max(self.n, 1)) * self.n_parameters - 2 * self.log_likelihood
+
+    def _heading(self: Any, subject: str) -> list[str]:
+        return [
+            f"{subject} fitted to {self.n:,} rows: {self.status.replace('_', ' ')}",
+            f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+        ]
+
+    def _table(
+        self: Any, kind: str, estimates: Mapping[str, float], fixed: tuple[str, ...]
+    ) -> list[list[str]]:
+        rows = [[kind, "estimate", "std. error", "95% interval", ""]]
+        errors, intervals = self.standard_errors, self.confidence_intervals()
+        marks = {
+            **dict.fromkeys(self.unidentified, "not identified"),
+            **dict.fromkeys(self.on_bound, "on a bound"),
+            **dict.fromkeys(fixed, "fixed"),
+        }
+        for name, value in estimates.items():
+            spread = ["-", "-"]
+            if errors[name] > 0:
+                spread = [f"{errors[name]:.3g}", "{:.4g} to {:.4g}".format(*intervals[name])]
+            rows.append([name, f"{value:.5g}", *spread, marks.get(name, "")])
+        return rows if estimates else []
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class FitResult(Summarised):
+class FitResult(Fit):
     """A maximum-likelihood fit. Parameters have names such as "tail.alpha" and "weight.theta".
 
     `covariance` is in the order of `parameters`. It is 0 for a fixed parameter, and NaN for one
@@ -71,24 +112,11 @@ class FitResult(Summarised):
         return dict(zip(self.parameters, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
 
     @property
-    def converged(self) -> bool:
-        """Whether a maximum was reached, be it on a bound or on a ridge."""
-        return self.status not in ("not_converged", "failed")
-
-    @property
     def n_parameters(self) -> float:
         """The number of parameters that were estimated. With a spline, their effective number."""
         if self.effective_parameters is not None:
             return self.effective_parameters
         return len(self.bounds) - len(self.fixed)
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.n_parameters - 2 * self.log_likelihood
-
-    @property
-    def bic(self) -> float:
-        return math.log(max(self.n, 1)) * self.n_parameters - 2 * self.log_likelihood
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Wald intervals on the link scale, cut at the bounds. NaN without a standard error."""
@@ -106,37 +134,19 @@ class FitResult(Summarised):
         return intervals
 
     def _summary(self) -> Summary:
-        heading = [
-            f"{self.model} fitted to {self.n:,} rows: {self.status.replace('_', ' ')}",
-            f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
-        ]
-        heading[0] += ", with ties as intervals" * (self.ties == "interval")
+        heading = self._heading(self.model)
+        if self.ties == "interval":
+            heading[0] += ", with ties as intervals"
         if self.penalty is not None:
             size = splines_in(self.copula)[0].size
             heading.append(
                 f"{size} × {size} knots with the penalty {self.penalty:.2g}: "
                 f"{self.n_parameters:.1f} effective parameters in all"
             )
-        rows = [["parameter", "estimate", "std. error", "95% interval", ""]]
-        errors, intervals = self.standard_errors, self.confidence_intervals()
-        marks = {
-            **dict.fromkeys(self.unidentified, "not identified"),
-            **dict.fromkeys(self.on_bound, "on a bound"),
-            **dict.fromkeys(self.fixed, "fixed"),
-        }
-        for name, value in named_parameters(self.copula).items():
-            spread = [f"{errors[name]:.3g}", "{:.4g} to {:.4g}".format(*intervals[name])]
-            rows.append(
-                [
-                    name,
-                    f"{value:.5g}",
-                    *(spread if errors[name] > 0 else ["-", "-"]),
-                    marks.get(name, ""),
-                ]
-            )
+        rows = self._table("parameter", named_parameters(self.copula), self.fixed)
         advice = [
             f'For the class of dependence, use wc.profile_interval(result, uv, "{name}").'
-            for name in errors
+            for name in self.parameters
             if "huser_wadsworth" in self.model and name.endswith("delta") and name not in self.fixed
         ]
-        return heading, rows if len(rows) > 1 else [], [*self.notes, *advice, *self.warnings]
+        return heading, rows, [*self.notes, *advice, *self.warnings]

@@ -70,7 +70,8 @@ def _blend_plans(overall: float, upper: float) -> list[tuple[float, float, float
 
 
 def _start(parameter: Parameter, hint: float, spread: float) -> float:
-    return parameter.to_link(parameter.start_at(hint)) + spread * (not callable(parameter.start))
+    link = parameter.to_link(parameter.start_at(hint))
+    return link if callable(parameter.start) else link + spread
 
 
 def associations(uv: Uniform, signs: tuple[int, int]) -> tuple[float, float]:

@@ -29,7 +29,9 @@ _SCORES = ("log_likelihood", "n_parameters", "aic", "bic")
 def describe_table(study: Study) -> Plain:
     """The columns, and what each model estimates: all that summaries need besides the rows."""
     wanted = study._full["summaries"]
-    prefixes = ("estimate", "se", "lower", "upper")[: 4 if "standard_errors" in wanted else 1]
+    prefixes = (
+        ("estimate", "se", "lower", "upper") if "standard_errors" in wanted else ("estimate",)
+    )
     quantities, columns = [], [*_LABELS, *_SCORES]
     for scenario, truth, problems in zip(
         study._full["scenarios"], study._truths, study._problems, strict=True
@@ -51,7 +53,9 @@ def describe_table(study: Study) -> Plain:
                 }
                 for name, level, column, value in estimated + measures
             ]
-    columns += [column for _, _, column, _ in measures] + ["seconds"] * ("time" in wanted)
+    columns += [column for _, _, column, _ in measures]
+    if "time" in wanted:
+        columns.append("seconds")
     return {"columns": [*dict.fromkeys(columns), "message"], "quantities": quantities}
 
 
@@ -60,22 +64,16 @@ def fit_rows(study: Study, chunk: Chunk) -> list[Plain]:
     scenario = study._full["scenarios"][chunk.scenario]
     problems = study._problems[chunk.scenario]
 
-    def fit_replicates(replicates: list[int]) -> list[Plain]:
-        def labelled(replicate: int, fit: Plain, outcome: Plain) -> Plain:
-            seed = study._seed(chunk.scenario, chunk.n, replicate)
-            labels = scenario["name"], chunk.n, replicate, seed, fit["name"]
-            return dict(zip(_LABELS, labels, strict=False)) | outcome
-
+    rows = []
+    for replicates in batches(chunk.outstanding, lambda _: chunk.n):
         draw = functools.cache(functools.partial(study._draw, chunk.scenario, chunk.n))
         by_model = [_outcomes(study, problem, chunk.n, draw, replicates) for problem in problems]
-        return [
-            labelled(replicate, fit, outcomes[i])
-            for i, replicate in enumerate(replicates)
-            for fit, outcomes in zip(scenario["fit"], by_model, strict=True)
-        ]
-
-    together = batches(chunk.outstanding, lambda _: chunk.n)
-    return [row for replicates in together for row in fit_replicates(replicates)]
+        for replicate, *outcomes in zip(replicates, *by_model, strict=True):
+            seed = study._seed(chunk.scenario, chunk.n, replicate)
+            for fit, outcome in zip(scenario["fit"], outcomes, strict=True):
+                labels = scenario["name"], chunk.n, replicate, seed, fit["name"]
+                rows.append(dict(zip(_LABELS, labels, strict=False)) | outcome)
+    return rows
 
 
 def _outcomes(
@@ -104,15 +102,11 @@ def _outcome(study: Study, result: FitResult) -> Plain:
 
 
 def _estimates(result: FitResult) -> Plain:
-    intervals = result.confidence_intervals()
-    groups = {
-        "estimate": result.parameters,
-        "se": result.standard_errors,
-        "lower": {name: ends[0] for name, ends in intervals.items()},
-        "upper": {name: ends[1] for name, ends in intervals.items()},
-    }
-    names = named_parameters(result.copula)
-    return {f"{prefix}.{name}": own[name] for prefix, own in groups.items() for name in names}
+    errors, intervals, row = result.standard_errors, result.confidence_intervals(), {}
+    for name, value in named_parameters(result.copula).items():
+        row[f"estimate.{name}"], row[f"se.{name}"] = value, errors[name]
+        row[f"lower.{name}"], row[f"upper.{name}"] = intervals[name]
+    return row
 
 
 def _measures(study: Study, copula: Copula) -> list[tuple[str, Any, str, Any]]:

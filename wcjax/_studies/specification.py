@@ -115,8 +115,8 @@ def _scenarios(given: Plain) -> list[Plain]:
     for scenario in scenarios:
         if scenario["name"] is None:
             values = ", ".join(f"{value:g}" for value in scenario["parameters"].values())
-            shared = families[scenario["truth"]] > 1
-            scenario["name"] = _name(scenario["truth"] + f" ({values})" * shared)
+            truth = scenario["truth"]
+            scenario["name"] = _name(f"{truth} ({values})" if families[truth] > 1 else truth)
     _require_distinct([scenario["name"] for scenario in scenarios], "scenario")
     return scenarios
 

@@ -82,7 +82,8 @@ def read_rows(
     repeats = {tuple(row) for _, row in layout.preamble if Kind.TEXT in map(kind, row)}
     lines, kept, short = [], [], []
     for line, cells in rows:
-        if reason := "repeating the header" if tuple(cells) in repeats else _aside(cells, layout):
+        reason = "repeating the header" if tuple(cells) in repeats else _aside(cells, layout)
+        if reason:
             account.dropped[reason] += 1
             continue
         if len(cells) < width:

@@ -56,7 +56,8 @@ def refuse_undeclared(
         ):
             if is_far:
                 findings.append(finding)
-                suspects += [] if code in suspects else [code]
+                if code not in suspects:
+                    suspects.append(code)
             else:
                 notes.append(f"{finding}; if that is a code, give --missing {code}.")
     if findings:

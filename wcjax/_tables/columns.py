@@ -57,8 +57,8 @@ def complete_pair(
         and is_numeric(cells[column])
         and not _is_index(cells[column], column, names)
     ]
-    if len(numeric) > 2 - len(given) and _is_counter(cells[numeric[0]], names[numeric[0]]):
-        numeric = numeric[1:] if numeric[0] == 0 else numeric
+    if len(numeric) > 2 - len(given) and numeric[0] == 0 and _is_counter(cells[0], names[0]):
+        numeric = numeric[1:]
     if len(numeric) != 2 - len(given):
         shown = display_names(names)
         choices = [shown[column] for column in sorted(given + numeric)]

@@ -96,7 +96,7 @@ class CovariateLikelihood:
                 doubt, grid = abs(float(changes.sum())), min(grid + 1, len(GRIDS) - 1)
         if (finer := Resolution(grid, nodes=nodes)) != resolution:
             return Step(finer)
-        return Step(None, doubt=doubt * (doubt > grid_tolerance(len(rows))))
+        return Step(None, doubt=doubt if doubt > grid_tolerance(len(rows)) else 0.0)
 
     def settled_rows(self, anchors: Vector) -> tuple[Float[np.ndarray, " n"], float]:
         """Each row's log-density, as exact as in a fit, and the doubt left."""

@@ -1,6 +1,7 @@
 """The result of a fit with covariates."""
 
 import dataclasses
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -12,10 +13,10 @@ from ..._copulas.base import Copula
 from ..._copulas.inputs import as_points
 from ..._copulas.parameters import declared_parameters, with_values
 from ..._errors import InputError, warn
-from ..._printing import Summarised, Summary
+from ..._printing import Summary
 from ..diagnosis import too_strong
 from ..likelihood.parameter_vector import layout_of
-from ..result import FitResult, Status, normal_multiplier
+from ..result import Fit, FitResult, Status, normal_multiplier
 from .likelihood import CovariateLikelihood
 from .predictors import INTERCEPT, Effects, coefficient_names, design_of_links, predictor
 from .terms import Columns, Covariate, encode, require_aligned
@@ -42,7 +43,7 @@ class LinkEstimates(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class CovariateFit(Summarised):
+class CovariateFit(Fit):
     """A maximum-likelihood fit whose parameters depend on covariates.
 
     A coefficient such as "weight.theta:year" is on its parameter's link scale. A parameter without
@@ -70,22 +71,9 @@ class CovariateFit(Summarised):
         return self.constant.n
 
     @property
-    def converged(self) -> bool:
-        """Whether a maximum was reached, be it on a bound or on a ridge."""
-        return self.status != "not_converged"
-
-    @property
     def n_parameters(self) -> int:
         """The number of coefficients that were estimated, not held fixed."""
         return len(self._estimates.values) - len(self.constant.fixed)
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.n_parameters - 2 * self.log_likelihood
-
-    @property
-    def bic(self) -> float:
-        return math.log(self.n) * self.n_parameters - 2 * self.log_likelihood
 
     @property
     def coefficients(self) -> dict[str, float]:
@@ -143,20 +131,15 @@ class CovariateFit(Summarised):
         if (hessian := self._estimates.hessian) is None:
             return np.zeros(0)
         is_effect = [":" in name and INTERCEPT not in name for name in self._names]
-        own = is_effect & ~np.isin(self._names, untested) & (np.diag(hessian) > 0)
-        robust, plain = (each[np.ix_(own, own)] for each in (self._estimates.covariance, hessian))
-        ratios = np.linalg.eigvals(np.linalg.pinv(plain, 1e-12) @ robust).real
+        is_tested = is_effect & ~np.isin(self._names, untested)
+        jackknife, has_variance = self._estimates.covariance, np.diag(hessian) > 0
+        block = np.ix_(is_tested & has_variance, is_tested & has_variance)
+        ratios = np.linalg.eigvals(np.linalg.pinv(hessian[block], 1e-12) @ jackknife[block]).real
+        ratios = ratios[ratios > 1e-9]
         # An effect with no variance of its own, as on a bound, gets the worst of the others'.
-        tested = np.count_nonzero(is_effect & ~np.isin(self._names, untested))
-        variances = np.diag(self._estimates.covariance), np.diag(hessian)
-        worst = np.max(
-            variances[0] / np.where(variances[1] > 0, variances[1], np.inf),
-            where=variances[1] > 0,
-            initial=1.0,
-        )
-        return np.append(
-            ratios[ratios > 1e-9], [worst] * (tested - np.count_nonzero(ratios > 1e-9))
-        )
+        inflations = np.diag(jackknife)[has_variance] / np.diag(hessian)[has_variance]
+        missing = np.count_nonzero(is_tested) - len(ratios)
+        return np.append(ratios, np.full(missing, inflations.max(initial=1.0)))
 
     def parameters_at(self, covariates: Any) -> dict[str, Float[np.ndarray, " rows"]]:
         """The copula's parameters for each row of a table of covariates."""
@@ -187,11 +170,8 @@ class CovariateFit(Summarised):
 
     @property
     def _names(self) -> list[str]:
-        return [
-            n
-            for own in coefficient_names(self._all_effects, self._estimates.covariates).values()
-            for n in own
-        ]
+        names = coefficient_names(self._all_effects, self._estimates.covariates)
+        return list(itertools.chain.from_iterable(names.values()))
 
     @property
     def _link_covariance(self) -> Float[np.ndarray, "coefficients coefficients"]:
@@ -272,29 +252,16 @@ class CovariateFit(Summarised):
 
     def _summary(self) -> Summary:
         test = self.likelihood_ratio_test()
-        heading = [
-            f"{self.model} with covariates, fitted to {self.n:,} rows: "
-            + self.status.replace("_", " "),
-            f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+        heading = self._heading(f"{self.model} with covariates,")
+        heading.append(
             f"against the constant model: likelihood ratio {test.statistic:.2f} on "
-            f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g}",
-        ]
-        rows = [["coefficient", "estimate", "std. error", "95% interval", ""]]
-        errors, intervals = self.standard_errors, self.confidence_intervals()
-        for name, value in self.coefficients.items():
-            spread = [f"{errors[name]:.3g}", "{:.4g} to {:.4g}".format(*intervals[name])]
-            marks = {
-                "fixed": self.constant.fixed,
-                "on a bound": self.on_bound,
-                "not identified": self.unidentified,
-            }
-            mark = next((text for text, names in marks.items() if name in names), "")
-            rows.append([name, f"{value:.5g}", *(spread if errors[name] > 0 else ["-", "-"]), mark])
+            f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g}"
+        )
+        if blocks := self._estimates.blocks:
+            heading.append(f"errors and test from a jackknife over {blocks} blocks of rows")
+        rows = self._table("coefficient", self.coefficients, self.constant.fixed)
         declared = declared_parameters(self.constant.copula)
         scales = ", ".join(_link_formula(name, declared[name]) for name in self.effects)
-        heading += [
-            f"errors and test from a jackknife over {self._estimates.blocks} blocks of rows"
-        ] * bool(self._estimates.blocks)
         return heading, rows, [f"The effects act on {scales}.", *self.notes, *self.warnings]
 
 

@@ -35,10 +35,8 @@ class Points(NamedTuple):
         """Each row's log-likelihood and first point, and each point's share of its row's mass."""
         if self.groups is None:
             return log_density, np.arange(len(log_density)), np.ones(len(log_density))
-        first, terms = (
-            np.flatnonzero(np.diff(self.groups, prepend=-1)),
-            log_density + self.log_shares,
-        )
+        first = np.flatnonzero(np.diff(self.groups, prepend=-1))
+        terms = log_density + self.log_shares
         top = np.maximum.reduceat(terms, first)
         masses = np.exp(terms - top[self.groups])
         totals = np.add.reduceat(masses, first)

@@ -159,7 +159,7 @@ def _name_rows(faulty: Bool[np.ndarray, "n columns"], source: Any) -> str:
     listed = ", ".join(map(str, source.index[rows[:10]] if is_frame else rows[:10]))
     more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
     basis = "by index label" if is_frame else "counting from 0"
-    return f"row{'s' * (len(rows) > 1)} {listed}{more} ({basis})"
+    return f"{'rows' if len(rows) > 1 else 'row'} {listed}{more} ({basis})"
 
 
 def _column_names(source: Any) -> Sequence[Any] | None:

@@ -99,6 +99,7 @@ class ConstantLikelihood:
     """
 
     _FIRST_GRID = 1  # After the race.
+    _LANES_EACH = 1  # How many of the device's lanes each of ours takes up.
 
     def __init__(
         self,
@@ -107,7 +108,8 @@ class ConstantLikelihood:
         merged: bool = False,
         rough: bool = False,
     ) -> None:
-        self.layout, self.width, self._merged, self._rough = layout, device_width(), merged, rough
+        self.layout, self._merged, self._rough = layout, merged, rough
+        self.width = device_width()._replace(lanes=device_width().lanes // self._LANES_EACH)
         self._rows = [
             condensed(rows) if merged else rows
             for rows in (as_rows(uv, layout.signs) for uv in datasets)
@@ -151,7 +153,9 @@ class ConstantLikelihood:
         return self._step(dataset, 1, self._cells(dataset))
 
     def shapes(self) -> list[Resolution]:
-        return [Resolution(0, _FEW_CELLS)] * self.layout.is_blend + [Resolution(1)]
+        if self.layout.is_blend:
+            return [Resolution(0, _FEW_CELLS), Resolution(1)]
+        return [Resolution(1)]
 
     def is_costly(self, dataset: int, resolution: Resolution) -> bool:
         return not resolution.cells and self._is_large(dataset)
@@ -187,7 +191,7 @@ class ConstantLikelihood:
         return np.concatenate(found)
 
     def _cells(self, dataset: int) -> int:
-        return _MANY_CELLS * self._is_large(dataset)
+        return _MANY_CELLS if self._is_large(dataset) else 0
 
     def _is_large(self, dataset: int) -> bool:
         return len(self._rows[dataset].weights) > MANY_ROWS

@@ -28,7 +28,7 @@ class Book:
         self._runs: dict[int, list[tuple[int, int, int]]] = {}  # A page, a first chunk and a count.
         self._pages: list[tuple[jax.Array, jax.Array | None]] = []
         is_grouped = any(points.groups is not None for points in datasets.values())
-        page, used = np.zeros((self._slots, 5 + 2 * is_grouped, CHUNK)), 0
+        page, used = np.zeros((self._slots, 7 if is_grouped else 5, CHUNK)), 0
 
         def turn() -> None:
             own = np.ascontiguousarray(page[:, :5])
@@ -77,7 +77,7 @@ def _pieces(points: Points, most: int) -> Iterator[slice]:
 
 def _in_chunks(points: Points, own: slice, is_grouped: bool) -> Float[np.ndarray, "chunks _ rows"]:
     logits, n = points.logits[:, own], own.stop - own.start
-    table = np.zeros((5 + 2 * is_grouped, n + -n % CHUNK))
+    table = np.zeros((7 if is_grouped else 5, n + -n % CHUNK))
     table[:2, :n], table[2:4, :n] = logits, place(logits, QUANTILE_HALF_WIDTH, np)
     # Copies of a real row cannot be NaN unless the likelihood is.
     table[4, :n], table[:4, n:] = points.weights[own], table[:4, :1]

@@ -47,13 +47,14 @@ def search(
 ) -> list[Peak]:
     """The highest peak found for each data set, from its starts."""
     loop.prepare(likelihood, len(terms.box.lower))
-    states = [[begin(terms.box.nearest(start)) for start in own] for own in starts]
+    states = [[begin(terms.box.nearest(start)) for start in points] for points in starts]
     searches = [
-        _Progress(i, likelihood.first(i, len(own)), own, own) for i, own in enumerate(states)
+        _Progress(i, likelihood.first(i, len(begun)), begun, begun)
+        for i, begun in enumerate(states)
     ]
     while waiting := [own.step.resolution for own in searches if own.step.resolution]:
         # The roughest first, so that the others wait to share their launches with it.
-        resolution = min(waiting, key=lambda own: (own.grid, not own.cells, own.nodes))
+        resolution = min(waiting, key=lambda level: (level.grid, not level.cells, level.nodes))
         due = [own for own in searches if own.step.resolution == resolution]
         _climb(likelihood, terms, resolution, due)
 
@@ -140,7 +141,8 @@ def _restarts(
     for peak, curvature in zip(own.rivals, curvatures, strict=True):
         known = np.where(np.isnan(curvature), np.diag(np.diag(peak.information)), curvature)
         is_peaked = np.isfinite(known).all() and np.linalg.eigvalsh(known)[0] > 0
-        states.append(begin(_onward(peak), *((None, known) if is_peaked else (peak.secants,))))
+        learnt = {"known": known} if is_peaked else {"secants": peak.secants}
+        states.append(begin(_onward(peak), **learnt))
     return states
 
 

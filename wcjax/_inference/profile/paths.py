@@ -93,7 +93,8 @@ def _constant_path(fit: FitResult, problem: Problem, uv: Sample, name: str) -> P
 
     def climb(position: float, start: np.ndarray, thorough: bool) -> Point:
         terms = terms_within(_holding(problem.box, index, position))
-        return _highest(likelihood, terms, position, [start, *(problem.starts(uv) * thorough)])
+        others = problem.starts(uv) if thorough else []
+        return _highest(likelihood, terms, position, [start, *others])
 
     slope = parameter.link_slope(fit.parameters[name])
     return Path(
@@ -115,11 +116,8 @@ def _covariate_path(fit: CovariateFit, problem: Problem, uv: Sample, name: str, 
     if columns is None:
         raise InputError("A saved fit does not hold its covariates. Pass them as covariates=.")
     design = make_design(fit._all_effects, fit._estimates.covariates, columns)
-    likelihood, box, index = (
-        CovariateLikelihood(problem.layout, design, uv),
-        design.box(problem),
-        fit._names.index(name),
-    )
+    likelihood = CovariateLikelihood(problem.layout, design, uv)
+    box, index = design.box(problem), fit._names.index(name)
     anchors = np.clip(np.linalg.solve(design.to_coefficients, fit._estimates.values), *box)
     row = design.to_coefficients[index]
     direction = row / (row @ row)
@@ -127,8 +125,8 @@ def _covariate_path(fit: CovariateFit, problem: Problem, uv: Sample, name: str, 
     stiffness = _STIFFNESS * (direction @ information @ direction + direction @ direction)
 
     def climb(position: float, start: np.ndarray, thorough: bool) -> Point:
-        starts = [start, *(s[design.owner] for s in problem.starts(uv) * thorough)]
-        starts = [s + (position - row @ s) * direction for s in starts]
+        others = [links[design.owner] for links in problem.starts(uv)] if thorough else []
+        starts = [links + (position - row @ links) * direction for links in (start, *others)]
         if np.count_nonzero(row) == 1:
             terms = terms_within(_holding(box, int(row.nonzero()[0][0]), position / row.sum()))
         else:

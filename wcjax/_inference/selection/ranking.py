@@ -83,11 +83,8 @@ class Ranking(Summarised):
     def _leader(self) -> FitResult:
         """The sound fit with the best held-out score. Only the winner can come before it."""
         first, second = self.fits[0], self.fits[:2][-1]
-        return (
-            second
-            if _score(second) > _score(first) and second.collapsed <= first.collapsed
-            else first
-        )
+        is_ahead = _score(second) > _score(first) and second.collapsed <= first.collapsed
+        return second if is_ahead else first
 
     def _validation(self, fit: FitResult) -> tuple[float, float, float]:
         return _score(fit), *_behind(fit, self._leader)
@@ -106,7 +103,9 @@ class Ranking(Summarised):
             else:
                 own, winning = (getattr(each, self.criterion) for each in (fit, self.best))
                 cells = [_shown(own), _shown(own - winning)]
-            status = fit.status.replace("_", " ") + ", collapsed" * fit.collapsed
+            status = fit.status.replace("_", " ")
+            if fit.collapsed:
+                status += ", collapsed"
             rows.append([fit.model, _shown(fit.log_likelihood), *cells, status])
         method = "cross-validation on blocks of rows" if is_held_out else label
         heading = f"{len(self)} models fitted to {self.best.n:,} rows, ranked by {method}"

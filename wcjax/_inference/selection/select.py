@@ -99,11 +99,8 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
 
         def shown(problem: Problem) -> FitResult:
             done.append(fit := attempt(problem))
-            finished(
-                f"best so far: {in_order(done[:], criterion, final=False).best.model}"
-                if progress
-                else ""
-            )
+            if progress:
+                finished(f"best so far: {in_order(done[:], criterion, final=False).best.model}")
             return fit
 
         ranking = in_order(list(thread_map(shown, problems, ahead=len(problems))), criterion)

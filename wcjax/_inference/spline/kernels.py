@@ -63,7 +63,7 @@ def _coefficients(layout: Layout, links: Array) -> Float[Array, "size size"]:
 
 def _in_order(layout: Layout, few: Array, many: Array) -> Array:
     """Along the first axis, the spline's entries go between the tail's and the weight's."""
-    start = layout.sizes[0] * layout.is_blend
+    start = layout.sizes[0] if layout.is_blend else 0
     return jnp.concatenate([few[:start], many, few[start:]])
 
 
@@ -119,7 +119,7 @@ def add_tile(
         log_density, in_body, scores, body_scores = mixture
         mass = stored(n * du[:, None] * dv * jnp.exp(log_density))
         near_u, near_v = (jnp.exp(-sigmoid(-z) * n / _CORNER_ROWS) for z in (x, y))
-        toll = _TOLL * layout.is_blend * near_u[:, None] * near_v
+        toll = (_TOLL if layout.is_blend else 0.0) * near_u[:, None] * near_v
         body, weighed = stored((mass * in_body, mass * scores))
         gradient = _in_order(
             layout,

@@ -19,10 +19,10 @@ from ..._runtime.devices import resident
 from ..._runtime.lanes import NARROW, read
 from ..._runtime.programs import to_device
 from ..data.interval_rules import Points, as_points
-from ..data.samples import Rows, Sample, joined_rows, remembered
+from ..data.samples import Rows, joined_rows, remembered
 from ..likelihood.constant import GRIDS, ConstantLikelihood, Evaluate, Resolution, Step, no_sums
 from ..likelihood.launches import Sums, Trial
-from ..likelihood.parameter_vector import Layout, from_links
+from ..likelihood.parameter_vector import from_links
 from . import kernels
 from .kernels import CHUNK, TILE
 
@@ -33,18 +33,7 @@ class SplineLikelihood(ConstantLikelihood):
     """If `rough`, a search stops at the first grid, and must be judged on a finer one."""
 
     _FIRST_GRID = [grid.size for grid in GRIDS].index(TILE)
-
-    def __init__(
-        self,
-        layout: Layout,
-        datasets: Sequence[Sample | Rows],
-        merged: bool = False,
-        rough: bool = False,
-    ) -> None:
-        super().__init__(layout, datasets, merged, rough)
-        # A lane holds matrices as large as a whole launch of other models.
-        self.width = self.width._replace(lanes=self.width.lanes // NARROW.lanes)
-        self._size = math.isqrt(layout.sizes[layout.is_blend])
+    _LANES_EACH = NARROW.lanes  # A lane holds matrices as large as a whole launch of other models.
 
     def bind(self, lanes: Sequence[int], resolution: Resolution) -> Evaluate:
         layout, filled = self.layout, [*lanes, *[lanes[0]] * (self.width.lanes - len(lanes))]
@@ -52,12 +41,13 @@ class SplineLikelihood(ConstantLikelihood):
             as_points(_with_even_atoms(self._rows_at(i, resolution)), self._level(i, resolution))
             for i in filled
         ]
+        size = math.isqrt(layout.sizes[layout.is_blend])
         logits = _in_chunks([own.logits for own in points])
-        chunks = [(to_device(own), kernels.bases(own, self._size)) for own in logits]
+        chunks = [(to_device(chunk), kernels.bases(chunk, size)) for chunk in logits]
         weights = _in_chunks([own.weights for own in points])
         is_grouped = any(own.groups is not None for own in points)
         counts: Any = np.array([self._rows[i].weights.sum() for i in filled])
-        tiles, links = _tiles(resolution.grid, self._size), sum(layout.sizes)
+        tiles, links = _tiles(resolution.grid, size), sum(layout.sizes)
         nothing = np.zeros((len(filled), 1 + links))
 
         def evaluate(trial: Trial) -> Sums:
@@ -134,9 +124,11 @@ def _with_even_atoms(rows: Rows) -> Rows:
     The data say nothing of that, but a copula does. Whole lines through the atom are added, and the
     atom's whole strip is taken away, which costs the divergence of its margin from uniform.
     """
+    if rows.spans is None:
+        return rows
     parts, whole = [rows], np.array([[-np.inf], [np.inf]])
-    for axis, side in itertools.product((0, 1) * (rows.spans is not None), (0, 1)):
-        spans: Any = rows.spans[axis]  # type: ignore[index]
+    for axis, side in itertools.product((0, 1), (0, 1)):
+        spans = rows.spans[axis]
         is_atom = np.isinf(spans[side]) & np.isfinite(spans[1 - side])
         if (count := rows.weights[is_atom].sum()) > _LARGE * rows.weights.sum():
             ends, order = whole.copy(), slice(None, None, -1 if axis else 1)
