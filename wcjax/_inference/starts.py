@@ -12,7 +12,7 @@ from jaxtyping import Float
 from .._copulas.parameters import Parameter
 from .data.samples import Uniform
 from .likelihood.parameter_vector import Layout
-from .optimise.trust_region import Box
+from .optimise.loss import Box
 
 # Link-scale offsets that spread a parameter whose declared start is one number.
 _SPREAD = (0.0, 1.0, -1.0, 0.5, -0.5, 2.0)
@@ -70,7 +70,8 @@ def _blend_plans(overall: float, upper: float) -> list[tuple[float, float, float
 
 
 def _start(parameter: Parameter, hint: float, spread: float) -> float:
-    return parameter.to_link(parameter.start_at(hint)) + spread * (not callable(parameter.start))
+    link = parameter.to_link(parameter.start_at(hint))
+    return link if callable(parameter.start) else link + spread
 
 
 def associations(uv: Uniform, signs: tuple[int, int]) -> tuple[float, float]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._copulas.blend.copula import WeightedCopula
 from ..._copulas.formulas import UnknownLimitError
+from ..._copulas.names import name_among
 from ..._printing import Summarised, Summary
 from ..result import FitResult
 
@@ -73,20 +74,17 @@ class Ranking(Summarised):
     def __getitem__(self, key: int | slice | str) -> Any:
         if not isinstance(key, str):
             return self.fits[key]
-        for fit in self.fits:
-            if fit.model == key:
-                return fit
+        names = [fit.model for fit in self.fits]
+        if (name := name_among(key, names)) in names:
+            return self.fits[names.index(name)]
         raise KeyError(f"{key!r} is not in this ranking. Its table lists the models.")
 
     @property
     def _leader(self) -> FitResult:
         """The sound fit with the best held-out score. Only the winner can come before it."""
         first, second = self.fits[0], self.fits[:2][-1]
-        return (
-            second
-            if _score(second) > _score(first) and second.collapsed <= first.collapsed
-            else first
-        )
+        is_ahead = _score(second) > _score(first) and second.collapsed <= first.collapsed
+        return second if is_ahead else first
 
     def _validation(self, fit: FitResult) -> tuple[float, float, float]:
         return _score(fit), *_behind(fit, self._leader)
@@ -105,7 +103,9 @@ class Ranking(Summarised):
             else:
                 own, winning = (getattr(each, self.criterion) for each in (fit, self.best))
                 cells = [_shown(own), _shown(own - winning)]
-            status = fit.status.replace("_", " ") + ", collapsed" * fit.collapsed
+            status = fit.status.replace("_", " ")
+            if fit.collapsed:
+                status += ", collapsed"
             rows.append([fit.model, _shown(fit.log_likelihood), *cells, status])
         method = "cross-validation on blocks of rows" if is_held_out else label
         heading = f"{len(self)} models fitted to {self.best.n:,} rows, ranked by {method}"
