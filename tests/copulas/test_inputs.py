@@ -67,7 +67,7 @@ def test_names_and_parameter_names():
         (lambda: wc.Rotated(COPULA, 45), "0, 90, 180 or 270"),
         (lambda: wc.WeightedCopula(wc.Gumbel, COPULA, wc.PowerWeight(1)), "with its parameters"),
         (lambda: as_copula("gumble"), "Did you mean 'gumbel'.*coles_tawn"),
-        (lambda: as_copula("joe+frank"), "TAIL.BODY:WEIGHT"),
+        (lambda: as_copula("joe+frank:"), "TAIL.BODY:WEIGHT"),
         (lambda: as_copula("joe+frank:linear"), "Unknown weight.*exponential"),
         (lambda: COPULA.logpdf([0.1, 0.2, 0.3]), r"shape \(..., 2\)"),
         (lambda: COPULA.logpdf([0.1, 1.0]), "exactly 0 or 1"),

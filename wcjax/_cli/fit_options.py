@@ -17,7 +17,7 @@ def add_fit_options(parser: Any) -> None:
         "--model",
         action="append",
         metavar="SPEC",
-        help="a family such as gumbel, or TAIL+BODY:WEIGHT; repeat it to compare models",
+        help="a family such as gumbel, or TAIL+BODY[:WEIGHT]; repeat it to compare models",
     )
     choice.add_argument("--all", action="store_true", help="add all 200 blends of the 10")
     group.add_argument(

@@ -46,6 +46,8 @@ def fit_joint(
     trend: bool = False,
     covariates: Any = (),
     effects: Mapping[str, str | Iterable[str]] | None = None,
+    optimizer: Any = None,
+    steps: int = 2000,
 ) -> JointModel:
     """Fit margins to two variables in their own units, and then a copula.
 
@@ -75,6 +77,7 @@ def fit_joint(
         covariates: Names of further columns of `frame` that they vary with, or a dict of columns.
         effects: The terms that each of the copula's parameters varies with, as in
             `{"tail.alpha": ["season", "nao"]}`. The margins then vary with those terms too.
+        optimizer, steps: As for `fit`. They take the steps of the copula's fit.
 
     Returns:
         The joint model, with every warning of the fit in its `warnings`.
@@ -123,7 +126,7 @@ def fit_joint(
     overlap = record.is_censored or record.conditions is not None
     doubts = () if overlap else vetted(middles(uv), names, ties=False)[1]
     if isinstance(model, Copula | type) or (isinstance(model, str) and model != "all"):
-        problem = make_problem(model, bounds, fixed, starts)
+        problem = make_problem(model, bounds, fixed, starts, optimizer=optimizer, steps=steps)
         if listed:
             checked_effects(problem, listed)
         result = fit_or_raise(problem, uv, True, doubts)
@@ -133,7 +136,8 @@ def fit_joint(
     else:
         for message in doubts:
             warn(message)
-        problems = make_problems(record_models(model, criterion, len(uv)), bounds, starts)
+        models = record_models(model, criterion, len(uv))
+        problems = make_problems(models, bounds, starts, optimizer=optimizer, steps=steps)
         ranking = rank(
             able_to_vary(problems, listed) if listed else problems, uv, criterion, progress
         )

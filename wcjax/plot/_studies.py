@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._copulas.names import name_among
 from .._errors import InputError
 from .._studies.results import StudyResults
 from .._studies.specification import require_known
@@ -80,6 +81,7 @@ def _chosen(results: StudyResults, **choices: Any) -> tuple["pd.DataFrame", str]
         if choice is None and len(present) > 1:
             raise InputError(f"Choose one with {key}=. The study has {', '.join(present)}.")
         if choice is not None:
+            choice = name_among(choice, present)
             require_known([str(choice)], present, key)
             rows = rows[rows[key] == present[str(choice)]]
     title = f"{rows['model'].iloc[0]} fitted to {rows['scenario'].iloc[0]}"
