@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+import os
 import resource
 import sys
 import warnings
@@ -11,11 +12,21 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 import wcjax as wc
-from benchmarks.support import CASE_STUDY_MODEL, case_study, seconds, simulation_models
+from benchmarks.support import (
+    CASE_STUDY_MODEL,
+    DATA_VARIABLE,
+    case_study,
+    seconds,
+    simulation_models,
+)
 
 Run = Callable[[], Any]
+
+_QUESTIONS = 5
 
 
 def default_fits(index: int) -> Run:
@@ -62,10 +73,45 @@ def survival() -> Run:
     return on_new_models(lambda joint: joint.copula.sf(points))
 
 
-def replicate_probabilities() -> Run:
+def on_new_refits(question: Callable[[wc.Bootstrap, wc.JointModel], Any]) -> Run:
+    """Each call is the first question to a bootstrap of 200 replicates."""
     joint = joint_model()
-    found, event = refits(joint), {name: (x, None) for name, x in joint.data.quantile(0.95).items()}
-    return lambda: found.probability(event)
+    fresh = [
+        wc.bootstrap(joint, replicates=200, block_length=14, seed=seed, progress=False)
+        for seed in range(1 + _QUESTIONS)
+    ]
+    return lambda: question(fresh.pop(), joint)
+
+
+def interval(found: wc.Bootstrap, joint: wc.JointModel) -> Any:
+    return found.probability({name: (x, None) for name, x in joint.data.quantile(0.95).items()})
+
+
+def band(found: wc.Bootstrap, joint: wc.JointModel) -> Any:
+    return [edge.to_numpy()[10:-10] for edge in found.return_curve(1000)]
+
+
+def seasonal_bootstrap() -> Run:
+    """On the case study if it has dates, and otherwise on 20 simulated years of days."""
+    if os.environ.get(DATA_VARIABLE):
+        frame = pd.read_csv(os.environ[DATA_VARIABLE])
+    else:
+        days = pd.date_range("2000", "2019-12-31")
+        season = np.exp(0.3 * np.cos(2 * np.pi * np.asarray(days.day_of_year) / 365))
+        values = stats.gamma.ppf(simulation_models()[0].sample(0, len(days)), 3)
+        frame = pd.DataFrame(values * season[:, None], days, ["a", "b"])
+    joint = wc.fit_joint(frame, "gumbel+gaussian:power", season=True)
+    return lambda: list(wc.bootstrap(joint, replicates=200, progress=False).parameters.std())
+
+
+def conditionals(is_inverse: bool) -> Run:
+    u, v = np.random.default_rng(0).random((2, 10_000))
+
+    def question(joint: wc.JointModel) -> Any:
+        copula = joint.copula
+        return copula.conditional_ppf(v, u) if is_inverse else copula.conditional_cdf(np.c_[u, v])
+
+    return on_new_models(question)
 
 
 def million_rows() -> Run:
@@ -93,7 +139,11 @@ CASES: dict[str, tuple[Callable[[], Run], int]] = {
     "sf": (survival, 1),
     "curve": (lambda: on_new_models(lambda joint: joint.return_curve(1000)), 3),
     "chi": (lambda: on_new_models(lambda joint: joint.copula.chi(np.linspace(0.5, 0.999, 50))), 3),
-    "probability": (replicate_probabilities, 5),
+    "conditional-cdf": (lambda: conditionals(False), 3),
+    "conditional-ppf": (lambda: conditionals(True), 3),
+    "probability": (lambda: on_new_refits(interval), _QUESTIONS),
+    "band": (lambda: on_new_refits(band), _QUESTIONS),
+    "seasonal": (seasonal_bootstrap, 3),
     "million": (million_rows, 3),
     "sizes": (varying_sizes, 1),
 }

@@ -247,7 +247,7 @@ def test_large_replicates_stop_at_merged_rows_only_where_those_suffice(monkeypat
     fit = wc.fit("coles_tawn", uv)
     quick = wc.bootstrap(fit, uv, replicates=40, block_length=1).parameters
     assert replicate_problem(fit, uv).merged
-    monkeypatch.setattr("wcjax._inference.likelihood.constant._MANY_CELLS", 16)
+    monkeypatch.setattr("wcjax._inference.likelihood.constant.MERGED_ROWS", 16)
     assert not replicate_problem(fit, uv).merged
     exact = wc.bootstrap(fit, uv, replicates=40, block_length=1).parameters
     assert ((quick - exact).abs().max() < 0.05 * exact.std()).all()

@@ -18,7 +18,7 @@ from .data.binning import merge
 from .data.pseudo_observations import Ties, as_sample, checked_ties
 from .data.samples import Boxes, Sample, as_rows
 from .diagnosis import judge, notes_on
-from .likelihood.constant import GRIDS, MANY_ROWS, grid_tolerance, log_likelihood
+from .likelihood.constant import GRIDS, MERGED_ROWS, grid_tolerance, log_likelihood
 from .optimise.multistart import Peak, height_at, search
 from .problem import Bounds, Fixed, Problem, make_problem, problem_of
 from .result import FitResult
@@ -157,11 +157,11 @@ def fit_batch(
 def replicate_problem(fit: FitResult, uv: Sample) -> Problem:
     """How to refit a model to data like its own, `uv`, starting from its estimate.
 
-    A replicate stops at merged rows, and at coarse rules for rectangles, if on `uv` those move the
+    A replicate stops at merged rows, a coarse grid and coarse rules, if on `uv` those move the
     estimate by a small part of a standard error. The replicates' own spread is far wider.
     """
     problem = dataclasses.replace(problem_of(fit), is_replicate=True)
-    if (len(uv) <= MANY_ROWS and not isinstance(uv, Boxes)) or not problem.declared:
+    if (len(uv) <= MERGED_ROWS and not isinstance(uv, Boxes)) or not problem.declared:
         return problem
     merged = dataclasses.replace(problem, merged=True)
     likelihood, (start,) = merged.likelihood([uv]), problem.starts(uv)

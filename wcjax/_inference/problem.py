@@ -33,6 +33,7 @@ Fixed = Mapping[str, float] | Iterable[str]
 _MAX_STARTS = 1000
 _CLOSEST = 1e-6
 _SLACK = 2e-5  # For ascents that converge slowly. It is well inside what counts as converged.
+_MERGED_SLACK = 5e-4  # A thirtieth of a standard error, which is about what merging costs.
 _REPLICATE_SLACK = 5e-3  # A spline's, which is a tenth of a standard error in one direction.
 
 
@@ -58,7 +59,7 @@ class Problem:
     def terms(self) -> Terms:
         terms = self.terms_within(self.box)
         if self.penalty is None:
-            return terms
+            return terms._replace(slack=_MERGED_SLACK) if self.merged else terms
         slack = _REPLICATE_SLACK if self.is_replicate else _SLACK
         return terms._replace(penalty=penalty_on(self.layout, self.penalty), slack=slack)
 

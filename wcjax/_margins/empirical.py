@@ -132,7 +132,9 @@ class EmpiricalMargin(Margin):
         return log_or_minus_infinity(xp.where((x < first) | (x > last), 0.0, density))
 
     def _mid_probability(self, x: Floats) -> Floats:
-        rank = (self._rows_up_to(x, False) + self._rows_up_to(x, True) + 1) / 2
+        place = search(self._knots, x, "left")
+        is_knot = self._knots.take(place, mode="clip") == x
+        rank = (self._counts[place] + self._counts[place + is_knot] + 1) / 2
         return (rank if self.tail == "upper" else self._size + 1 - rank) / (self._size + 1)
 
     def _censoring(self) -> str:
@@ -157,8 +159,9 @@ def empirical_margin(
     if flags is not None and flags.any():
         if flags.all():
             raise InputError(f"No {name} value is exact.")
-        order = np.argsort(just_beyond(data, flags), kind="stable")
-        recorded, (knots, masses) = Recorded(data[order], flags[order]), turnbull(data, flags)
+        order = np.argsort(just_beyond(data, flags))
+        recorded = Recorded(data[order], flags[order])
+        knots, masses = turnbull(recorded.values, recorded.flags)
         counts = len(data) * np.concatenate([[0.0], masses.cumsum()[:-1], [1.0]])
     else:
         # Adding zero turns −0.0 into 0.0, which would otherwise sort by row order.

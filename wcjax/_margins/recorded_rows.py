@@ -19,6 +19,8 @@ def on_copula_scale(record: Record, margins: Sequence[Margin]) -> Sample:
     A replicate's values stand for intervals where the real record's do, so that resampling, which
     repeats rows, does not make ties of its own.
     """
+    if record.conditions is not None and (distinct := record.without_repeats()):
+        return on_copula_scale(distinct[0], margins)[distinct[1]]
     margins, values = [at_rows(margin, record.conditions) for margin in margins], record.rows.T
     if record.flags is None:
         return np.column_stack(list(map(to_uniform, margins, values)))

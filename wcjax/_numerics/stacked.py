@@ -9,7 +9,7 @@ import numpy as np
 
 from .._runtime.pytrees import namespace
 
-_WORTH_SORTING = 1024  # Searches in order are several times quicker.
+_WORTH_SORTING = 1024  # Entries and points. Searches in order are then several times quicker.
 
 
 def aligned(parameter: Any, x: Any) -> Any:
@@ -24,11 +24,15 @@ def search(ordered: Any, x: Any, side: Literal["left", "right"]) -> Any:
     if ordered.ndim > 1:
         return np.array([row.searchsorted(at, side) for row, at in zip(ordered, x, strict=True)])
     xp = namespace(ordered, x)
-    if xp is not np or np.size(x) < _WORTH_SORTING or (x[..., 1:] >= x[..., :-1]).all():
+    if (
+        xp is not np
+        or min(np.size(x), len(ordered)) < _WORTH_SORTING
+        or (x[..., 1:] >= x[..., :-1]).all()
+    ):
         return xp.searchsorted(ordered, x, side)
-    order, found = np.argsort(x, axis=None), np.empty(np.shape(x), np.intp)
-    found.flat[order] = np.searchsorted(ordered, np.ravel(x)[order], side)
-    return found
+    order, found = np.argsort(x, axis=None), np.empty(x.size, np.intp)
+    found[order] = np.searchsorted(ordered, x.take(order), side)
+    return found.reshape(x.shape)
 
 
 def take(table: Any, index: Any, dimensions: int = 1) -> Any:

@@ -12,7 +12,9 @@ _MOST_ROUNDS, _SETTLED = 10_000, 1e-11
 
 def just_beyond(values: Floats, flags: Flags) -> Floats:
     """Where a censored value is placed among the exact ones: next to its limit, on its own side."""
-    return np.where(flags == 0, values, np.nextafter(values, np.where(flags > 0, np.inf, -np.inf)))
+    return np.nextafter(
+        values, np.where(flags > 0, np.inf, -np.inf), values * 1.0, where=flags != 0
+    )
 
 
 def turnbull(values: Floats, flags: Flags) -> tuple[Floats, Floats]:

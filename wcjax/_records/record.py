@@ -28,6 +28,7 @@ class Record:
         conditions: The trend, covariates and season that the model varies with.
         source: The real record, if this one is a replicate of it.
         origin: Then, the real row that each of these copies or takes its conditions from.
+        is_resample: Whether it copies them.
     """
 
     rows: Floats
@@ -40,6 +41,7 @@ class Record:
     conditions: Conditions | None = None
     source: "Record | None" = None
     origin: np.ndarray | None = None
+    is_resample: bool = False
 
     def columns(self) -> list[tuple[Floats, Flags | None]]:
         """Each variable's values and flags."""
@@ -66,8 +68,19 @@ class Record:
         return len(self.rows)
 
     def resampled(self, indices: np.ndarray) -> "Record":
-        flags = None if self.flags is None else self.flags[indices]
-        return self.replicate(self.rows[indices], flags, indices)
+        flags = None if self.flags is None else self.flags.take(indices, axis=0)
+        copy = self.replicate(self.rows.take(indices, axis=0), flags, indices)
+        return dataclasses.replace(copy, is_resample=True)
+
+    def without_repeats(self) -> tuple["Record", np.ndarray] | None:
+        """If it is a resample: each real row that it holds, once, and the place of each copy."""
+        if not self.is_resample or self.source is None or self.origin is None:
+            return None
+        is_held = np.bincount(self.origin, minlength=len(self.source)) > 0
+        once = dataclasses.replace(
+            self.source.resampled(np.flatnonzero(is_held)), is_resample=False
+        )
+        return once, (is_held.cumsum() - 1)[self.origin]
 
     def replicate(self, rows: Floats, flags: Flags | None, origin: np.ndarray | None) -> "Record":
         """Other rows, which take their conditions from these of this record's."""

@@ -41,7 +41,8 @@ class Boxes:
         return len(self.middles)
 
     def __getitem__(self, chosen: np.ndarray) -> "Boxes":
-        return Boxes(self.middles[chosen], self.spans[..., chosen])
+        rows = np.arange(len(self))[chosen]
+        return Boxes(self.middles.take(rows, axis=0), self.spans.take(rows, axis=2))
 
     @functools.cached_property
     def distinct(self) -> Rows:

@@ -27,7 +27,7 @@ from .parameter_vector import Layout
 # A search uses the first. A fit then moves along the others until two in a row agree.
 GRIDS = (Grid(24, 12), Grid(48, 16), Grid(96, 26), Grid(192, 36), Grid(384, 36))
 _FEW_CELLS, _MANY_CELLS = 256, 4096
-MANY_ROWS = 2 * _MANY_CELLS
+MANY_ROWS, MERGED_ROWS = 2 * _MANY_CELLS, _MANY_CELLS // 2
 
 Evaluate = Callable[[Trial], Sums]
 
@@ -94,8 +94,9 @@ def condensed(rows: Rows) -> Rows:
 class ConstantLikelihood:
     """The `Likelihood` of rows that share their parameters.
 
-    If `merged`, a large data set is replaced by the points that stand for it in a search, and
-    rectangles get coarse rules. `rough` is for a fit that only held-out rows will judge.
+    If `merged`, rectangles get coarse rules. A large data set, whose peak is then near its start,
+    is replaced by fewer points and climbed once. `rough` is for a fit that only held-out rows will
+    judge.
     """
 
     _FIRST_GRID = 1  # After the race.
@@ -111,7 +112,7 @@ class ConstantLikelihood:
         self.layout, self._merged, self._rough = layout, merged, rough
         self.width = device_width()._replace(lanes=device_width().lanes // self._LANES_EACH)
         self._rows = [
-            condensed(rows) if merged else rows
+            merge(rows, MERGED_ROWS) if merged else rows
             for rows in (as_rows(uv, layout.signs) for uv in datasets)
         ]
         self.sizes = [round(rows.weights.sum()) for rows in self._rows]
@@ -147,6 +148,8 @@ class ConstantLikelihood:
         return blend
 
     def first(self, dataset: int, starts: int) -> Step:
+        if self._climbs_once(dataset):
+            return Step(Resolution(1))
         # The roughest peak of a large sample is no nearer than a lone start is likely to be.
         if self.layout.is_blend and (starts > 1 or self.sizes[dataset] <= MANY_ROWS):
             return self._step(dataset, 0, _FEW_CELLS)
@@ -167,7 +170,7 @@ class ConstantLikelihood:
         grid, cells, _ = resolution
         if grid == 0:
             return self._step(dataset, 1, self._cells(dataset))
-        if last.cells and self.is_costly(dataset, resolution):
+        if self._climbs_once(dataset) or (last.cells and self.is_costly(dataset, resolution)):
             return Step(None)
         tolerance = grid_tolerance(self.sizes[dataset])
         if self.layout.is_blend or self.layout.spline:
@@ -189,6 +192,9 @@ class ConstantLikelihood:
             evaluate = self.bind(range(first, first + len(own)), Resolution(grid))
             found.append(read(evaluate(trial_at(own, lanes)))[: len(own), 0, 0])
         return np.concatenate(found)
+
+    def _climbs_once(self, dataset: int) -> bool:
+        return self._merged and self.sizes[dataset] > MERGED_ROWS
 
     def _cells(self, dataset: int) -> int:
         return _MANY_CELLS if self._is_large(dataset) else 0
