@@ -1,6 +1,7 @@
 """From values and options to a margin."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, cast, get_args
@@ -219,9 +220,16 @@ def margin_fit(margin: Margin) -> MarginFit:
 
 
 def refit(
-    like: Margin, values: Floats, flags: Flags | None = None, conditions: Conditions | None = None
+    like: Margin,
+    values: Floats,
+    flags: Flags | None = None,
+    conditions: Conditions | None = None,
+    real: tuple[Floats, Flags] | None = None,
 ) -> Margin:
-    """The same kind of margin, with the same settings, on new data. It issues no warning."""
+    """The same kind of margin, with the same settings, on new data. It issues no warning.
+
+    `real` is what `Cells.spread_out` makes of the values, if that is known.
+    """
     if isinstance(like, ScipyMargin):
         return like
     settings, gpds = _settings_of(margin_fit(like), like.tail), tails_of(reference_of(like))
@@ -229,7 +237,7 @@ def refit(
     if not isinstance(like, VaryingMargin) or conditions is None:
         body = empirical_margin(values, flags, like.tail, like.name)
         return _with_tails(body, settings, steps, ends_at_zero)
-    real = like._cells.spread_out(values, flags)
+    real = real or like._cells.spread_out(values, flags)
     shift = fit_shift(*real, conditions, settings, like._shift)
     body = _average_body(like, *real, conditions, shift)
     reference = _with_tails(body, settings, steps, ends_at_zero)
@@ -238,8 +246,20 @@ def refit(
 
 def refitted(margins: Sequence[Margin], record: Record) -> list[Margin]:
     """Margins like these, fitted to this record."""
-    pairs = zip(margins, record.columns(), strict=True)
-    return [refit(like, *column, record.conditions) for like, column in pairs]
+    found = []
+    for axis, (like, column) in enumerate(zip(margins, record.columns(), strict=True)):
+        real = None
+        if isinstance(like, VaryingMargin) and record.is_resample:
+            values, flags = _spread_out(like._cells, record.source, axis)
+            real = values[record.origin], flags[record.origin]
+        found.append(refit(like, *column, record.conditions, real))
+    return found
+
+
+@functools.lru_cache(maxsize=4)
+def _spread_out(cells: Cells, record: Record, axis: int) -> tuple[Floats, Flags]:
+    """Once for all of a record's resamples, whose copies of a row then share its place."""
+    return cells.spread_out(*record.columns()[axis])
 
 
 def restored(

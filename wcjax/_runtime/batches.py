@@ -16,6 +16,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _ROWS_A_LANE = 2048  # Large data sets fill a device without company.
+_ROWS_FOR_THREADS = 50_000
 
 _thread = threading.local()
 
@@ -39,7 +40,7 @@ def taking_turns(function: Callable[[T], R], rows: Callable[[T], int]) -> Callab
 
     def in_turn(item: T) -> R:
         # On small arrays, threads that run Python together lose more to the GIL than they gain.
-        _thread.turn = turn if rows(item) < _ROWS_A_LANE else None
+        _thread.turn = turn if rows(item) < _ROWS_FOR_THREADS else None
         try:
             with _thread.turn or contextlib.nullcontext():
                 return function(item)

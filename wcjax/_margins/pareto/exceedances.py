@@ -1,5 +1,6 @@
 """The data beyond a threshold, as the GPD's likelihood takes them."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ def outward(body: EmpiricalMargin) -> tuple[Floats, Flags]:
     return sign * body._data.values[::sign], sign * body._data.flags[::sign]
 
 
+@functools.lru_cache(maxsize=4)  # A margin asks again for those that it was just fitted to.
 def exceedances_of(body: EmpiricalMargin, threshold: float, step: float) -> Exceedances:
     """With a `step`, each excess stands for the interval that rounds to it."""
     (values, flags), sign = outward(body), sign_of(body)

@@ -74,8 +74,14 @@ class Shift:
 def warped(x: Any, power: float) -> Floats:
     if not power:
         return log_or_minus_infinity(x)
+    if power == 1:
+        return x
     xp = namespace(x)
-    return x if power == 1 else xp.sign(x) * xp.abs(xp.where(x == 0, 1.0, x)) ** power
+    size = xp.abs(xp.where(x == 0, 1.0, x))
+    # Squares and square roots are several times quicker than other powers.
+    for step in {0.25: (0.5, 0.5), 4: (2, 2)}.get(power, (power,)):
+        size = size**step
+    return xp.sign(x) * size
 
 
 def _unwarped(y: Floats, power: float) -> Floats:
