@@ -20,7 +20,7 @@ from ..._margins.varying.margin import averaged_over
 from ..._runtime.pytrees import select
 
 # Replicates to a stack. One that varies holds a table for each of its conditions.
-_CONSTANT, _VARYING = 32, 8
+_CONSTANT, _VARYING = 100, 8
 
 
 @dataclasses.dataclass(frozen=True)

@@ -82,11 +82,11 @@ def tabulated_masses(
     masses, at_least = np.full(left.shape, np.nan), np.zeros(left.shape)
     # A rectangle's own integral has some hundreds of lines, and must be compiled besides.
     worth = copulas._line_cost * (400 if tolerance >= ROUGH else 1600)
-    for size, rows in _refinements(left, worth, TILE):
+    for size, rows in _refinements(left, worth, 256 if _is_kept(left.shape) else TILE):
         u, v = (span.at(rows) for span in spans)
         # Weak dependence spreads a far corner's mass out, so a larger table also reaches further.
         windows = _windows([u, v], left[rows], 2 * math.log2(size) - 8 - math.log(tolerance))
-        table = _table(select(copulas, rows[0][:, 0]), windows, size, u.low.shape)
+        table = _table(select(copulas, rows[0][:, 0]), windows, size, _is_kept(left.shape))
         found, errors = _in_parts(table.masses, u, v)
         at_least[rows] = np.fmax(np.where(left[rows], found - errors, 0.0), at_least[rows])
         mean_term = at_least.reshape(len(left), -1, terms).mean(axis=-1).repeat(terms, axis=-1)
@@ -113,7 +113,7 @@ def tabulated_conditionals(
         t = t if inverse else scale.moved(1, t)[0]
         reach = np.abs([s, t]).max(axis=(0, 2)) + _CONDITIONAL_REACH
         windows = [Span(s.min(axis=1) - 0.01, s.max(axis=1) + 0.01), Span(-reach, reach)]
-        table = _table(copulas, windows, size, s.shape)
+        table = CopulaTable(copulas, windows, size)
         found, errors = _in_parts(table.conditional_inverse if inverse else table.conditional, s, t)
         found = scale.moved_back(1, found) if inverse else found
         answers[rows] = np.where(np.fmin(errors, np.inf) <= tolerance, y_sign * found, np.nan)
@@ -164,12 +164,16 @@ def _windows(spans: Sequence[Span], wanted: np.ndarray, beyond: float) -> list[S
     ]
 
 
-def _table(copulas: Formulas, windows: list[Span], size: int, rows: tuple[int, ...]) -> CopulaTable:
-    """One copula's table for many rows is likely to be wanted again, as by a root search. Its
-    windows are rounded outwards, so that it can be."""
-    if rows[0] > 1 or rows[1] <= _FEW_ROWS:
+def _is_kept(rows: tuple[int, ...]) -> bool:
+    """One copula's table for many rows is likely to be wanted again, as by a root search."""
+    return rows[0] == 1 and rows[1] > _FEW_ROWS
+
+
+def _table(copulas: Formulas, windows: list[Span], size: int, is_kept: bool) -> CopulaTable:
+    """The windows of one that is kept are rounded outwards, so that it serves other rows too."""
+    if not is_kept:
         return CopulaTable(copulas, windows, size)
-    rounded = ((2 * math.floor(low[0] / 2), 2 * math.ceil(high[0] / 2)) for low, high in windows)
+    rounded = ((8 * math.floor(low[0] / 8), 8 * math.ceil(high[0] / 8)) for low, high in windows)
     return _kept_table(copulas, tuple(rounded), size)
 
 
@@ -177,7 +181,7 @@ def _table_between(copulas: Formulas, ends: Sequence[tuple[int, int]], size: int
     return CopulaTable(copulas, [Span(*np.array(pair, float)[:, None]) for pair in ends], size)
 
 
-_kept_table = kept_by_value(_table_between, 4)
+_kept_table = kept_by_value(_table_between, 8)
 
 
 def _in_parts(read: Callable[..., Any], *columns: Any) -> Floats:

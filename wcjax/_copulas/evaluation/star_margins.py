@@ -17,7 +17,7 @@ from ..._numerics.lookups import (
 from ..._numerics.quadrature import Grid
 
 GRID = Grid(256, REACH)
-_INTERVALS_A_NODE = 6
+_INTERVALS_A_NODE, _ROUGH_INTERVALS_A_NODE = 6, 2
 
 
 class StarMargins(NamedTuple):
@@ -48,7 +48,9 @@ class StarMargins(NamedTuple):
 
 def star_margins(densities: list[Float[Array, " nodes"]], grid: Grid) -> StarMargins:
     """From K f_U at the grid's nodes and, unless it is the same, K f_V."""
-    intervals = _INTERVALS_A_NODE * grid.size
+    intervals = (
+        _INTERVALS_A_NODE if grid.size >= GRID.size else _ROUGH_INTERVALS_A_NODE
+    ) * grid.size
     found = [cdf_table(integrate(own, grid, intervals), grid.half_width) for own in densities]
     u, v = found[0], found[-1]
     return StarMargins((u[0], v[0]), (u[1] + v[1]) / 2, grid.half_width)

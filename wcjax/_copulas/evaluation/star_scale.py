@@ -127,18 +127,19 @@ def _star_on_tile(copula: Formulas, s: Array, t: Array) -> Float[Array, "tile ti
     return jnp.broadcast_to(copula._star_density(s[:, None], t[None, :]), (TILE, TILE))
 
 
-def density_on(
+def density_factors(
     copulas: Formulas, x: Floats, y: Floats, grid: Grid = GRID
-) -> Float[np.ndarray, "copulas x y"]:
-    """c at every pair of these logits, which have a row for each copula."""
+) -> tuple[Float[np.ndarray, "copulas x y"], Floats, Floats]:
+    """c at every pair of these logits: K c*, and what to multiply its rows and its columns by."""
     copulas, x_sign, y_sign = copulas._unrotated()
     (s, of_x), (t, of_y) = map(scale_of(copulas, grid).moved, (0, 1), (x_sign * x, y_sign * y))
-    return star_density_on(copulas, s, t) * np.exp(-of_x)[:, :, None] * np.exp(-of_y)[:, None, :]
+    return star_density_on(copulas, s, t), np.exp(-of_x), np.exp(-of_y)
 
 
 def log_density_on(copula: Formulas, x: Floats, y: Floats, grid: Grid = GRID) -> Floats:
     """One copula's log c at every pair of these logits."""
-    return log_or_minus_infinity(density_on(select(copula, None), x[None], y[None], grid)[0])
+    star, by_x, by_y = density_factors(select(copula, None), x[None], y[None], grid)
+    return log_or_minus_infinity(star[0] * by_x.T * by_y)
 
 
 def log_density_at(copula: Formulas, logits: Any, grid: Grid = GRID) -> Any:

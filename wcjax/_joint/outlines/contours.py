@@ -38,9 +38,10 @@ def _densest(surface: Surface, probability: float, points: int) -> Floats:
     from contourpy import contour_generator
 
     lattice = surface.lattice(probability)
-    masses = lattice.masses[1:-1, 1:-1]
-    level = level_below(lattice.log_density, masses, probability)
-    heights = np.pad(lattice.log_density, 1, constant_values=level - 50)
+    masses, (in_x, in_y) = lattice.masses[1:-1, 1:-1], np.log(lattice.unit_widths)
+    log_density = np.log(masses + 1e-300) - in_x[:, None] - in_y
+    level = level_below(log_density, masses, probability)
+    heights = np.pad(log_density, 1, constant_values=level - 50)
     loops = contour_generator(
         lattice.centres, lattice.centres, heights.T, line_type="Separate"
     ).lines(level)

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from ..._arrays import Floats
 from ..._copulas.evaluation.masses import rectangle_masses
 from ..._copulas.evaluation.star_margins import GRID
-from ..._copulas.evaluation.star_scale import ROUGH_GRID, density_on
+from ..._copulas.evaluation.star_scale import ROUGH_GRID, density_factors
 from ..._errors import InputError
 from ..._margins.scipy_margin import ScipyMargin
 from ..._margins.varying.margin import local_logits
@@ -48,13 +48,12 @@ class Lattice:
     def _cells(self, pair: Pair, copulas: tuple[int, ...]) -> Cells:
         """The masses of each of the pair's copulas."""
         centres, widths = np.tile(self.centres, (math.prod(copulas), 1)), self._widths
-        masses = density_on(pair.copulas, centres, centres, self._grid) * np.outer(widths, widths)
-        masses += _TINY
-        by_y = np.ones(centres.shape)
+        masses, _, by_y = density_factors(pair.copulas, centres, centres, self._grid)
+        by_y = by_y * widths
         for _ in range(3):  # Restoring the margins removes most of the midpoints' error.
             by_x = widths / (masses @ by_y[..., None])[..., 0]
             by_y = widths / (by_x[:, None] @ masses)[:, 0]
-        if not (by_y > 0).all():
+        if not np.isfinite(by_y).all():
             raise InputError(f"The density of {pair.copula.name} is not finite. Run wc.check.")
         masses *= by_x[..., None]
         masses *= by_y[:, None]
@@ -114,17 +113,16 @@ class Lattice:
         return Span(ends[:, :-1], ends[:, 1:]).width / self._widths[old], new, old
 
     @functools.cached_property
-    def log_above(self) -> Cells:
-        """Of the mass above each pair of edges."""
-        above = self.masses[..., :0:-1, :0:-1].cumsum(axis=-1).cumsum(axis=-2)
-        return np.log(above + _TINY)[..., ::-1, ::-1]
+    def above(self) -> Cells:
+        """The mass above each pair of edges."""
+        return self.masses[..., :0:-1, :0:-1].cumsum(axis=-1).cumsum(axis=-2)[..., ::-1, ::-1]
 
     @functools.cached_property
-    def _log_widths(self) -> list[Floats]:
+    def unit_widths(self) -> list[Floats]:
         """Of the inner cells along each axis, in users' units."""
         from scipy.ndimage import gaussian_filter1d
 
-        logs, distribution, distances = [], self._distribution, np.abs(self.edges[1:])
+        found, distribution, distances = [], self._distribution, np.abs(self.edges[1:])
         edges = np.broadcast_to(self.edges, (*distribution.stack, len(self.edges)))
         for axis, margin in enumerate(distribution.margins):
             widths = np.abs(np.diff(distribution.quantiles(axis, edges)))
@@ -133,25 +131,29 @@ class Lattice:
                 usual = widths[..., distances < 4].sum(axis=-1, keepdims=True)
                 smooth = gaussian_filter1d(widths, _SMOOTHING / self.step, mode="nearest")
                 widths = np.maximum(smooth, _ATOM_WIDTH * usual * self._widths[1:-1])
-            logs.append(np.log(np.maximum(widths, 1e-30)))
-        return logs
+            found.append(np.maximum(widths, 1e-30))
+        return found
 
-    @functools.cached_property
-    def log_density(self) -> Cells:
-        """In users' units, at the centres of the inner cells."""
-        in_x, in_y = self._log_widths
-        return np.log(self.masses[..., 1:-1, 1:-1] + _TINY) - in_x[..., None] - in_y[..., None, :]
+    def log_density_at(self, logits: Float[np.ndarray, "*stack n 2"]) -> Floats:
+        """In users' units."""
+        found = self.log_at(self.masses[..., 1:-1, 1:-1], logits)
+        for replicate in np.ndindex(found.shape[:-1]):
+            for z, widths in zip(logits[replicate].T, self.unit_widths, strict=True):
+                found[replicate] -= np.interp(z, self.centres[1:-1], np.log(widths[replicate]))
+        return found
 
-    def read(self, table: Cells, logits: Float[np.ndarray, "*stack n 2"]) -> Floats:
-        """A table at the edges or at the inner centres, between its entries."""
+    def log_at(self, table: Cells, logits: Float[np.ndarray, "*stack n 2"]) -> Floats:
+        """The log of a table at the edges or at the inner centres, between its entries."""
         size = table.shape[-1]
         places = (np.moveaxis(logits, -1, 0) / self.step + (size - 1) / 2).clip(0, size - 1)
         i, j = firsts = np.minimum(places.astype(int), size - 2)
         (x, y), stack = places - firsts, np.indices(i.shape, sparse=True)[:-1]
-        low, high = (
-            (1 - y) * table[*stack, row, j] + y * table[*stack, row, j + 1] for row in (i, i + 1)
-        )
-        return (1 - x) * low + x * high
+
+        def along_y(row: np.ndarray) -> Floats:
+            near, far = (np.log(table[*stack, row, column] + _TINY) for column in (j, j + 1))
+            return (1 - y) * near + y * far
+
+        return (1 - x) * along_y(i) + x * along_y(i + 1)
 
     def conditional_quantiles(self, x: Floats, levels: Floats) -> Float[np.ndarray, "*stack x"]:
         """The logit of y at which P(Y ≤ y | x) has the logit `levels`."""
@@ -199,6 +201,6 @@ class Surface:
         """The mass above each point, which is about `probability`."""
         if self.is_rough or self.distribution.is_average:
             lattice = self.lattice(probability)
-            return np.exp(lattice.read(lattice.log_above, logits))
+            return np.exp(lattice.log_at(lattice.above, logits))
         copulas = cast(Pair, self.distribution.dependence).copulas
         return rectangle_masses(copulas, Span(logits[None, :, 0]), Span(logits[None, :, 1]))[0]

@@ -68,7 +68,7 @@ def _kendall_level(surface: Surface, probability: float) -> Float[np.ndarray, "*
     """The "or" probability of the curve that rows lie beyond with this probability."""
     lattice, stack = surface.lattice(probability), surface.distribution.stack
     x, y = (own.ravel() for own in np.meshgrid(lattice.centres, lattice.centres, indexing="ij"))
-    both = lattice.read(lattice.log_above, np.tile(np.column_stack([x, y]), (*stack, 1, 1)))
+    both = lattice.log_at(lattice.above, np.tile(np.column_stack([x, y]), (*stack, 1, 1)))
     either = np.log(np.maximum(expit(-x) + expit(-y) - np.exp(both), expit(-np.minimum(x, y))))
     levels = [level_below(either[i], lattice.masses[i], probability) for i in np.ndindex(stack)]
     return np.exp(levels).reshape(*stack, 1)
@@ -94,9 +94,9 @@ def most_likely(
     from scipy.interpolate import PchipInterpolator
 
     lattice, distribution = surface.lattice(probability), surface.distribution
-    medians = distribution.values(0 * logits[..., :1, :])
+    values = distribution.values(np.insert(logits, 0, 0.0, axis=-2))  # The medians come first.
     # An atom, such as no rain, would otherwise win for having no width. It may be the median.
-    is_high = ((logits > 0) & (distribution.values(logits) != medians)).all(axis=-1)
+    is_high = ((logits > 0) & (values[..., 1:, :] != values[..., :1, :])).all(axis=-1)
     curves, is_high = logits.reshape(-1, *logits.shape[-2:]), np.atleast_2d(is_high)
     # A curve with too little there has just its corner.
     corners = curves[np.arange(len(curves)), curves.min(axis=2).argmax(axis=1)]
@@ -105,7 +105,7 @@ def most_likely(
         alike, places = (is_high == stretch).all(axis=1), np.arange(stretch.sum())
         along = PchipInterpolator(places, curves[alike][:, stretch], axis=1)
         points[alike] = along(np.linspace(0, places[-1], _CANDIDATES))
-    heights = lattice.read(lattice.log_density, points.reshape(*distribution.stack, -1, 2))
+    heights = lattice.log_density_at(points.reshape(*distribution.stack, -1, 2))
     heights, places = np.atleast_2d(heights), np.arange(_CANDIDATES)
     # The peak is flat, so its middle is steadier than its top.
     is_near = np.abs(places - heights.argmax(axis=1, keepdims=True)) < _CANDIDATES // 8

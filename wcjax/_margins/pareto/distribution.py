@@ -22,10 +22,13 @@ class GeneralisedPareto(NamedTuple):
         xp, is_near = namespace(self, excess), abs(self.shape) < _NEARLY_EXPONENTIAL
         is_past = xp.isinf(excess) | (self.shape * excess.clip(max=1e300) <= -self.scale)
         z = xp.where(is_past, 0.0, excess) / self.scale
-        a, near = self.shape * z, xp.where(is_near, self.shape, 0.0) * z
+        a = self.shape * z
         with np.errstate(divide="ignore"):
-            far = xp.log1p(a) / xp.where(is_near, 1.0, self.shape)
-        return -xp.where(is_past, np.inf, xp.where(is_near, z * (1 - near / 2 + near**2 / 3), far))
+            found = xp.log1p(a) / xp.where(is_near, 1.0, self.shape)
+        if xp is not np or np.any(is_near):
+            a = xp.where(is_near, a, 0.0)
+            found = xp.where(is_near, z * (1 - a / 2 + a**2 / 3), found)
+        return -xp.where(is_past, np.inf, found)
 
     def isf(self, probability: Floats) -> Floats:
         """The excess that is passed with this probability."""
