@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 from scipy import special
 
 import wcjax as wc
@@ -59,3 +60,37 @@ def test_shapes_and_edges():
     assert MODEL.cdf(np.full((3, 4, 2), 0.5)).shape == (3, 4)
     assert MODEL.cdf(np.empty((0, 2))).shape == (0,)
     assert MODEL.cdf([1e-40, 0.5]) == pytest.approx(1e-40, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("given", ["u", "v"])
+@pytest.mark.parametrize("alpha", [1.5, 9.0])
+def test_many_conditionals_match_a_closed_form(alpha, given):
+    """A blend of a family with itself is that family, which here is not exchangeable."""
+    family = wc.Rotated(wc.Gumbel(alpha), 90)
+    blend = wc.Rotated(wc.WeightedCopula(family.copula, family.copula, wc.PowerWeight(2.0)), 90)
+    uv = np.vstack([family.sample(0, 700), np.random.default_rng(0).random((300, 2))])
+    ours, theirs = (np.asarray(own.conditional_cdf(uv, given)) for own in (blend, family))
+    has_digits = theirs < 1 - 1e-9
+    assert_allclose(special.logit(ours[has_digits]), special.logit(theirs[has_digits]), atol=2e-5)
+    ours, theirs = (own.conditional_ppf(*uv.T, given) for own in (blend, family))
+    assert_allclose(special.logit(ours), special.logit(theirs), atol=2e-5)
+
+
+@pytest.mark.parametrize("inverse", [False, True])
+def test_a_table_serves_nearly_every_conditional_and_agrees_with_its_integral(inverse):
+    uv = np.vstack(
+        [np.random.default_rng(0).random((2000, 2)), special.expit([[17, 16], [-18, 3]])]
+    )
+    found = masses.tabulated_conditionals(MODEL, *special.logit(uv).T, inverse)
+    assert np.isnan(found).mean() < 0.01
+    few = uv[-16:]
+    exact = MODEL.conditional_ppf(few[:, 1], few[:, 0]) if inverse else MODEL.conditional_cdf(few)
+    assert_allclose(special.expit(found[-16:-1]), exact[:-1], rtol=1e-6)
+
+
+def test_many_conditionals_keep_their_edges_and_their_shape():
+    uv = np.random.default_rng(0).random((3, 200, 2))
+    uv[0, :2, 1] = 0, 1
+    found = MODEL.conditional_cdf(uv)
+    assert found.shape == (3, 200) and found[0, :2].tolist() == [0, 1]
+    assert_allclose(MODEL.conditional_ppf(found, uv[..., 0]), uv[..., 1], atol=1e-8)

@@ -105,6 +105,30 @@ def test_a_version_2_model_that_varies_still_loads():
     assert_allclose([*found, joint.probability("wind<0.3")], [0.0040206, 0.014312, 0.0037919], 1e-3)
 
 
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        (
+            "varying",
+            lambda content: content.update(conditions=None, fit=content["fit"]["constant"]),
+        ),
+        ("varying", lambda content: content.pop("conditions")),
+        ("varying", lambda content: content["conditions"].update(fixed={})),
+        ("varying", lambda content: content["margins"][0].update(lower=None)),
+        ("varying", lambda content: content["margins"][0].update(kind="ranks")),
+        ("joint", lambda content: content["margins"][0].update(kind="ranks")),
+        ("joint", lambda content: content["margins"][1].pop("step")),
+        ("joint", lambda content: content.update(censored=None)),
+    ],
+)
+def test_a_model_that_has_lost_a_part_is_refused(name, damage, tmp_path):
+    document = json.loads((VERSION_1.with_name("version_2") / f"{name}.json").read_text())
+    damage(document["content"])
+    (tmp_path / "x.json").write_text(json.dumps(document))
+    with pytest.raises(wc.InputError, match="damaged"):
+        wc.load(tmp_path / "x.json")
+
+
 def test_a_byte_order_mark_and_crlf_are_tolerated(tmp_path):
     text = (VERSION_1 / "fit.json").read_text().replace("\n", "\r\n")
     (tmp_path / "fit.json").write_bytes(text.encode("utf-8-sig"))

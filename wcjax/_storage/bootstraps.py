@@ -36,7 +36,9 @@ def describe_bootstrap(refits: Bootstrap) -> Description:
 
 def rebuild_bootstrap(description: Description) -> Bootstrap:
     joint = rebuild_joint(field(description, "model", dict))
-    subject = Subject(joint, on_uniform(joint) if field(description, "is_bare_fit", bool) else None)
+    if field(description, "is_bare_fit", bool) and joint.names != ("u", "v"):
+        raise InputError("The variables of a bare fit are u and v.")
+    subject = Subject(joint, on_uniform(joint) if description["is_bare_fit"] else None)
     method, length = (
         field(description, "method", str),
         field(description, "block_length", int | None),

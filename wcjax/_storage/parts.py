@@ -138,6 +138,10 @@ def rebuild_margin(
             return known_margin(_rebuild_distribution(description), values, flags, tail, name)
         if kind not in ("ranks", "gpd"):
             raise InputError(f"Its kind must be 'gpd', 'ranks' or 'scipy'; got {kind!r}.")
+        if (kind == "gpd") != ("shape" in description):
+            raise InputError(f"Its keys are not those of the kind {kind!r}.")
+        if kind == "gpd" and flags is not None:  # Only version 1 had neither flags nor a step.
+            field(description, "step", object)
         ends = [description] if kind == "gpd" else []
         if "lower" in description:
             if kind != "gpd" or tail != "upper":

@@ -31,7 +31,7 @@ from .star_margins import GRID, star_margins
 T = TypeVar("T")
 
 TILE = 64
-ROUGH_GRID = Grid(96, 30)  # It gives the margins about four digits.
+ROUGH_GRID = Grid(80, 22)  # It gives the margins about four digits.
 
 
 class Scale(NamedTuple):

@@ -1,6 +1,5 @@
 """The data beyond a threshold, as the GPD's likelihood takes them."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -25,21 +24,21 @@ def outward(body: EmpiricalMargin) -> tuple[Floats, Flags]:
     return sign * body._data.values[::sign], sign * body._data.flags[::sign]
 
 
-@functools.lru_cache(maxsize=4)  # A margin asks again for those that it was just fitted to.
 def exceedances_of(body: EmpiricalMargin, threshold: float, step: float) -> Exceedances:
     """With a `step`, each excess stands for the interval that rounds to it."""
     (values, flags), sign = outward(body), sign_of(body)
     is_beyond = values > sign * threshold
     excesses, flags = values[is_beyond] - sign * threshold, flags[is_beyond]
-    (exact, counts), (above, many), (below, some) = (
-        np.unique(excesses[flags == side], return_counts=True) for side in (0, 1, -1)
+    exact, counts = np.unique(excesses[flags == 0], return_counts=True)
+    intervals = Excesses(np.maximum(exact - step / 2, 0), exact + step / 2, 1.0 * counts)
+    if not flags.any():
+        return Exceedances(excesses, len(excesses), intervals)
+    (above, many), (below, some) = (
+        np.unique(excesses[flags == side], return_counts=True) for side in (1, -1)
     )
     # A value under a limit in the tail is in the tail itself only with some chance.
     in_body = body._split(np.asarray(threshold), inclusive=sign > 0)[sign < 0]
     chance = 1 - in_body / body._split(threshold + sign * below, inclusive=sign < 0)[sign < 0]
-    intervals = Excesses(
-        np.concatenate([np.maximum(exact - step / 2, 0), above, 0 * below]),
-        np.concatenate([exact + step / 2, above + np.inf, below]),
-        np.concatenate([counts, many, some * chance]),
-    )
+    censored = (above, above + np.inf, many), (0 * below, below, some * chance)
+    intervals = Excesses(*map(np.concatenate, zip(intervals, *censored, strict=True)))
     return Exceedances(excesses[flags == 0], int(counts.sum() + many.sum()), intervals)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from ..._arrays import Floats
 from ..._errors import InputError
@@ -30,7 +31,7 @@ class Excesses(NamedTuple):
     def heights(self, points: Floats) -> Floats:
         """The log-likelihood at each pair of a shape and a log scale, on the last axis."""
         shape, log_scale = points[..., :1], points[..., 1:]
-        shape = np.where(np.abs(shape) < 1e-9, 1e-9, shape)
+        shape = np.where(np.abs(shape) < 1e-30, 1e-30, shape)
         with np.errstate(all="ignore"):
             low, high = (
                 -np.log1p(np.maximum(shape * end * np.exp(-log_scale), -1.0)) / shape
@@ -117,15 +118,23 @@ def fit_gpd(excesses: Floats, counts: Any = 1.0) -> GeneralisedPareto:
     counts = np.broadcast_to(counts, excesses.shape)
     k, largest = counts.sum(), float(excesses.max())
     y, weights = excesses / largest, counts / k
+    by_y = weights * y
+    powers = np.arange(5)
+    terms = (-1.0) ** powers / (powers + 1) * (by_y @ np.vander(y, len(powers), increasing=True))
 
     def profile(s: Floats | float) -> tuple[Floats, Floats, Floats]:
         """Shape, scale and the slope of the likelihood at t = exp(s) − 1."""
         t = np.expm1(s)
         a = np.multiply.outer(t, y)
-        ratio, ratio_slope = _log1p_ratio(a)
-        scale = ratio @ (weights * y)
-        slope = -(ratio_slope @ (weights * y * y)) / scale - (1 / (1 + a)) @ (weights * y)
-        return t * scale, scale, slope
+        shape, inverse = np.log1p(a) @ weights, (1 / (1 + a)) @ by_y
+        # Near t = 0 the closed forms cancel, and their series take over.
+        is_near = np.abs(t) < _SERIES_RADIUS
+        scale = shape / (t + is_near)
+        scale_slope = (inverse - scale) / (t + is_near)
+        if is_near.any():
+            scale = np.where(is_near, polyval(t, terms), scale)
+            scale_slope = np.where(is_near, polyval(t, (powers * terms)[1:]), scale_slope)
+        return t * scale, scale, -scale_slope / scale - inverse
 
     # A peak lies near s = shape · log k, so this range holds every shape from −1 to 10 or more.
     scan = np.sinh(np.linspace(-np.arcsinh(np.log(k) + 8), np.arcsinh(_SCAN_END), _SCAN_POINTS))
@@ -146,17 +155,3 @@ def fit_gpd(excesses: Floats, counts: Any = 1.0) -> GeneralisedPareto:
         if height > best_height:
             best, best_height = GeneralisedPareto(float(shape), float(scale) * largest), height
     return best
-
-
-def _log1p_ratio(a: Floats) -> tuple[Floats, Floats]:
-    """log(1 + a)/a and its derivative, by series where the closed forms cancel."""
-    near = np.abs(a) < _SERIES_RADIUS
-    far = np.where(near, 1.0, a)
-    ratio = np.log1p(far) / far
-    slope = (1 / (1 + far) - ratio) / far
-    if not near.any():
-        return ratio, slope
-    b = a[near]
-    ratio[near] = 1 + b * (-1 / 2 + b * (1 / 3 + b * (-1 / 4 + b / 5)))
-    slope[near] = -1 / 2 + b * (2 / 3 + b * (-3 / 4 + b * 4 / 5))
-    return ratio, slope

@@ -85,8 +85,8 @@ def fit_shift(
     for side, quantile, threshold in tails:
         knot = side * np.quantile(side * values, quantile) if threshold is None else threshold
         rows = np.flatnonzero((side * (values - knot) > 0) & (flags == 0))
-        design = conditions.matrix[kind[rows], : terms.plainest] - centre[: terms.plainest]
-        stretch = _stretch(side * (values[rows] - knot), design, _blocks(len(x))[rows])
+        design = (conditions.matrix.take(kind[rows], axis=0) - centre)[:, : terms.plainest]
+        stretch = _stretch(side * (values[rows] - knot), design, _blocks(rows, len(x)))
         if stretch.any():
             knots[int(side < 0)], slopes[2 + (side < 0), : len(stretch)] = float(knot), stretch
     return shift
@@ -171,13 +171,13 @@ def _normal_fit(
     )
 
 
-def _blocks(n: int) -> np.ndarray:
-    return np.arange(n) * int(np.clip(n // 30, 2, 100)) // n
+def _blocks(rows: np.ndarray, n: int) -> np.ndarray:
+    return rows * int(np.clip(n // 30, 2, 100)) // n
 
 
 def _sizes(fit: _Regression, residuals: Floats, fewest: int) -> tuple[int, int]:
     """How many of the season's pairs earn their cost, allowing for serial dependence."""
-    size, blocks = fit.coefficients.shape[1], _blocks(len(residuals))
+    size, blocks = fit.coefficients.shape[1], _blocks(np.arange(len(residuals)), len(residuals))
     covariance, sizes = np.linalg.inv(fit.information), []
     for i, score in enumerate((residuals, (residuals**2 - 1) / math.sqrt(2))):
         inflation = max(np.sum(np.bincount(blocks, score - score.mean()) ** 2) / len(score), 1.0)
@@ -193,7 +193,7 @@ def _sizes(fit: _Regression, residuals: Floats, fewest: int) -> tuple[int, int]:
 def _stretch(excesses: Floats, design: Matrix, blocks: np.ndarray) -> Floats:
     """The slopes of the excesses' log scale, shrunk to 0 unless they stand clear of their noise."""
     size = design.shape[1]
-    if len(excesses) < 25 * (size + 1) or len(np.unique(blocks)) < 3 * (size + 1):
+    if len(excesses) < 25 * (size + 1) or np.count_nonzero(np.bincount(blocks)) < 3 * (size + 1):
         return np.zeros(size)
     basis, to_slopes = _orthonormal(design, np.ones(len(design)))
     coefficients = np.append(math.log(np.median(excesses)), np.zeros(size))
