@@ -105,6 +105,23 @@ def test_a_version_2_model_that_varies_still_loads():
     assert_allclose([*found, joint.probability("wind<0.3")], [0.0040206, 0.014312, 0.0037919], 1e-3)
 
 
+def test_version_3_files_still_load():
+    refits, replaced = (
+        wc.load(VERSION_1.with_name("version_3") / f"{name}.json")
+        for name in ("bootstrap", "replaced")
+    )
+    event = "wind>12 and surge>12"
+    assert (refits.replicates, refits.block_length, sum(refits.choices.values())) == (19, 3, 19)
+    assert_allclose(refits.probability(event, level=0.8), [0.037921, 0.015967, 0.058769], rtol=1e-3)
+    assert_allclose(
+        refits.at("2005-01-15").probability(event, level=0.8),
+        [0.093271, 0.037346, 0.13764],
+        rtol=1e-3,
+    )
+    assert (replaced.copula.name, replaced.margins["wind"].reference.shape) == ("frank", 0.1)
+    assert_allclose(replaced.probability(event), 0.026314, rtol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("name", "damage"),
     [

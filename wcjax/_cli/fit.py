@@ -178,7 +178,7 @@ def _read(
             raise InputError(f"Two of {extra} are the same column. Name it in one way.")
         return table, {name: table.extra.iloc[:, i] for i, name in enumerate(extra)}
 
-    table, columns = read(*[options.group_by] * bool(options.group_by and not period))
+    table, columns = read(options.group_by) if options.group_by and not period else read()
     if period and table.dates is None and options.file != "-":
         try:
             table, columns = read(options.group_by)

@@ -43,7 +43,7 @@ def describe_analysis(
         "fits": [picked(fit, _FIT_KEYS) for fit in fits],
         "variables": joint.names,
         "margins": [
-            describe_margin(margin) | picked(own, _TAIL_KEYS * isinstance(own, GPDMargin))
+            describe_margin(margin) | picked(own, _TAIL_KEYS if isinstance(own, GPDMargin) else ())
             for margin in joint.margins.values()
             for own in [reference_of(margin)]
         ],

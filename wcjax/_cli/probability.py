@@ -59,9 +59,8 @@ def run(options: argparse.Namespace) -> None:
         period = result["return_period"] = (
             scale / result["probability"] if result["probability"] else math.inf
         )
-        lines.append(
-            f"return period: {period:.4g} years" + " between episodes" * bool(options.episodes)
-        )
+        unit = "years between episodes" if options.episodes else "years"
+        lines.append(f"return period: {period:.4g} {unit}")
     if refits := refits_of(joint, options):
         found = refits.probability(event, given)
         result |= {"interval": found[1:], "replicates": refits.replicates, "failed": refits.failed}

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import expit
 from .._runtime.pytrees import namespace
 from .elementary import sigmoid
 
@@ -13,10 +14,7 @@ LARGEST_LOGIT = 700.0
 
 def from_logit(z: Any) -> Any:
     """u, from its logit."""
-    if namespace(z) is not np:
-        return sigmoid(z)
-    with np.errstate(over="ignore"):
-        return 1 / (1 + np.exp(np.negative(z)))
+    return expit(z) if namespace(z) is np else sigmoid(z)
 
 
 def log_or_minus_infinity(x: Any) -> Any:

@@ -87,8 +87,9 @@ def lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> tup
         if refits
         else "There is no bootstrap, so nothing here says how sure these are.",
         counting.in_words(),
-        *[f"Answers are {averaging_in_words(joint)}."] * bool(record_of(joint).conditions),
     ]
+    if record_of(joint).conditions:
+        small_print.append(f"Answers are {averaging_in_words(joint)}.")
     picture = partial(draw_outlines, joint, designs, f"return period ({counting.unit})")
     opening = side_by_side(
         element("p", *sentences) + table(rows) + element("small", " ".join(small_print)),
@@ -147,12 +148,11 @@ def _dependence(joint: JointModel, refits: Bootstrap | None) -> str:
         else "Extremes seldom occur together" if high < 0.1
         else "It is unclear whether extremes occur together"
     )  # fmt: skip
-    given = " for its conditions" * bool(record_of(joint).conditions)
+    given = " for its conditions" if record_of(joint).conditions else ""
+    interval = f" ({low:.0%} to {high:.0%})" if ends else ""
     return (
         f"{verdict}: when one variable is in its most extreme 1%{given}, so is the other "
-        f"{chi:.0%} of the time"
-        + f" ({low:.0%} to {high:.0%})" * bool(ends)
-        + ", against 1% by chance."
+        f"{chi:.0%} of the time{interval}, against 1% by chance."
     )
 
 
@@ -171,7 +171,7 @@ def questions(
         value, lower, upper = (
             "never" if x == math.inf else f"{float(f'{x:.3g}'):,.10g}" for x in estimate
         )
-        return value + f" ({lower} to {upper})" * bool(refits)
+        return f"{value} ({lower} to {upper})" if refits else value
 
     rows = [["", "probability in one row", f"once in ({counting.unit})"]]
     for query, estimate in zip(queries, found, strict=True):

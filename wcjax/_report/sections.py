@@ -141,7 +141,10 @@ def _model(joint: JointModel, refits: Bootstrap | None, notes: list[str]) -> Ite
         )
     has_tails = any(isinstance(margin, GPDMargin) for margin in joint.margins.values())
     items = [
-        (plot.data, "The data." + " Dashed lines mark where the GPD tails start." * has_tails),
+        (
+            plot.data,
+            "The data." + (" Dashed lines mark where the GPD tails start." if has_tails else ""),
+        ),
         (plot.uniform_data, "The data on the copula's scale, with extremes at the top right."),
         (plot.density, "The fitted copula's density. Independence would give 1 everywhere."),
     ]
