@@ -129,9 +129,9 @@ def make_margin(
     if conditions is None:
         return _with_tails(body, tails, [0 if flags is None else None] * 2)
     cells = _cells(values, flags, tails)
-    real = cells.spread_out(values, flags)
-    shift = fit_shift(*real, conditions, tails)
-    reference = _with_tails(_average_body(body, *real, conditions, shift), tails)
+    values, flags = cells.spread_out(values, flags)
+    shift, averaged = fit_shift(values, flags, conditions, tails)
+    reference = _with_tails(empirical_margin(averaged, flags, tail, name), tails)
     return _varying(reference, shift, cells, conditions)
 
 
@@ -195,14 +195,6 @@ def _cells(values: Floats, flags: Flags | None, tails: TailSettings) -> Cells:
     return cells_of(exact, (body[0], body[1]))
 
 
-def _average_body(
-    like: Margin, values: Floats, flags: Flags, conditions: Conditions, shift: Shift
-) -> EmpiricalMargin:
-    """The empirical margin of what the values would have been under average conditions."""
-    moves = shift.moves(conditions.matrix).take(conditions.kind, axis=1)
-    return empirical_margin(shift.to_average(values, moves), flags, like.tail, like.name)
-
-
 def _varying(reference: Margin, shift: Shift, cells: Cells, conditions: Conditions) -> Margin:
     nodes = Nodes(conditions.matrix, conditions.counts / len(conditions.kind))
     return VaryingMargin(
@@ -237,9 +229,9 @@ def refit(
     if not isinstance(like, VaryingMargin) or conditions is None:
         body = empirical_margin(values, flags, like.tail, like.name)
         return _with_tails(body, settings, steps, ends_at_zero)
-    real = real or like._cells.spread_out(values, flags)
-    shift = fit_shift(*real, conditions, settings, like._shift)
-    body = _average_body(like, *real, conditions, shift)
+    values, flags = real or like._cells.spread_out(values, flags)
+    shift, averaged = fit_shift(values, flags, conditions, settings, like._shift)
+    body = empirical_margin(averaged, flags, like.tail, like.name)
     reference = _with_tails(body, settings, steps, ends_at_zero)
     return dataclasses.replace(like, reference=reference, _shift=shift)
 
@@ -277,7 +269,9 @@ def restored(
     if known.shift is None or conditions is None:
         return completed(body)
     cells = _cells(values, flags, _settings_of(known, body.tail))
-    average = _average_body(body, *cells.spread_out(values, flags), conditions, known.shift)
+    values, flags = cells.spread_out(values, flags)
+    averaged = known.shift.rows_to_average(values, conditions)
+    average = empirical_margin(averaged, flags, body.tail, body.name)
     return _varying(completed(average), known.shift, cells, conditions)
 
 

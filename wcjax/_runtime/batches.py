@@ -28,10 +28,16 @@ def row_count(data: Any) -> int:
         return 0
 
 
-def in_batches(function: Callable[[list[T]], list[R]], datasets: Iterable[T]) -> Iterator[R]:
-    """The results of `function`, in order, on as many data sets at a time as fill a launch."""
+def in_batches(
+    function: Callable[[list[T]], list[R]], datasets: Iterable[T], merging: int = 1
+) -> Iterator[R]:
+    """The results of `function`, in order, on as many data sets at a time as fill a launch.
+
+    `merging` is how many rows of a data set the function will send to the device as one.
+    """
     in_turn = taking_turns(function, lambda batch: row_count(batch[0]))
-    return itertools.chain.from_iterable(across_devices(in_turn, batches(datasets, row_count)))
+    filled = batches(datasets, lambda data: row_count(data) // merging)
+    return itertools.chain.from_iterable(across_devices(in_turn, filled))
 
 
 def taking_turns(function: Callable[[T], R], rows: Callable[[T], int]) -> Callable[[T], R]:

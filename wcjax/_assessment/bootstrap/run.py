@@ -21,6 +21,7 @@ from .refits import Refitter
 from .result import Bootstrap, Method
 
 _NOTABLE_COLLAPSES = 0.05
+_MERGING = 4  # A long record's replicates are merged far more, but a batch also holds their rows.
 
 
 def bootstrap(
@@ -80,7 +81,7 @@ def bootstrap(
         generator = np.random.default_rng(seed)
         datasets = (simulated_record(joint, joint.fit.n, generator) for _ in range(replicates))
     refitter, refits, failures, collapsed = Refitter(joint, reselect, blocks is not None), {}, [], 0
-    outcomes = in_batches(refitter, datasets)
+    outcomes = in_batches(refitter, datasets, _MERGING)
     for index, outcome in enumerate(with_progress(outcomes, replicates, "Bootstrap", progress)):
         if isinstance(outcome, str):
             failures.append(outcome)

@@ -243,12 +243,12 @@ class GPDMargin(Margin):
         return xp.where(excess <= 0, self._inner._log_density(x, within.within(rest)), found)
 
     def _mid_probability(self, x: Floats) -> Floats:
-        in_tail, within, _ = self._tail_probabilities(x)
-        found = np.where(in_tail, within, self._body._mid_probability(x))
-        if self.lower is None:
-            return found
-        in_lower, _, beyond = self.lower._tail_probabilities(x)
-        return np.where(in_lower, beyond, found)
+        found = np.array(self._body._mid_probability(x))
+        for margin in tails_of(self):
+            in_tail = margin._excess(x) > 0
+            _, within, beyond = margin._tail_probabilities(x[in_tail])
+            found[in_tail] = within if margin is self else beyond
+        return found
 
     def _half_steps(self, x: Floats) -> Floats:
         return np.where(self._excess(x) > 0, self.step / 2, self._inner._half_steps(x))

@@ -35,8 +35,11 @@ def fit_shift(
     conditions: Conditions,
     tails: Sequence[tuple[float, float, float | None]],
     like: Shift | None = None,
-) -> Shift:
-    """`tails` has each one's side, quantile and threshold. `like` lends its power and sizes."""
+) -> tuple[Shift, Floats]:
+    """The shift, and what it makes of x under average conditions.
+
+    `tails` has each one's side, quantile and threshold. `like` lends its power and sizes.
+    """
     terms, kind, counts = conditions.terms, conditions.kind, conditions.counts
     centre = counts @ conditions.matrix / len(x) if like is None else like.centre
     most = min(len(centre), max(terms.plainest, len(x) // 25)) if like is None else max(like.sizes)
@@ -81,7 +84,7 @@ def fit_shift(
         power=power,
         sizes=sizes,
     )
-    values = shift.to_average(x, shift.moves(conditions.matrix).take(kind, axis=1)) if tails else x
+    values = shift.rows_to_average(x, conditions)
     for side, quantile, threshold in tails:
         knot = side * np.quantile(side * values, quantile) if threshold is None else threshold
         rows = np.flatnonzero((side * (values - knot) > 0) & (flags == 0))
@@ -89,7 +92,7 @@ def fit_shift(
         stretch = _stretch(side * (values[rows] - knot), design, _blocks(rows, len(x)))
         if stretch.any():
             knots[int(side < 0)], slopes[2 + (side < 0), : len(stretch)] = float(knot), stretch
-    return shift
+    return shift, shift.rows_to_average(x, conditions) if np.isfinite(knots).any() else values
 
 
 def _orthonormal(matrix: Matrix, counts: Floats) -> tuple[Matrix, Floats]:

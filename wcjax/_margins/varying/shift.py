@@ -12,7 +12,7 @@ from jaxtyping import Float
 from ..._arrays import Floats
 from ..._numerics.spans import log_or_minus_infinity
 from ..._numerics.stacked import aligned
-from ..._records.conditions import Matrix
+from ..._records.conditions import Conditions, Matrix
 from ..._runtime.pytrees import namespace, pytree, static
 
 # The location, the log spread, and the log stretch of the upper and of the lower tail. Their last
@@ -37,6 +37,10 @@ class Shift:
     def to_average(self, x: Floats, moves: Moves) -> Floats:
         moves = self._aligned(moves, x)
         return self._stretched(self._unshifted(x, moves), -moves[2:])
+
+    def rows_to_average(self, x: Floats, conditions: Conditions) -> Floats:
+        """What each row's value would have been under average conditions."""
+        return self.to_average(x, self.moves(conditions.matrix).take(conditions.kind, axis=1))
 
     def from_average(self, value: Floats, moves: Moves) -> Floats:
         moves, origin = self._aligned(moves, value), aligned(self.origin, value)
