@@ -34,6 +34,7 @@ STATISTICS = (
     "misfit",
     "recorded",
     "episodes",
+    "exposure",
     "seasons",
     "intervals",
     "bands",

@@ -14,6 +14,7 @@ def rows_in_an_episode(joint, event, episodes):
     return joint.return_period(event, episodes=episodes, per_year=1) * joint.probability(event)
 
 
+@pytest.mark.filterwarnings("ignore:The distribution given")
 def test_a_gaussian_autoregressions_episodes_shorten_beyond_the_record():
     """It crosses a level upwards with probability 2 T(level, √((1 − φ) / (1 + φ))), in Owen's T."""
     phi, n, level, found = 0.95, 10_000, 5.0, []

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wcjax as wc
-from wcjax._chronology import rows_per_year
 from wcjax._cli import main
+from wcjax._records.exposure import exposure_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not fit")
 
@@ -50,7 +50,7 @@ def test_counting_rows_warns_only_if_they_cluster(joint):
     with pytest.warns(wc.WcjaxWarning, match="Give episodes="):
         assert joint.return_period("wave>9") == 1 / joint.probability("wave>9")
     with pytest.warns(wc.WcjaxWarning, match="Give episodes="):
-        joint.return_curve(1000)
+        joint.return_curve(1000, per_year=1)
     for seed in range(20):
         independent = wc.fit_joint(
             wc.Gumbel(2.0).sample(seed, 30 + 30 * seed), "gumbel", margins="ranks"
@@ -66,12 +66,16 @@ def test_counting_rows_warns_only_if_they_cluster(joint):
         (days[days.month.isin([12, 1, 2]) & (days.year != 2004)], 90.25),
         (pd.date_range("2000", periods=100, freq="MS"), 12),
         (pd.date_range("1950", periods=60, freq="YS"), 1),
-        (days[np.random.default_rng(0).random(len(days)) < 0.3], 110),
+        (some := days[np.random.default_rng(0).random(len(days)) < 0.3], 365.24),
         (days[:100], 365.24),
     ],
 )
 def test_rows_per_year_allow_for_gaps_and_closed_seasons(dates, expected):
-    assert_allclose(rows_per_year(dates.to_numpy()), expected, rtol=0.025)
+    assert_allclose(exposure_of(dates.to_numpy()).per_year, expected, rtol=0.025)
+
+
+def test_a_selections_year_has_only_its_own_rows():
+    assert_allclose(exposure_of(some.to_numpy(), "calm").per_year, 110, rtol=0.025)
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,7 @@ def test_a_model_whose_parameters_were_nudged_keeps_the_dependence_of_each_site(
         assert_allclose(found, fitted, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*does not fit")
 def test_quantiles_of_a_lower_tail_invert_its_probabilities():
     joint = wc.fit_joint(record(-1), "gumbel", covariates=["site"], tail="lower")
     for level in (0.01, 0.2, 0.7):

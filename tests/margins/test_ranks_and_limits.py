@@ -37,3 +37,11 @@ def test_simulated_values_meet_each_limit_as_often_as_the_record_did(side):
     for limit, share in zip(limits[:2], shares, strict=False):
         stopped = np.mean((found == side) & (values == side * limit))
         assert_allclose(stopped, share * np.exp(-limit), rtol=0.2)
+
+
+def test_a_value_under_a_limit_in_the_tail_counts_only_by_its_chance_of_being_there():
+    rows = stats.expon.ppf(wc.Gumbel(1.5).sample(0, 20_000))
+    is_under = (np.arange(len(rows)) % 2 == 0) & (rows[:, 0] < 3)
+    rows[is_under, 0] = 3
+    joint = wc.fit_joint(rows, "gumbel", threshold={"x": 2.3}, censored={"x": -1 * is_under})
+    assert_allclose(joint.margins["x"].sf([3.5, 6]), np.exp([-3.5, -6]), rtol=0.2)

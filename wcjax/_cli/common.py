@@ -23,7 +23,7 @@ _SHELL_TERMS = {
     r"\bcovariates=": "--covariate",
     r'\btail=\\?"both\\?"': "--both-tails",
     r"\bper_year=": "--per-year",
-    r'\b(ties|criterion|method)=\\?"(\w+)\\?"': r"--\1 \2",
+    r'\b(ties|criterion|method|absent)=\\?"(\w+)\\?"': r"--\1 \2",
     r"\bquantile=(?=0\.9 leaves)": "--quantile ",
     r"wc\.plot\.misfit and the report show": "--report shows",
     r" ?To hold a parameter at one value, use fixed=\.": "",

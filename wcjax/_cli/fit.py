@@ -49,14 +49,14 @@ def run(options: argparse.Namespace) -> None:
         from .._assessment.resampling.blocks import make_blocks
         from .._events.parser import parse_query
         from .._joint.return_periods import check_counting
+        from .._records.exposure import exposure_of
         from .._records.record import Record
 
         # A slip in these options must not wait for the end of a long search.
         for event in options.event or ():
             parse_query(event, names)
-        record = Record(
-            table.frame.to_numpy(), dates=None if table.dates is None else table.dates.to_numpy()
-        )
+        dates = None if table.dates is None else table.dates.to_numpy()
+        record = Record(table.frame.to_numpy(), dates=dates, exposure=exposure_of(dates, "calm"))
         # Any season is taken out before a block length is chosen, so 1 stands in for it.
         make_blocks(record, options.block_length or 1, groups)
         check_counting(record, options.per_year, options.episodes)
@@ -75,6 +75,7 @@ def run(options: argparse.Namespace) -> None:
         bounds=dict(map(_bounds, options.bounds)),
         starts=options.starts,
         ties=options.ties,
+        absent=options.absent,
         censored={
             _variable(setting.rpartition("=")[0], table): table.extra.iloc[:, place].fillna(0)
             for place, setting in enumerate(options.censored)

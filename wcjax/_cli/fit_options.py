@@ -63,6 +63,12 @@ def add_fit_options(parser: Any) -> None:
         help="a GPD at each end, as contours need; a --threshold is then COLUMN=LOW,HIGH",
     )
 
+    group.add_argument(
+        "--absent",
+        choices=("unrecorded", "calm"),
+        help="times with no row were like the others (the default), or held nothing extreme",
+    )
+
     group = parser.add_argument_group("what varies")
     group.add_argument("--season", action="store_true", help="the margins, with the time of year")
     group.add_argument("--trend", action="store_true", help="the margins, with the years")

@@ -6,8 +6,10 @@ from .._assessment.checks.diagnostics import questions_of
 from .._inference.covariates.result import CovariateFit
 from .._joint.copula_effects import constant_fit
 from .._joint.model import JointModel
+from .._joint.parts import record_of
 from .._margins.pareto.margin import GPDMargin
 from .._margins.varying.margin import reference_of
+from .._records.coverage import coverage_figures
 from .._storage.fields import Description, picked
 from .._storage.parts import describe_margin
 from .._tables.reader import Table
@@ -38,6 +40,7 @@ def describe_analysis(
 ) -> Description:
     fits: Any = [constant_fit(joint.fit)] if joint.ranking is None else joint.ranking
     checks = [check for check in (diagnostics, bootstrap, goodness) if check is not None]
+    exposure = record_of(joint).exposure
     document = {
         "n": joint.fit.n,
         "fits": [picked(fit, _FIT_KEYS) for fit in fits],
@@ -49,6 +52,7 @@ def describe_analysis(
         ],
         "rows_read": table.rows_read,
         "dropped": table.dropped,
+        "coverage": exposure and coverage_figures(exposure),
         "notes": joint.notes,
         "warnings": [text for part in (joint, *checks) for text in part.warnings],
     }

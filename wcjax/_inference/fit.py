@@ -16,7 +16,7 @@ from .._runtime.threads import with_progress
 from .collapse import Case, collapsed_parts
 from .data.binning import merge
 from .data.pseudo_observations import Ties, as_sample, checked_ties
-from .data.samples import Boxes, Sample, as_rows
+from .data.samples import Sample, as_rows, spans_of
 from .diagnosis import judge, notes_on
 from .likelihood.constant import GRIDS, MERGED_ROWS, grid_tolerance, log_likelihood
 from .optimise.multistart import Peak, height_at, search
@@ -161,7 +161,7 @@ def replicate_problem(fit: FitResult, uv: Sample) -> Problem:
     estimate by a small part of a standard error. The replicates' own spread is far wider.
     """
     problem = dataclasses.replace(problem_of(fit), is_replicate=True)
-    if (len(uv) <= MERGED_ROWS and not isinstance(uv, Boxes)) or not problem.declared:
+    if (len(uv) <= MERGED_ROWS and spans_of(uv) is None) or not problem.declared:
         return problem
     merged = dataclasses.replace(problem, merged=True)
     likelihood, (start,) = merged.likelihood([uv]), problem.starts(uv)
@@ -280,7 +280,7 @@ def _result(problem: Problem, uv: Sample, peak: Peak, collapsed: list[str]) -> F
 
 
 def _ties(uv: Sample) -> Ties:
-    return "interval" if isinstance(uv, Boxes) else "midrank"
+    return "midrank" if spans_of(uv) is None else "interval"
 
 
 def failed_fit(problem: Problem, n: int, reason: str) -> FitResult:

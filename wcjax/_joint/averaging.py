@@ -11,7 +11,8 @@ from .._inference.covariates.result import CovariateFit
 from .._inference.data.samples import distinct_columns
 from .._margins.base import Margin
 from .._margins.varying.margin import Nodes, shift_of
-from .._records.conditions import Conditions, Matrix, Terms
+from .._records.conditions import Matrix, Terms
+from .._records.record import Record
 from .copula_effects import Fit, as_table
 
 # How often the conditions are halved: for the copula's sake, and in all.
@@ -38,16 +39,17 @@ class Averaging:
 
 
 def averaging(
-    conditions: Conditions | None,
+    record: Record,
     margins: Sequence[Margin],
     fit: Fit,
     setting: Mapping[str, float],
     halvings: tuple[int, int] = FINE,
 ) -> Averaging | None:
     """The columns in `setting` are held at their values, and the others left as they were."""
-    if conditions is None:
+    if (conditions := record.conditions) is None:
         return None
-    terms, matrix, counts = conditions.terms, conditions.matrix.copy(), conditions.counts
+    terms, matrix = conditions.terms, conditions.matrix.copy()
+    counts = np.bincount(conditions.kind, record.weights, len(matrix)).astype(float)
     for name, value in setting.items():
         matrix[:, terms.names.index(name)] = value
     labels, features = np.zeros(len(matrix), int), [np.zeros((1, len(matrix)))]

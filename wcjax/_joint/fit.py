@@ -19,6 +19,7 @@ from .._inference.selection.select import make_problems, rank, record_models
 from .._margins.fit import Ends, Settings, make_margin, margin_notes, margin_warnings
 from .._margins.recorded_rows import on_copula_scale
 from .._records.conditions import SEASON, TREND, make_conditions, make_terms
+from .._records.exposure import Absent, checked_absent, exposure_of
 from .._records.frames import read_frame
 from .checks.ignored_season import neglect_warnings
 from .checks.quadrant_counts import misfit_warnings
@@ -48,6 +49,7 @@ def fit_joint(
     effects: Mapping[str, str | Iterable[str]] | None = None,
     optimizer: Any = None,
     steps: int = 2000,
+    absent: Absent | None = None,
 ) -> JointModel:
     """Fit margins to two variables in their own units, and then a copula.
 
@@ -78,6 +80,9 @@ def fit_joint(
         effects: The terms that each of the copula's parameters varies with, as in
             `{"tail.alpha": ["season", "nao"]}`. The margins then vary with those terms too.
         optimizer, steps: As for `fit`. They take the steps of the copula's fit.
+        absent: What happened when the dates have no row. "unrecorded" takes those times to be like
+            the others, and weights the rows to fill the calendar. So does the default, which also
+            warns if many are absent. "calm" says that they held nothing extreme, as in a selection.
 
     Returns:
         The joint model, with every warning of the fit in its `warnings`.
@@ -91,6 +96,8 @@ def fit_joint(
         given = [covariates] if isinstance(covariates, str) else list(covariates)
         covariates = [*given, *(name for name in wanted if name not in (SEASON, TREND, *given))]
     names, record, notes, messages = read_frame(frame, censored, ties, covariates)
+    exposure = exposure_of(record.dates, checked_absent(absent, record.dates))
+    record = dataclasses.replace(record, exposure=exposure)
     timed = (name in wanted and name not in record.covariates for name in (SEASON, TREND))
     season, trend = (
         own or is_wanted for own, is_wanted in zip((season, trend), timed, strict=True)
@@ -114,7 +121,7 @@ def fit_joint(
     )
     fitted = []
     for name, column, own in zip(names, record.columns(), settings, strict=True):
-        fitted.append(margin := make_margin(name, *column, own, record.conditions))
+        fitted.append(margin := make_margin(name, *column, own, record.conditions, record.weights))
         messages += margin_warnings(margin, *column)
         notes += margin_notes(margin, own, terms)
     uv, ranking = on_copula_scale(record, fitted), None
@@ -122,8 +129,8 @@ def fit_joint(
     for message in messages:
         warn(message)
 
-    # The middles of intervals that overlap need not look uniform.
-    overlap = record.is_censored or record.conditions is not None
+    # The middles of intervals that overlap need not look uniform, and nor need weighted rows.
+    overlap = record.is_censored or record.conditions is not None or record.weights is not None
     doubts = () if overlap else vetted(middles(uv), names, ties=False)[1]
     if isinstance(model, Copula | type) or (isinstance(model, str) and model != "all"):
         problem = make_problem(model, bounds, fixed, starts, optimizer=optimizer, steps=steps)

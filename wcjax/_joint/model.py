@@ -26,6 +26,7 @@ from .._margins.end_points import end_warnings
 from .._margins.recorded_rows import on_copula_scale
 from .._margins.varying.margin import averaged_over
 from .._printing import Summarised, Summary, summary_of
+from .._records.coverage import coverage_in_words
 from .._records.fixed_conditions import read_setting
 from .._records.frames import rows_of
 from .._records.record import Record
@@ -39,7 +40,7 @@ from .distribution import Distribution
 from .outlines.contours import Method
 from .outlines.lattice import Surface
 from .outlines.return_curves import Kind
-from .return_periods import Outline, Periods
+from .return_periods import Outline, Periods, curve_period
 from .sampling import draw
 
 if TYPE_CHECKING:
@@ -259,23 +260,28 @@ class JointModel(Summarised):
 
     def return_curve(
         self,
-        period: float,
+        period: float | None = None,
         *,
+        years: float | None = None,
         per_year: float | None = None,
         points: int = 41,
         episodes: Any = None,
         kind: Kind = "and",
     ) -> "pd.DataFrame":
-        """Pairs of values that are passed once in `period`, on average.
-
-        The curve's most likely point is in its `attrs["design_event"]`, by name.
+        """Pairs of values that are passed once in a period, on average.
 
         Args:
+            period: In years if `per_year` or `episodes` is given, and otherwise in rows.
+            years: In place of `period`. The rows in a year then come from the dates by default.
             per_year, episodes: As for `return_period`.
             kind: "and" if both variables must pass a point, and "or" if either may. "kendall" gives
-                the "or" curve that rows land beyond, anywhere along it, once in `period`.
+                the "or" curve that rows land beyond, anywhere along it, once in the period.
+
+        Returns:
+            A row for each point. The most likely one is in `attrs["design_event"]`, by name.
         """
         self._require_known("return_curve")
+        period, per_year = curve_period(self._record, period, years, per_year, episodes)
         return outline_frame(self, self._periods.curve(period, per_year, points, episodes, kind))
 
     def contour(
@@ -344,6 +350,8 @@ class JointModel(Summarised):
         margins = [f"{name}: {in_words(margin)}" for name, margin in self.margins.items()]
         if self._dependence.averaging is not None:
             margins.append(f"Answers are {averaging_in_words(self)}.")
+        if self._record.exposure is not None:
+            margins += coverage_in_words(self._record.exposure)
         return [*heading, *margins], rows, [*self.notes, *remarks]
 
 
@@ -383,7 +391,7 @@ def joint_model(
 
 
 def _fitted_under(fit: Fit, margins: Sequence[Margin], record: Record, setting: Setting) -> Fitted:
-    own = averaging(record.conditions, margins, fit, setting.columns)
+    own = averaging(record, margins, fit, setting.columns)
     averaged = (margin if own is None else averaged_over(margin, own.nodes) for margin in margins)
     return Fitted(fit, tuple(averaged), pair_of(fit, own), setting)
 

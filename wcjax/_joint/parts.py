@@ -37,8 +37,7 @@ def with_parts(
 
 def averaging_of(joint: JointModel, halvings: tuple[int, int] = FINE) -> Averaging | None:
     fitted = joint._fitted
-    conditions, columns = joint._record.conditions, fitted.setting.columns
-    return averaging(conditions, fitted.margins, fitted.fit, columns, halvings)
+    return averaging(joint._record, fitted.margins, fitted.fit, fitted.setting.columns, halvings)
 
 
 def fitted_parts(joint: JointModel) -> Fitted:
@@ -80,17 +79,23 @@ def nodes_of_rows(joint: JointModel) -> np.ndarray:
 
 
 def simulated_record(
-    joint: JointModel, n: int, generator: np.random.Generator, uniform: Floats | None = None
+    joint: JointModel,
+    generator: np.random.Generator,
+    uniform: Floats | None = None,
+    origin: np.ndarray | None = None,
 ) -> Record:
-    """Draws from the model, or the values of `uniform`, with its record's conditions, rounding and
-    censoring."""
-    record, origin = joint._record, np.arange(n) % len(joint._record)
+    """Draws from the model, or the values of `uniform`, with its record's rounding and censoring.
+
+    Each has the conditions and the weight of the real row in `origin`: by default, each in turn.
+    """
+    record = joint._record
+    origin = np.arange(len(record)) if origin is None else origin
     if uniform is None:
         uniform = joint._dependence.draw(nodes_of_rows(joint)[origin], seeds_from(generator))
     conditions = record.conditions and record.conditions.of(origin)
     margins = [at_rows(margin, conditions) for margin in joint.margins.values()]
     rows = np.column_stack(list(map(from_uniform, margins, uniform.T)))
-    return imitated(record, rows, margins, generator, origin if conditions else None)
+    return imitated(record, rows, margins, generator, origin)
 
 
 def is_same_model(one: JointModel, other: JointModel) -> bool:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from .._arrays import Floats
-from .._chronology import rows_per_year
 from .._errors import InputError, warn
 from .._events.regions import Event, Interval, Region
 from .._inference.data.samples import middles
@@ -20,6 +19,8 @@ from .._margins.empirical import empirical_margin
 from .._margins.recorded_rows import on_copula_scale
 from .._margins.scales import to_uniform
 from .._numerics.spans import Span
+from .._records.coverage import coverage_doubts, duration_in_words
+from .._records.cycles import DAYS_A_YEAR
 from .._records.episodes import CLUSTERING, Boxes, EpisodeLength, Series, series_of
 from .._records.record import Record
 from .._runtime.programs import is_traced
@@ -83,7 +84,7 @@ class Periods:
             if not is_traced(probability) and probability:
                 self._warn_if_clustered(self._boxes(event))
             return 1 / rate
-        series, xp = self._series(episodes), namespace(probability)
+        series, xp = self._series(episodes, rate), namespace(probability)
 
         def length_of(ends: Floats) -> EpisodeLength:
             intervals = tuple(Interval(*pair) for pair in ends.tolist())
@@ -107,7 +108,7 @@ class Periods:
         if not counts_episodes(episodes):
             self._warn_if_clustered([[Span(-math.log(probability))] * 2])
             return Outline(kind, wanted, count)
-        series, some = self._series(episodes), np.linspace(-1, 1, _PROBES)
+        series, some = self._series(episodes, rate), np.linspace(-1, 1, _PROBES)
         for _ in range(_ROUNDS):
             levels = np.interp(some, along, wanted)
             corners = curve_logits(self._surface, kind, levels)
@@ -170,8 +171,8 @@ class Periods:
             return middles(on_copula_scale(self._record, self._margins))
         return np.column_stack(list(map(to_uniform, self._ranks, self._record.placed.T)))
 
-    def _series(self, episodes: Any) -> Series:
-        return series_of(self._record, self._points, episodes)
+    def _series(self, episodes: Any, per_year: float | None = None) -> Series:
+        return series_of(self._record, self._points, episodes, per_year)
 
     def _warn_if_clustered(self, boxes: Boxes) -> None:
         if self._series(True).clusters(boxes):
@@ -200,7 +201,28 @@ def rows_a_year(record: Record, given: Any, purpose: Any) -> float:
             f"The rows have no dates, so give per_year= for {purpose}, or fit data that have a "
             "date column or index."
         )
-    return rows_per_year(record.dates)
+    if record.exposure is None:
+        raise InputError("All the rows have one date, so give per_year= for the rows in a year.")
+    for message in coverage_doubts(record.exposure):
+        warn(message)
+    return record.exposure.per_year
+
+
+def curve_period(
+    record: Record, period: Any, years: Any, per_year: Any, episodes: Any
+) -> tuple[Any, Any]:
+    """`return_curve`'s `period` and `per_year`, whichever way it was asked."""
+    if (period is None) == (years is None):
+        raise InputError("Give the return period once, as in return_curve(years=50).")
+    if years is not None:
+        return years, rows_a_year(record, per_year, "a period in years")
+    if per_year is None and not counts_episodes(episodes) and record.exposure is not None:
+        days = _positive(period, "period") / record.exposure.per_year * DAYS_A_YEAR
+        warn(
+            f"This period is {period:,.10g} rows, which is {duration_in_words(days)}. For "
+            f"{period:,.10g} years, give years={period:.10g}."
+        )
+    return period, per_year
 
 
 def counts_episodes(episodes: Any) -> bool:

@@ -23,18 +23,20 @@ _FEWEST_KNOTS = 512
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Recorded:
-    """The data in ascending order, and their flags of censoring."""
+    """The data in ascending order, with their flags of censoring and any weights."""
 
     values: Floats
     flags: Flags
+    weights: Floats | None = None
 
 
 @pytree
 class EmpiricalMargin(Margin):
     """Probability 1/n on each of the n observations, and none outside their range.
 
-    With censoring it is Turnbull's estimate, and mass beyond the outermost limit lies just past
-    that limit. Data go to the copula's scale as average ranks / (n + 1).
+    Rows that stand for unequal times have their weights in place of 1. With censoring it is
+    Turnbull's estimate, and mass beyond the outermost limit lies just past that limit. Data go to
+    the copula's scale as average ranks / (n + 1).
     """
 
     _knots: Float[np.ndarray, " knots"]  # Ascending. Unless `condensed`, each distinct value.
@@ -137,6 +139,11 @@ class EmpiricalMargin(Margin):
         rank = (self._counts[place] + self._counts[place + is_knot] + 1) / 2
         return (rank if self.tail == "upper" else self._size + 1 - rank) / (self._size + 1)
 
+    @property
+    def _has_equal_rows(self) -> bool:
+        """Whether each value has the probability 1/n."""
+        return self._data is None or (self._data.weights is None and not self._data.flags.any())
+
     def _censoring(self) -> str:
         count = 0 if self._data is None else np.count_nonzero(self._data.flags)
         return f", with {count:,} values censored" if count else ""
@@ -146,7 +153,11 @@ class EmpiricalMargin(Margin):
 
 
 def empirical_margin(
-    values: ArrayLike, flags: Flags | None = None, tail: Any = "upper", name: str = "x"
+    values: ArrayLike,
+    flags: Flags | None = None,
+    tail: Any = "upper",
+    name: str = "x",
+    weights: Floats | None = None,
 ) -> EmpiricalMargin:
     """`flags` is None if ties are to be midranks, and otherwise marks the censored values."""
     data = as_floats(values, f"The {name} values")
@@ -160,14 +171,18 @@ def empirical_margin(
         if flags.all():
             raise InputError(f"No {name} value is exact.")
         order = np.argsort(just_beyond(data, flags))
-        recorded = Recorded(data[order], flags[order])
-        knots, masses = turnbull(recorded.values, recorded.flags)
+        recorded = Recorded(data[order], flags[order], None if weights is None else weights[order])
+        knots, masses = turnbull(data, flags, 1.0 if weights is None else weights)
         counts = len(data) * np.concatenate([[0.0], masses.cumsum()[:-1], [1.0]])
     else:
         # Adding zero turns −0.0 into 0.0, which would otherwise sort by row order.
-        recorded = Recorded(np.sort(data) + 0.0, np.zeros(len(data), np.int8))
+        ordered = None if weights is None else weights[np.argsort(data)]
+        recorded = Recorded(np.sort(data) + 0.0, np.zeros(len(data), np.int8), ordered)
         firsts = np.flatnonzero(np.diff(recorded.values, prepend=-np.inf))
         knots, counts = recorded.values[firsts], np.append(firsts, len(data)).astype(float)
+        if ordered is not None:
+            below = np.append(0.0, ordered.cumsum())
+            counts = len(data) * (below[counts.astype(int)] / below[-1])
     if len(knots) < 2:
         raise InputError(f"A margin needs at least two different {name} values.")
     return EmpiricalMargin(

@@ -103,6 +103,7 @@ def make_margin(
     flags: Flags | None,
     settings: Settings,
     conditions: Conditions | None = None,
+    weights: Floats | None = None,
 ) -> Margin:
     """`flags` is None if ties are to be midranks, and otherwise marks the censored values."""
     kind, threshold, tail = settings.kind, settings.threshold, _facing(settings.tail)
@@ -124,14 +125,14 @@ def make_margin(
         raise InputError(f"A threshold needs a GPD margin, which {name} does not have.")
     if not isinstance(kind, str):
         return known_margin(kind, values, flags, tail, name)
-    body = empirical_margin(values, flags, tail, name)
+    body = empirical_margin(values, flags, tail, name, weights)
     tails = [] if kind == "ranks" else _tail_settings(settings, name, values)
     if conditions is None:
         return _with_tails(body, tails, [0 if flags is None else None] * 2)
     cells = _cells(values, flags, tails)
     values, flags = cells.spread_out(values, flags)
     shift, averaged = fit_shift(values, flags, conditions, tails)
-    reference = _with_tails(empirical_margin(averaged, flags, tail, name), tails)
+    reference = _with_tails(empirical_margin(averaged, flags, tail, name, weights), tails)
     return _varying(reference, shift, cells, conditions)
 
 
@@ -217,6 +218,7 @@ def refit(
     flags: Flags | None = None,
     conditions: Conditions | None = None,
     real: tuple[Floats, Flags] | None = None,
+    weights: Floats | None = None,
 ) -> Margin:
     """The same kind of margin, with the same settings, on new data. It issues no warning.
 
@@ -227,11 +229,11 @@ def refit(
     settings, gpds = _settings_of(margin_fit(like), like.tail), tails_of(reference_of(like))
     steps, ends_at_zero = [gpd.step for gpd in gpds], any(gpd._ends_at_zero for gpd in gpds)
     if not isinstance(like, VaryingMargin) or conditions is None:
-        body = empirical_margin(values, flags, like.tail, like.name)
+        body = empirical_margin(values, flags, like.tail, like.name, weights)
         return _with_tails(body, settings, steps, ends_at_zero)
     values, flags = real or like._cells.spread_out(values, flags)
     shift, averaged = fit_shift(values, flags, conditions, settings, like._shift)
-    body = empirical_margin(averaged, flags, like.tail, like.name)
+    body = empirical_margin(averaged, flags, like.tail, like.name, weights)
     reference = _with_tails(body, settings, steps, ends_at_zero)
     return dataclasses.replace(like, reference=reference, _shift=shift)
 
@@ -244,7 +246,7 @@ def refitted(margins: Sequence[Margin], record: Record) -> list[Margin]:
         if isinstance(like, VaryingMargin) and record.is_resample:
             values, flags = _spread_out(like._cells, record.source, axis)
             real = values[record.origin], flags[record.origin]
-        found.append(refit(like, *column, record.conditions, real))
+        found.append(refit(like, *column, record.conditions, real, record.weights))
     return found
 
 
@@ -260,6 +262,7 @@ def restored(
     flags: Flags | None,
     conditions: Conditions | None,
     known: MarginFit,
+    weights: Floats | None = None,
 ) -> Margin:
     """The margin that gave `known`, from the data that it was fitted to."""
 
@@ -271,7 +274,7 @@ def restored(
     cells = _cells(values, flags, _settings_of(known, body.tail))
     values, flags = cells.spread_out(values, flags)
     averaged = known.shift.rows_to_average(values, conditions)
-    average = empirical_margin(averaged, flags, body.tail, body.name)
+    average = empirical_margin(averaged, flags, body.tail, body.name, weights)
     return _varying(completed(average), known.shift, cells, conditions)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Floats
-from .._inference.data.samples import Sample, boxed
+from .._inference.data.samples import Sample, boxed, weighted
 from .._records.censoring import Flags, censored_like
 from .._records.record import Record
 from .base import Margin
@@ -14,13 +14,17 @@ from .varying.margin import at_rows, in_cells
 
 
 def on_copula_scale(record: Record, margins: Sequence[Margin]) -> Sample:
-    """Points, or boxes where values are tied, rounded or censored.
+    """Points, or boxes where values are tied, rounded or censored, with the rows' weights.
 
     A replicate's values stand for intervals where the real record's do, so that resampling, which
     repeats rows, does not make ties of its own.
     """
     if record.conditions is not None and (distinct := record.without_repeats()):
-        return on_copula_scale(distinct[0], margins)[distinct[1]]
+        return weighted(_unweighted(distinct[0], margins)[distinct[1]], record.weights)
+    return weighted(_unweighted(record, margins), record.weights)
+
+
+def _unweighted(record: Record, margins: Sequence[Margin]) -> Sample:
     margins, values = [at_rows(margin, record.conditions) for margin in margins], record.rows.T
     if record.flags is None:
         return np.column_stack(list(map(to_uniform, margins, values)))

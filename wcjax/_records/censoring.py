@@ -1,5 +1,7 @@
 """Values that are known only to lie beyond a limit."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,17 +19,19 @@ def just_beyond(values: Floats, flags: Flags) -> Floats:
     )
 
 
-def turnbull(values: Floats, flags: Flags) -> tuple[Floats, Floats]:
+def turnbull(values: Floats, flags: Flags, weights: Any = 1.0) -> tuple[Floats, Floats]:
     """The nonparametric maximum-likelihood distribution: its points and their masses.
 
     With one kind of censoring it is Kaplan and Meier's. With both, the values below a limit are
     shared out by the estimate so far, and their formula is applied again (Turnbull 1974).
     """
     if (flags < 0).sum() > (flags > 0).sum():
-        points, masses = turnbull(-values, -flags)
+        points, masses = turnbull(-values, -flags, weights)
         return -points[::-1] + 0.0, masses[::-1]
     points, place = np.unique(just_beyond(values, flags), return_inverse=True)
-    below, exact, above = (np.bincount(place, flags == side, len(points)) for side in (-1, 0, 1))
+    below, exact, above = (
+        np.bincount(place, weights * (flags == side), len(points)) for side in (-1, 0, 1)
+    )
     # Mass can lie at a limit only where no exact value could explain as much.
     masses = ((exact > 0) | ((below > 0) & np.append(True, above[:-1] > 0))) * 1.0
     for _ in range(_MOST_ROUNDS if below.any() else 1):

@@ -15,10 +15,12 @@ import numpy as np
 from jaxtyping import Float
 
 from .._arrays import Floats
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._numerics.spans import Span
 from .._runtime.pytrees import namespace
+from .coverage import duration_in_words
 from .record import Record
+from .unseen_episodes import Sampling, sampling_of
 
 Boxes = Sequence[Sequence[Span]]  # An event's rectangles.
 
@@ -53,6 +55,7 @@ class Series:
     logits: Float[np.ndarray, "n variables"]
     times: Floats  # In seconds if the rows have dates, and otherwise in rows.
     gap: float | None  # The longest pause within an episode. None leaves it to the data.
+    sampling: Sampling | None = None  # If rows are absent, or weighted.
 
     def distances(self, spans: Boxes) -> Floats:
         """How many logits each side of an event must move out to take in each row."""
@@ -84,27 +87,29 @@ class Series:
         gap = self.gap or _chosen_gap(
             self.times[distances <= ordered[max(own, n // 10, 10) - 1]], self.times
         )
-        ladder = []
+        ladder, tally = [], self.sampling.tally(self.times, gap) if self.sampling else None
         for level in levels:
-            times = self.times[distances <= level]
-            episodes = 1 + np.count_nonzero(np.diff(times) > gap)
-            if len(times) == own and episodes >= _ENOUGH:
-                return EpisodeLength(math.log(own / episodes), 0.0, 0.5)
-            if _LADDER[0] <= episodes and len(times) < n:
-                ladder.append((len(times), episodes))
-            if episodes >= _LADDER[1]:
+            rows = np.flatnonzero(distances <= level)
+            seen = 1 + np.count_nonzero(np.diff(self.times[rows]) > gap)
+            size, episodes = tally(rows) if tally else (len(rows), seen)
+            if len(rows) == own and seen >= _ENOUGH:
+                return EpisodeLength(math.log(size / episodes), 0.0, 0.5)
+            if _LADDER[0] <= seen and len(rows) < n:
+                ladder.append((size, episodes, seen))
+            if seen >= _LADDER[1]:
                 break
         if not ladder:
             raise InputError(
                 f"The record holds fewer than {_LADDER[0]} episodes of any event like this, too "
                 "few to tell their length. Use a shorter gap between episodes, or a longer record."
             )
-        rows, episodes = np.array(ladder).T
-        x, y, weights = np.log(-np.log(rows / n)), np.log(rows / episodes), np.sqrt(episodes)
+        sizes, episodes, counts = np.array(ladder).T
+        shares = sizes / (self.sampling.sizes.sum() if self.sampling else n)
+        x, y, weights = np.log(-np.log(shares)), np.log(sizes / episodes), np.sqrt(counts)
         slope = np.polyfit(x, y, 1, w=np.sqrt(weights))[0] if np.ptp(x) > 0.1 else 0.0
         mean_x, mean_y = np.average([x, y], axis=1, weights=weights)
         slope = np.clip(slope, _STEEPEST, 0)
-        return EpisodeLength(mean_y - slope * mean_x, slope, rows[0] / n)
+        return EpisodeLength(mean_y - slope * mean_x, slope, shares[0])
 
 
 def _chosen_gap(times: Floats, every_time: Floats) -> float:
@@ -121,20 +126,47 @@ def _chosen_gap(times: Floats, every_time: Floats) -> float:
     return step * (np.append(np.sort(waits)[::-1], 0)[episodes] + 0.5)
 
 
-def series_of(record: Record, uniform: Floats, episodes: Any = True) -> Series:
-    """`episodes` is a duration, a number of rows, or True."""
-    logits, dates = np.log(uniform) - np.log1p(-uniform), record.dates
-    if isinstance(episodes, Integral) and episodes is not True and int(episodes) > 0:
-        return Series(logits, np.arange(len(record), dtype=float), float(episodes))
-    if dates is None and episodes is True:
-        return Series(logits, np.arange(len(record), dtype=float), None)
-    gap = None if episodes is True else _seconds(episodes)
-    if dates is None:
-        raise InputError(
-            f"The rows have no dates, so a gap of {episodes} cannot be measured. Give the data a "
-            "date column or index, or give the gap as a whole number of rows."
-        )
-    return Series(logits, (dates - dates[0]) / np.timedelta64(1, "s"), gap)
+def series_of(
+    record: Record, uniform: Floats, episodes: Any = True, per_year: float | None = None
+) -> Series:
+    """`episodes` is a duration, a number of rows, or True.
+
+    Episodes are those of the complete record, unless `per_year` counts only the rows that came.
+    """
+    logits, dates, exposure = np.log(uniform) - np.log1p(-uniform), record.dates, record.exposure
+    times, gap = np.arange(len(record), dtype=float), None
+    if is_in_rows := _is_count(episodes):
+        gap = float(episodes)
+    elif episodes is not True:
+        gap = _seconds(episodes)
+        if dates is None:
+            raise InputError(
+                f"The rows have no dates, so a gap of {episodes} cannot be measured. Give the data "
+                "a date column or index, or give the gap as a whole number of rows."
+            )
+        if (
+            exposure
+            and exposure.schedule.is_regular
+            and gap < 0.99 * 86400 * exposure.schedule.step
+        ):
+            warn(
+                f"A pause of {episodes} is shorter than the record's step of "
+                f"{duration_in_words(exposure.schedule.step)}, so every row counts as an episode. "
+                "Use a gap of a step or more."
+            )
+    if dates is not None and not is_in_rows:
+        times = (dates - dates[0]) / np.timedelta64(1, "s")
+    if exposure is None or not exposure.counts_absent_rows(per_year or exposure.per_year):
+        return Series(logits, times, gap)
+    if (sampling := sampling_of(exposure, is_in_rows)) is None:
+        return Series(logits, times, gap)
+    times = sampling.positions if is_in_rows else times[sampling.rows]
+    return Series(logits[sampling.rows], times, gap, sampling)
+
+
+def _is_count(episodes: Any) -> bool:
+    is_whole = isinstance(episodes, Integral) and not isinstance(episodes, bool | np.timedelta64)
+    return is_whole and int(episodes) > 0
 
 
 def _seconds(duration: Any) -> float:
@@ -147,7 +179,7 @@ def _seconds(duration: Any) -> float:
         )
         if is_duration and (seconds := pd.Timedelta(duration).total_seconds()) > 0:
             return seconds
-    except (AttributeError, ValueError):
+    except (AttributeError, TypeError, ValueError):
         pass
     raise InputError(
         f'episodes is the longest pause within one, such as "48h" or a whole number of rows, or '

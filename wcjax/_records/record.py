@@ -12,6 +12,7 @@ from .._chronology import Dates
 from .._inference.data.pseudo_observations import stand_for_intervals
 from .censoring import Flags, just_beyond
 from .conditions import Conditions
+from .exposure import Exposure
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -26,8 +27,10 @@ class Record:
         groups: A number for each row. Resampling keeps within these unless it is given others.
         covariates: Each one's column, as numbers or as text.
         conditions: The trend, covariates and season that the model varies with.
+        exposure: What the dates say was watched.
         source: The real record, if this one is a replicate of it.
-        origin: Then, the real row that each of these copies or takes its conditions from.
+        origin: Then, the real row that each of these copies or takes its conditions and its
+            weight from.
         is_resample: Whether it copies them.
     """
 
@@ -39,6 +42,7 @@ class Record:
     groups: np.ndarray | None = None
     covariates: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     conditions: Conditions | None = None
+    exposure: Exposure | None = None
     source: "Record | None" = None
     origin: np.ndarray | None = None
     is_resample: bool = False
@@ -47,6 +51,14 @@ class Record:
         """Each variable's values and flags."""
         flags = [None] * self.rows.shape[1] if self.flags is None else self.flags.T
         return list(zip(self.rows.T, flags, strict=True))
+
+    @functools.cached_property
+    def weights(self) -> Floats | None:
+        """The time that each row stands for, or None if they all stand for the same."""
+        if self.source is None:
+            return self.exposure and self.exposure.weights
+        real = self.source.weights
+        return None if real is None or self.origin is None else real[self.origin]
 
     @property
     def is_censored(self) -> bool:
@@ -83,6 +95,6 @@ class Record:
         return once, (is_held.cumsum() - 1)[self.origin]
 
     def replicate(self, rows: Floats, flags: Flags | None, origin: np.ndarray | None) -> "Record":
-        """Other rows, which take their conditions from these of this record's."""
+        """Other rows, which take their conditions and weights from these of this record's."""
         conditions = self.conditions.of(origin) if self.conditions and origin is not None else None
         return Record(rows, flags=flags, conditions=conditions, source=self, origin=origin)

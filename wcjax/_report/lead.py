@@ -7,12 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._assessment.bootstrap.result import Bootstrap, Estimate, as_period, outlined, probabilities
-from .._chronology import rows_per_year
 from .._errors import InputError, warn
 from .._events.parser import Query
 from .._joint.model import JointModel, averaging_in_words
 from .._joint.parts import periods_of, record_of
-from .._joint.return_periods import check_counting, counts_episodes
+from .._joint.return_periods import check_counting, counts_episodes, rows_a_year
 from .._margins.end_points import is_empirical
 from ..plot._design import draw_outlines
 from .page import element, figures, side_by_side, table
@@ -48,10 +47,10 @@ class Counting(NamedTuple):
 
 def counting_for(joint: JointModel, per_year: float | None, episodes: Any) -> Counting:
     """By default, spells count once if the extremes come in spells and the record can size them."""
-    dates, periods = record_of(joint).dates, periods_of(joint)
-    if per_year is None and dates is not None and dates[0] < dates[-1]:
-        per_year = rows_per_year(dates)
-    check_counting(record_of(joint), per_year, episodes)
+    record, periods = record_of(joint), periods_of(joint)
+    if per_year is None and record.exposure is not None:
+        per_year = rows_a_year(record, None, "periods in years")
+    check_counting(record, per_year, episodes)
     if episodes is None and per_year is not None and periods.is_clustered():
         with contextlib.suppress(InputError):
             periods.curve(max(_YEARS), per_year, 3, True, "and")
@@ -129,7 +128,9 @@ def _design_sentence(joint: JointModel, designs: dict[int, Estimate], counting: 
     # The likeliest pair may be mild in one variable, so the curve's ends are given too.
     first, second = map(beyond, joint.names)
     alone = " and ".join(map(beyond, joint.names, (-1, 0)))
-    length = joint.fit.n / (counting.per_year or 1)
+    length, exposure = joint.fit.n / (counting.per_year or 1), record_of(joint).exposure
+    if exposure is not None and exposure.counts_absent_rows(counting.per_year or 1):
+        length *= exposure.schedule.durations.mean() / exposure.schedule.step
     return (
         f"Once in {period:,} {counting.unit}, on average, expect {first} together with {second}. "
         f"Each on its own, expect {alone}. "

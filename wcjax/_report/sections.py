@@ -23,6 +23,7 @@ from .._margins.pareto.margin import GPDMargin, tails_of
 from .._margins.pareto.threshold_checks import threshold_fits
 from .._margins.varying.margin import reference_of
 from .._printing import Summarised, Summary, summary_of
+from .._records.coverage import coverage_in_words
 from .lead import CHI_LEVELS, counting_for, lead, questions
 from .page import element, figures, page, table, warning_list
 
@@ -70,7 +71,8 @@ def write_report(
         body = [
             *questions(joint, refits, counting, queries),
             contours,
-            *_model(joint, refits, lines),
+            *_record(joint, lines),
+            *_model(joint, refits),
             *_checks(joint, diagnostics, goodness),
             *_margins(joint),
             *_ranking(joint),
@@ -123,9 +125,22 @@ def _summary(result: Summarised, summary: Summary | None = None) -> str:
     return element("p", "; ".join(heading) + ".") + table(rows) + element("p", *own)
 
 
-def _model(joint: JointModel, refits: Bootstrap | None, notes: list[str]) -> Iterator[str]:
+def _record(joint: JointModel, notes: list[str]) -> Iterator[str]:
+    yield element("h2", "The record")
+    exposure = record_of(joint).exposure
+    lines = coverage_in_words(exposure) if exposure else [f"It has {joint.fit.n:,} undated rows."]
+    yield element("p", *filter(None, [" ".join(lines), " ".join(notes)]))
+    has_tails = any(isinstance(margin, GPDMargin) for margin in joint.margins.values())
+    caption = "The data." + (" Dashed lines mark where the GPD tails start." if has_tails else "")
+    items = [(partial(plot.data, joint), caption)]
+    if exposure:
+        items.append((partial(plot.coverage, joint), "The share of each month that has rows."))
+    yield figures(*items)
+
+
+def _model(joint: JointModel, refits: Bootstrap | None) -> Iterator[str]:
     yield element("h2", "The model")
-    yield element("p", _verdict(joint), " ".join(notes))
+    yield element("p", _verdict(joint))
     heading, rows, remarks = summary_of(joint.fit)
     yield _summary(joint.fit, (heading, [] if refits else rows, remarks))
     if refits:
@@ -139,12 +154,7 @@ def _model(joint: JointModel, refits: Bootstrap | None, notes: list[str]) -> Ite
             "These standard errors take the margins as known and the rows as independent, so they "
             "are usually too small. A block bootstrap allows for both.",
         )
-    has_tails = any(isinstance(margin, GPDMargin) for margin in joint.margins.values())
     items = [
-        (
-            plot.data,
-            "The data." + (" Dashed lines mark where the GPD tails start." if has_tails else ""),
-        ),
         (plot.uniform_data, "The data on the copula's scale, with extremes at the top right."),
         (plot.density, "The fitted copula's density. Independence would give 1 everywhere."),
     ]

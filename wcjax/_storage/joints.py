@@ -17,6 +17,7 @@ from .._records.conditions import Season, Terms, make_conditions
 from .._records.record import Record
 from .._runtime.pytrees import to_host
 from .arrays import describe_arrays, rebuild_arrays
+from .exposures import describe_exposure, rebuild_exposure
 from .fields import Description, field, finite_or_none, number, numbers, picked, texts
 from .fits import (
     COVARIATE_KEYS,
@@ -47,6 +48,7 @@ def describe_joint(joint: JointModel) -> Description:
         "dates": None
         if record.dates is None
         else np.datetime_as_string(record.dates, "auto").tolist(),
+        "exposure": describe_exposure(record.exposure),
     }
 
 
@@ -62,7 +64,9 @@ def rebuild_joint(description: Description) -> JointModel:
         raise InputError("Its fit takes ties as intervals, but it has lost its 'censored'.")
     record = _with_conditions(record, varying) if varying else record
     pairs = zip(settings, record.columns(), strict=True)
-    margins = [rebuild_margin(own, *column, record.conditions) for own, column in pairs]
+    margins = [
+        rebuild_margin(own, *column, record.conditions, record.weights) for own, column in pairs
+    ]
     variable_index(margins[0].name, [margin.name for margin in margins])
     ranking = field(description, "ranking", dict | None)
     joint = joint_model(
@@ -170,4 +174,5 @@ def _rebuild_record(description: Description, columns: Floats) -> Record:
         if len(dates) != n or not (np.diff(dates) >= np.timedelta64(0, "s")).all():
             raise InputError("Its 'dates' are not one for each row, in order.")
     flags = None if flags is None else flags.T.astype(np.int8)
-    return Record(columns.T, tuple(dropped), flags, order, dates, groups)
+    exposure = rebuild_exposure(description, dates)
+    return Record(columns.T, tuple(dropped), flags, order, dates, groups, exposure=exposure)

@@ -130,6 +130,7 @@ def rebuild_margin(
     values: Floats,
     flags: Flags | None = None,
     conditions: Conditions | None = None,
+    weights: Floats | None = None,
 ) -> Margin:
     """The margin that `describe_margin` described. Nothing is refitted; everything is checked."""
     try:
@@ -152,8 +153,8 @@ def rebuild_margin(
         elif (shift := description.get("shift")) is not None:
             raise InputError(f"{name} varies with conditions, which the file has lost.")
         known = MarginFit(tuple(map(_rebuild_tail, ends)), shift)
-        body = empirical_margin(values, flags, tail, name)
-        return restored(body, values, flags, conditions, known)
+        body = empirical_margin(values, flags, tail, name, weights)
+        return restored(body, values, flags, conditions, known, weights)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"A saved margin is damaged; fit and save it again. {error}") from error
 

@@ -2,6 +2,7 @@ from ._copulas import components as components
 from ._copulas import density as density
 from ._copulas import weight as weight
 from ._covariates import chi_by_covariate as chi_by_covariate
+from ._coverage import coverage as coverage
 from ._design import contours as contours
 from ._design import return_curves as return_curves
 from ._diagnostics import chi as chi

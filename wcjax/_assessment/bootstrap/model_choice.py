@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._copulas.evaluation.star_scale import log_density_on
 from ..._events.parser import Query
-from ..._inference.data.samples import Sample, middles
+from ..._inference.data.samples import Sample, middles, weights_of
 from ..._inference.result import FitResult
 from ..._inference.selection.ranking import is_dependent, plausible
 from ..._joint.model import JointModel
@@ -49,7 +49,8 @@ class Chooser:
 
         logits = np.log(middles(sample)) - np.log1p(-middles(sample))
         places = np.interp(logits.T, _LOGITS, np.arange(len(_LOGITS)))
-        return np.array([map_coordinates(table, places, order=1) for table in self._tables])
+        found = [map_coordinates(table, places, order=1) for table in self._tables]
+        return np.array(found) * weights_of(sample)
 
     def choose(self, sample: Sample, rows: np.ndarray | None) -> int:
         """`rows` are the real ones that the replicate copies, if it does."""

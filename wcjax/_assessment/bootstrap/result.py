@@ -23,8 +23,8 @@ from ..._joint.dependence.pair import Pair, pair_of
 from ..._joint.distribution import Distribution
 from ..._joint.model import JointModel, outline_frame, quantile_question
 from ..._joint.outlines import contours, return_curves
-from ..._joint.parts import dependence_of, periods_of
-from ..._joint.return_periods import Outline
+from ..._joint.parts import dependence_of, periods_of, record_of
+from ..._joint.return_periods import Outline, curve_period
 from ..._margins.scipy_margin import ScipyMargin
 from ..._numerics.spans import Span, log_odds
 from ..._printing import Summary
@@ -202,8 +202,9 @@ class Bootstrap(Assessment):
 
     def return_curve(
         self,
-        period: float,
+        period: float | None = None,
         *,
+        years: float | None = None,
         per_year: float | None = None,
         points: int = 41,
         episodes: Any = None,
@@ -214,9 +215,9 @@ class Bootstrap(Assessment):
 
         The edges' `attrs["design_event"]` hold the ends of each variable's own interval.
         """
-        outline = periods_of(self._subject.for_events).curve(
-            period, per_year, points, episodes, kind
-        )
+        joint = self._subject.for_events
+        period, per_year = curve_period(record_of(joint), period, years, per_year, episodes)
+        outline = periods_of(joint).curve(period, per_year, points, episodes, kind)
         return bands(self, [outline], level)[0]
 
     def contour(

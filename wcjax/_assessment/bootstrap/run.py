@@ -79,7 +79,7 @@ def bootstrap(
         )
     else:
         generator = np.random.default_rng(seed)
-        datasets = (simulated_record(joint, joint.fit.n, generator) for _ in range(replicates))
+        datasets = (simulated_record(joint, generator) for _ in range(replicates))
     refitter, refits, failures, collapsed = Refitter(joint, reselect, blocks is not None), {}, [], 0
     outcomes = in_batches(refitter, datasets, _MERGING)
     for index, outcome in enumerate(with_progress(outcomes, replicates, "Bootstrap", progress)):

@@ -291,18 +291,19 @@ def _empirical(
     order = np.lexsort(codes)
     codes, cases = codes[:, order], [np.flatnonzero(own[order]) for own in (*hits, *eligible)]
 
-    tau = kendall_tau_of_counts(codes.T)
+    tau, weights = kendall_tau_of_counts(codes.T), record_of(joint).weights
 
     def measure(indices: Any) -> Floats:
-        counts = np.bincount(indices, minlength=n)[order]
+        counts = np.bincount(indices, None if weights is None else weights[indices], n)[order]
+        counts = counts * (n / counts.sum())
         tallies = [np.bincount(own, counts) for own in codes]
-        if any(own.max() == n for own in tallies):
+        if any(np.count_nonzero(own) == 1 for own in tallies):
             return np.full(1 + 2 * len(levels) + len(queries), np.nan)
         ranks = [(t.cumsum() - (t - 1) / 2)[own] for t, own in zip(tallies, codes, strict=True)]
-        uv = np.repeat(np.array(ranks) / (n + 1), counts, axis=1).T
+        uv = np.array(ranks).T / (n + 1)
         with np.errstate(invalid="ignore"):
             shares = np.divide(*np.split(np.array([counts[own].sum() for own in cases]), 2))
-        curves = empirical_chi(uv, levels), empirical_eta(uv, levels)
+        curves = empirical_chi(uv, levels, counts), empirical_eta(uv, levels, counts)
         return np.concatenate([[tau(counts)], *curves, shares])
 
     observed = measure(np.arange(n))
@@ -343,7 +344,11 @@ def _as_recorded(
 ) -> Floats:
     """The data's own measures, of many draws that were rounded and censored as the data were."""
     joint = dataclasses.replace(subject.joint, fit=fit)
-    record = simulated_record(joint, _DRAWS, np.random.default_rng(seed))
+    generator, weights = np.random.default_rng(seed), record_of(joint).weights
+    origin = np.arange(_DRAWS) % joint.fit.n
+    if weights is not None:
+        origin = generator.choice(len(weights), _DRAWS, p=weights / weights.sum())
+    record = simulated_record(joint, generator, origin=origin)
     rows, uv, shares = record.placed, pseudo_observations(_oriented(joint, record)), []
     for event, given in queries:
         eligible = rows if given is None else rows[given.mask(rows)]

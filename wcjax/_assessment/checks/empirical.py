@@ -10,34 +10,36 @@ from ..._arrays import Floats
 _DIRECT_BITS = 7
 
 
-def joint_exceedance_share(uv: Floats, r: ArrayLike) -> Floats:
-    """The share of rows with both U > r and V > r, in the shape of `r`."""
-    smaller = np.sort(np.minimum(*uv.T))
-    return (smaller.size - np.searchsorted(smaller, r, side="right")) / smaller.size
+def joint_exceedance_share(uv: Floats, r: ArrayLike, counts: Floats | None = None) -> Floats:
+    """The share of rows with both U > r and V > r, in the shape of `r`. Each has its count."""
+    levels, place = np.unique(r, return_inverse=True)
+    passed = np.bincount(np.searchsorted(levels, np.minimum(*uv.T)), counts, len(levels) + 1)
+    at_least = passed[::-1].cumsum()[::-1]
+    return (at_least[1:] / at_least[0])[place.reshape(np.shape(r))]
 
 
-def empirical_chi(uv: Floats, r: ArrayLike) -> Floats:
+def empirical_chi(uv: Floats, r: ArrayLike, counts: Floats | None = None) -> Floats:
     """χ(r) = P(U > r, V > r) / (1 − r)."""
-    return joint_exceedance_share(uv, r) / (1 - np.asarray(r))
+    return joint_exceedance_share(uv, r, counts) / (1 - np.asarray(r))
 
 
-def empirical_eta(uv: Floats, r: ArrayLike) -> Floats:
+def empirical_eta(uv: Floats, r: ArrayLike, counts: Floats | None = None) -> Floats:
     """η(r) = log(1 − r) / log P(U > r, V > r).
 
     It takes its limits, 0 where no row passes r and ∞ where every row does, so that such
     replicates keep their place in the order of a bootstrap sample.
     """
-    share = joint_exceedance_share(uv, r)
+    share = joint_exceedance_share(uv, r, counts)
     with np.errstate(divide="ignore"):
         return np.abs(np.log1p(-np.asarray(r)) / np.log(share))
 
 
 def empirical_kendall_tau(uv: Floats) -> float:
     """Kendall's τ-b, which allows for ties."""
-    return kendall_tau_of_counts(uv)(np.ones(len(uv), int))
+    return kendall_tau_of_counts(uv)(np.ones(len(uv)))
 
 
-def kendall_tau_of_counts(xy: np.ndarray) -> Callable[[NDArray[np.intp]], float]:
+def kendall_tau_of_counts(xy: np.ndarray) -> Callable[[Floats], float]:
     """τ-b of these rows, each taken so many times. The sorting is done once for all resamples.
 
     In the order of y, a pair is discordant if the earlier row has the higher rank in x. Such a pair
@@ -56,11 +58,11 @@ def kendall_tau_of_counts(xy: np.ndarray) -> Callable[[NDArray[np.intp]], float]
         levels.append([own.astype(np.int32) for own in (clear, high, *ends)])
         order = np.concatenate([clear, high])
 
-    def tau(counts: NDArray[np.intp]) -> float:
-        discordant, totals = 0, np.zeros(len(counts) + 1, np.int64)
+    def tau(counts: Floats) -> float:
+        discordant, totals = 0.0, np.zeros(len(counts) + 1)
         for clear, high, start, stop in levels:
             counts.take(high).cumsum(out=totals[1 : len(high) + 1])
-            discordant += int(counts.take(clear) @ (totals.take(stop) - totals.take(start)))
+            discordant += counts.take(clear) @ (totals.take(stop) - totals.take(start))
         # Twice the pairs that differ in x, in y, and in either.
         in_x, in_y, in_either = (
             float(counts.sum()) ** 2 - np.sum(np.bincount(own, counts) ** 2) for own in (x, y, both)

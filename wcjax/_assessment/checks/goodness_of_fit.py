@@ -173,7 +173,7 @@ def _with_conditions(joint: JointModel, generator: np.random.Generator) -> _Null
     return _Null(
         joint.fit,
         sample_of(joint),
-        lambda draws: simulated_record(joint, len(draws), generator, pseudo_observations(draws)),
+        lambda draws: simulated_record(joint, generator, pseudo_observations(draws)),
         margins,
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._arrays import Floats
 
 _LONGEST_ORDER = 48
+_SPREAD_LAGS, _CLEAR = 10, 3.5  # Their mean autocorrelation must be so many standard errors.
 
 
 def autocorrelations(series: Floats, lags: int) -> Floats:
@@ -29,6 +30,16 @@ def automatic_block_length(uniform: Floats) -> int:
     columns = (uniform - uniform.mean(axis=0)).T
     products = (u * v for u, v in itertools.combinations(columns, 2))
     return max(1, math.ceil(max(map(_circular_block_length, itertools.chain(columns, products)))))
+
+
+def spread_block_length(uniform: Floats) -> int:
+    """The same rule for the rows' squared normal scores, which show a spread that clusters."""
+    from scipy.special import ndtri
+
+    sizes = np.mean(ndtri(uniform) ** 2, axis=1)
+    lags = min(_SPREAD_LAGS, len(sizes) // 4)
+    evidence = autocorrelations(sizes, lags)[1:].sum() * math.sqrt(len(sizes) / lags)
+    return math.ceil(_circular_block_length(sizes)) if evidence > _CLEAR else 1
 
 
 def _circular_block_length(series: Floats) -> float:

@@ -13,7 +13,7 @@ from ..._joint.model import JointModel
 from ..._joint.parts import record_of
 from ..._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 from ..._records.record import Record
-from .autocorrelation import automatic_block_length
+from .autocorrelation import automatic_block_length, spread_block_length
 
 Indices = NDArray[np.intp]
 
@@ -22,16 +22,31 @@ class Blocks(NamedTuple):
     """Runs of `length` rows, within the groups that `codes` number.
 
     `wanted` is the length that the autocorrelation calls for, if the length was left to it.
+    `follow_spread` says that it was the clustering of the spread that called for it.
     """
 
     length: int
     codes: Indices
     wanted: int = 0
+    follow_spread: bool = False
+
+    @property
+    def share_of_group(self) -> float:
+        return float(np.minimum(np.bincount(self.codes), self.length).sum() / len(self.codes))
 
     @property
     def lost_variance(self) -> float:
-        """How much of its group a block covers. Resamples miss about that share of variance."""
-        return float(np.minimum(np.bincount(self.codes), self.length).sum() / len(self.codes))
+        """Resamples miss about the share of variance that a block covers of its group.
+
+        A few stormy spells make most of a clustered spread's variance, so its estimate is noisy.
+        Student's quantile, in place of the normal one, allows for that.
+        """
+        from scipy.special import ndtri, stdtrit
+
+        kept = 1 - self.share_of_group
+        if self.follow_spread:
+            kept *= (ndtri(0.975) / stdtrit(1.5 * (len(self.codes) / self.length - 1), 0.975)) ** 2
+        return float(1 - kept)
 
     @property
     def warnings(self) -> list[str]:
@@ -42,9 +57,9 @@ class Blocks(NamedTuple):
                 f"to {self.length:,}, a fifth of the mean group, so the intervals may be too "
                 "narrow. Use larger groups or a longer series, or set the block length."
             )
-        if self.lost_variance > 0.25:
+        if self.share_of_group > 0.25:
             found.append(
-                f"Blocks of {self.length:,} rows cover {self.lost_variance:.0%} of their group on "
+                f"Blocks of {self.length:,} rows cover {self.share_of_group:.0%} of their group on "
                 "average, so the intervals may be too narrow. Use shorter blocks or larger groups."
             )
         return found
@@ -81,12 +96,16 @@ def make_blocks(record: Record, length: int | None, groups: ArrayLike | None) ->
         codes = record.groups
     elif record.order is not None:
         codes = codes[record.order]
+    follow_spread = False
     if length is None:
         in_groups = pseudo_observations(rows)[np.argsort(codes, kind="stable")]
         room = len(rows) // (5 * (int(codes.max()) + 1))
-        wanted = automatic_block_length(in_groups)
+        wanted, spread = automatic_block_length(in_groups), spread_block_length(in_groups)
+        if follow_spread := spread > 2 * wanted:
+            # The rule is for a short memory, and a spread's is long.
+            wanted = max(spread, min(2 * spread, room))
         length = max(1, min(wanted, room))
-    blocks = Blocks(checked_count(length, "block_length", MAX_ROWS), codes, wanted)
+    blocks = Blocks(checked_count(length, "block_length", MAX_ROWS), codes, wanted, follow_spread)
     blocks.indices(1, 0)  # Refuses blocks that fill their groups.
     return blocks
 

@@ -13,7 +13,7 @@ from ..._numerics.quantiles import knot_count
 from ..._runtime.lanes import device_width, read
 from ..._runtime.programs import compiled
 from ..data.interval_rules import FINEST, as_points
-from ..data.samples import Boxes, Rows, Sample, as_rows, distinct_columns
+from ..data.samples import Rows, Sample, as_rows, distinct_columns, middles, spans_of, weights_of
 from ..likelihood import kernels
 from ..likelihood.constant import GRIDS, Evaluate, Resolution, Step, grid_tolerance, margins_on
 from ..likelihood.launches import Jet, Sums, Trial, trial_at
@@ -40,10 +40,11 @@ class CovariateLikelihood:
         self.layout, self.design, self.uv, self.width = layout, design, uv, device_width()
         self.sizes = [len(uv)]
         # Rows in the order of their covariates. Those that share a rectangle too are merged.
-        if isinstance(uv, Boxes):
-            keys = np.vstack([uv.spans.reshape(4, -1), design.group])
-            first, self._kind, counts = distinct_columns(keys)
-            rows = Rows(as_rows(uv.middles[first]).logits, counts * 1.0, uv.spans[..., first])
+        if (spans := spans_of(uv)) is not None:
+            keys = np.vstack([spans.reshape(4, -1), design.group])
+            first, self._kind, _ = distinct_columns(keys)
+            weights = np.bincount(self._kind, weights_of(uv))
+            rows = Rows(as_rows(middles(uv)[first]).logits, weights, spans[..., first])
         else:
             first = np.argsort(design.group, kind="stable")
             rows, self._kind = as_rows(uv[first]), np.argsort(first)
@@ -78,7 +79,7 @@ class CovariateLikelihood:
         """Refine the grid and the interpolation until every row's log-density has settled."""
         grid, _, nodes = resolution
         if not self.layout.is_blend:
-            return Step(Resolution(2) if grid == 1 and isinstance(self.uv, Boxes) else None)
+            return Step(Resolution(2) if grid == 1 and self._rows.spans is not None else None)
         if grid == 0:
             return Step(Resolution(1), _RIVAL)
         current = rows = self.rows(links, resolution)

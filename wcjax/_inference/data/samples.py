@@ -32,27 +32,33 @@ class Rows:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Boxes:
-    """Rows in their order, some of which are known only to lie in a rectangle."""
+    """Rows in their order, of which some are known only to lie in a rectangle, or weigh more."""
 
     middles: Uniform
-    spans: Spans
+    spans: Spans | None
+    weights: Float[np.ndarray, " n"] | None = None
 
     def __len__(self) -> int:
         return len(self.middles)
 
     def __getitem__(self, chosen: np.ndarray) -> "Boxes":
         rows = np.arange(len(self))[chosen]
-        return Boxes(self.middles.take(rows, axis=0), self.spans.take(rows, axis=2))
+        spans, weights = (
+            None if own is None else own.take(rows, axis=-1) for own in (self.spans, self.weights)
+        )
+        return Boxes(self.middles.take(rows, axis=0), spans, weights)
 
     @functools.cached_property
     def distinct(self) -> Rows:
+        if self.spans is None:
+            return Rows(_logits(self.middles), weights_of(self))
         ends = self.spans.reshape(4, -1)
         # One key brings equal rows together, and sorts several times faster than four.
         key = (ends.clip(-1e3, 1e3) * np.sqrt([[1], [2], [3], [5]])).sum(axis=0)
-        first, _, counts = distinct_columns(ends, np.argsort(key))
+        first, kind, _ = distinct_columns(ends, np.argsort(key))
         return Rows(
             _logits(self.middles.take(first, axis=0)),
-            counts.astype(float),
+            np.bincount(kind, weights_of(self)),
             self.spans.take(first, axis=2),
         )
 
@@ -62,6 +68,26 @@ Sample = Uniform | Boxes
 
 def middles(sample: Sample) -> Uniform:
     return sample.middles if isinstance(sample, Boxes) else sample
+
+
+def spans_of(sample: Sample) -> Spans | None:
+    return sample.spans if isinstance(sample, Boxes) else None
+
+
+def weights_of(sample: Sample) -> Float[np.ndarray, " n"]:
+    weights = sample.weights if isinstance(sample, Boxes) else None
+    return np.ones(len(sample)) if weights is None else weights
+
+
+def weighted(sample: Sample, weights: Float[np.ndarray, " n"] | None) -> Sample:
+    if weights is None:
+        return sample
+    return Boxes(middles(sample), spans_of(sample), effective_counts(weights))
+
+
+def effective_counts(weights: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """The weights, scaled to add up to the number of equal rows that would say as much."""
+    return weights * (weights.sum() / (weights @ weights)) if len(weights) else weights
 
 
 def boxed(points: Uniform, spans: Spans, is_interval: np.ndarray) -> Sample:

@@ -78,7 +78,7 @@ def compare(distribution: Distribution, record: Record) -> Comparison:
     block = np.arange(n) * max(round(math.sqrt(n) / 2), 2) // n
     cells = block, *(np.searchsorted(own, x, "right") for own, x in zip(cuts, rows.T, strict=True))
     shape = (block[-1] + 1, *expected.shape)
-    counts = np.bincount(np.ravel_multi_index(cells, shape), minlength=math.prod(shape))
+    counts = np.bincount(np.ravel_multi_index(cells, shape), record.weights, math.prod(shape))
     counts = counts.reshape(shape).astype(float)
     misfits = _misfits(distribution, cuts, _tables(expected), _tables(counts))
     return Comparison(cuts, expected, counts.sum(axis=0), misfits)
@@ -154,7 +154,7 @@ def _misfits(
         table = expected[i, j] + _SIGNS * _SIGNS[corner] * (count - expected[i, j, corner])
         strength = _evidence(table.clip(0), observed[i, j])[corner] / inflation[i, j]
         if strength > critical:
-            found.append((strength, Misfit(event, count, int(observed[i, j, corner]))))
+            found.append((strength, Misfit(event, count, round(observed[i, j, corner]))))
     return [misfit for _, misfit in sorted(found, key=lambda pair: -pair[0])]
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats
+from ..._inference.data.samples import effective_counts
 from ..._records.censoring import Flags
 from ..base import sign_of
 from ..empirical import EmpiricalMargin
@@ -13,6 +14,7 @@ from .likelihood import Excesses
 
 class Exceedances(NamedTuple):
     exact: Floats  # The excesses of the values that are not censored, in ascending order.
+    weights: Floats  # Theirs.
     rows: int  # With those that are censored beyond the threshold.
     intervals: Excesses  # All that the likelihood counts, the censored rows' limits included.
 
@@ -29,16 +31,24 @@ def exceedances_of(body: EmpiricalMargin, threshold: float, step: float) -> Exce
     (values, flags), sign = outward(body), sign_of(body)
     is_beyond = values > sign * threshold
     excesses, flags = values[is_beyond] - sign * threshold, flags[is_beyond]
-    exact, counts = np.unique(excesses[flags == 0], return_counts=True)
-    intervals = Excesses(np.maximum(exact - step / 2, 0), exact + step / 2, 1.0 * counts)
+    weights = np.ones(len(excesses))
+    if body._data is not None and body._data.weights is not None:
+        weights = effective_counts(body._data.weights[::sign][is_beyond])
+
+    def distinct(side: int) -> tuple[Floats, Floats]:
+        own, kind = np.unique(excesses[flags == side], return_inverse=True)
+        return own, np.bincount(kind, weights[flags == side], len(own))
+
+    exact, counts = distinct(0)
+    intervals = Excesses(np.maximum(exact - step / 2, 0), exact + step / 2, counts)
     if not flags.any():
-        return Exceedances(excesses, len(excesses), intervals)
-    (above, many), (below, some) = (
-        np.unique(excesses[flags == side], return_counts=True) for side in (1, -1)
-    )
+        return Exceedances(excesses, weights, len(excesses), intervals)
+    (above, many), (below, some) = distinct(1), distinct(-1)
     # A value under a limit in the tail is in the tail itself only with some chance.
     in_body = body._split(np.asarray(threshold), inclusive=sign > 0)[sign < 0]
     chance = 1 - in_body / body._split(threshold + sign * below, inclusive=sign < 0)[sign < 0]
     censored = (above, above + np.inf, many), (0 * below, below, some * chance)
     intervals = Excesses(*map(np.concatenate, zip(intervals, *censored, strict=True)))
-    return Exceedances(excesses[flags == 0], int(counts.sum() + many.sum()), intervals)
+    return Exceedances(
+        excesses[flags == 0], weights[flags == 0], int(np.sum(flags >= 0)), intervals
+    )

@@ -103,10 +103,11 @@ def _first_threshold(
 ) -> float:
     """The quantile, lowered until it leaves exact values of enough kinds for two parameters."""
     start, sign = float(np.quantile(exact, quantile)), sign_of(body)
-    if exact.size < body._size:
+    if not body._has_equal_rows:
         # Just short of the quantile, so that rounding does not decide a tie.
         level = np.asarray(quantile - 1e-12)
-        start = min(start, sign * float(body._quantile(level, is_above=sign < 0)))
+        estimate = sign * float(body._quantile(level, is_above=sign < 0))
+        start = min(start, estimate) if exact.size < body._size else estimate
     if may_be_coarse and np.count_nonzero(np.diff(exact[exact > start])) + 1 < _FEWEST_KINDS:
         kinds, counts = np.unique(exact, return_counts=True)
         # An atom at the very end is a cap, which no GPD describes.
@@ -116,7 +117,7 @@ def _first_threshold(
 
 
 def _checked_excesses(body: EmpiricalMargin, threshold: float, step: float) -> Excesses:
-    exact, count, intervals = exceedances_of(body, threshold, step)
+    exact, _, count, intervals = exceedances_of(body, threshold, step)
     name, beyond = body.name, beyond_in_words(body.tail, threshold)
     if exact.size < MIN_EXCEEDANCES:
         raise InputError(

@@ -63,8 +63,8 @@ class Excesses(NamedTuple):
     def fitted(self) -> GeneralisedPareto:
         """Newton's method from the fit to the middles, with shapes of −1 or more."""
         middles = self.middles
-        first = fit_gpd(middles[middles > 0], np.ceil(self.counts[middles > 0]))
-        if (self.are_narrow(first) | (self.low == self.high)).all() and not np.any(self.counts % 1):
+        first = fit_gpd(middles[middles > 0], self.counts[middles > 0])
+        if (self.are_narrow(first) | (self.low == self.high)).all():
             return first
         mean = np.sum(middles * self.counts) / self.counts[np.isfinite(self.high)].sum()
         starts = np.array([[0.0, np.log(mean)], [first.shape, np.log(first.scale)]])

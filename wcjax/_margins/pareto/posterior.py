@@ -25,7 +25,7 @@ _GROUPS, _KEPT_APART = 100, 40
 
 def excess_moments(real: GPDMargin, replicate: GPDMargin) -> Float[np.ndarray, "2"]:
     """The mean and the mean square of its excesses, on the exponential scale of the real fit."""
-    return _moments(real, replicate).mean(axis=1)
+    return np.average(_moments(real, replicate), axis=1, weights=replicate._excesses.weights)
 
 
 def _moments(real: GPDMargin, replicate: GPDMargin) -> Floats:
@@ -45,8 +45,8 @@ def drawn_tails(
     real: GPDMargin, refits: GPDMargin, moments: Floats, is_independent: bool
 ) -> GeneralisedPareto:
     """`refits` is a stack of margins, and `moments` has a row of `excess_moments` for each."""
-    own = _moments(real, real)
-    root = np.linalg.cholesky(np.cov(own) / own.shape[1] + 1e-12 * np.eye(2))
+    own, weights = _moments(real, real), real._excesses.weights
+    root = np.linalg.cholesky(np.cov(own, aweights=weights) / weights.sum() + 1e-12 * np.eye(2))
     # The first then speaks of the scale, and the second of the shape.
     scores = np.linalg.solve(root, (moments - moments.mean(axis=0)).T)
     inflation = 1.0 if is_independent else max(*scores.var(axis=1), 1.0)

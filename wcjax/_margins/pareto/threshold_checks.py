@@ -19,10 +19,10 @@ def qq_points(margin: GPDMargin) -> tuple[Floats, Floats, Floats]:
     """The model's quantiles, the exceedances and their 95% band, the most extreme last."""
     from scipy.special import betaincinv
 
-    # With censoring, the margin's own estimate says how many rows lie beyond each exact value.
+    # With censoring or weights, the margin says how many rows lie beyond each exact value.
     observed, k = margin.threshold + sign_of(margin) * margin._excesses.exact, margin.exceedances
     rank = np.arange(len(observed), 0, -1) * 1.0
-    if margin._body._censoring():
+    if not margin._body._has_equal_rows:
         beyond = margin._body._split(observed, inclusive=margin.tail != "upper")
         rank = k * np.minimum(beyond[margin.tail == "upper"] / margin._tail_share, 1.0)
     shares = np.vstack([rank / (k + 1), betaincinv(rank, k + 1 - rank, [[0.025], [0.975]])])
