@@ -84,10 +84,10 @@ def test_years_at_a_longer_step_weigh_as_much_as_the_others():
 )
 def test_times_that_are_never_watched_are_named_and_left_out(dates, rows, closed):
     exposure = exposure_of(dates.to_numpy())
-    assert_allclose(exposure.per_year, rows, rtol=0.015)
+    assert_allclose(exposure.per_year, rows, rtol=0.01)
     (doubt,) = coverage_doubts(exposure)
     assert closed in doubt and exposure.weights is None
-    assert_allclose(exposure_of(dates.to_numpy(), "calm").per_year, rows, rtol=0.015)
+    assert_allclose(exposure_of(dates.to_numpy(), "calm").per_year, rows, rtol=0.01)
 
 
 @given(
@@ -171,7 +171,7 @@ def test_the_command_line_and_the_report_say_what_was_covered(tmp_path, capsys):
     assert main([*quick, "--report", str(report)]) == 0
     for text in (capsys.readouterr().out, report.read_text()):
         assert "cover 71% of that, and a year counts as 261" in text
-    assert "so a period counts only" in report.read_text()
+    assert "does not watch Saturday to Sunday" in report.read_text()
     assert main([*quick, "--absent", "calm", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["coverage"]["absent"] == "calm"
 

@@ -50,7 +50,7 @@ def coverage_in_words(exposure: Exposure) -> list[str]:
     ]
     if exposure.absent == "calm":
         return [*lines, "Absent rows are taken as calm."]
-    assumed = [f"No rows fall in {_closed_in_words(own)}."] if own.closed else []
+    assumed = [f"The record does not watch {_closed_in_words(own)}."] if own.closed else []
     if exposure.allows_for_gaps and exposure.covered < 0.99:
         others = "Other absent" if assumed else "Absent"
         assumed.append(
@@ -69,14 +69,15 @@ def coverage_in_words(exposure: Exposure) -> list[str]:
 
 def coverage_doubts(exposure: Exposure) -> list[str]:
     """Why a period in years that rests on these dates may be wrong."""
-    own, found = exposure.schedule, []
+    own = exposure.schedule
+    found: list[str] = []
     if exposure.absent == "calm":
         return found
     if own.closed:
         found.append(
-            f"No rows fall in {_closed_in_words(own)}, so a period counts only the events at other "
-            f"times, in {exposure.per_year:,.0f} rows a year. It is too long if they can also "
-            'happen unseen. If they cannot, fit with absent="calm".'
+            f"The record does not watch {_closed_in_words(own)}, so a period counts only the "
+            f"events at other times, in {exposure.per_year:,.0f} rows a year. It is too long if "
+            'they can also happen unseen. If they cannot, fit with absent="calm".'
         )
     if exposure.is_ignored:
         if exposure.uneven or len(_main_steps(own)) > 1 or _scattered_share(own) > _MANY_ABSENT / 2:

@@ -11,6 +11,7 @@ DAYS_A_YEAR = 365.2425
 
 _WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
 _MONTHS = "January February March April May June July August September October November December"
+_MONTH_LENGTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 class Cycle(NamedTuple):
@@ -24,7 +25,14 @@ class Cycle(NamedTuple):
 
     def phases(self, times: Floats) -> Floats:
         """In days. They are rounded to a tenth of a second, so that equal ones compare equal."""
-        return np.round(times - self.start, 6) % self.days
+        times = np.round(times, 6)
+        if self.name != "year":
+            return (times - self.start) % self.days
+        # A date has one phase in all years, or a season's edges would blur with the leap days.
+        months = np.floor(times).astype(int).astype("datetime64[D]").astype("datetime64[M]")
+        within = times - months.astype("datetime64[D]").astype(int)
+        month = months.astype(int) % 12
+        return (month + within / _MONTH_LENGTHS[month]) * self.days / 12
 
     def parts(self, times: Floats, count: int = 0) -> np.ndarray:
         """Which of so many equal parts each time is in. By default there is one for each label."""
@@ -45,5 +53,5 @@ class Cycle(NamedTuple):
 
 DAY = Cycle("day", 1.0, 0.0, 4, tuple(f"{hour:02}" for hour in range(24)))
 WEEK = Cycle("week", 7.0, 4.0, 4, tuple(_WEEKDAYS.split()))
-YEAR = Cycle("year", DAYS_A_YEAR, -1.0, 1.1, tuple(_MONTHS.split()))
+YEAR = Cycle("year", DAYS_A_YEAR, 0.0, 1.1, tuple(_MONTHS.split()))
 CYCLES = (DAY, WEEK, YEAR)

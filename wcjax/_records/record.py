@@ -56,7 +56,7 @@ class Record:
     def weights(self) -> Floats | None:
         """The time that each row stands for, or None if they all stand for the same."""
         if self.source is None:
-            return self.exposure and self.exposure.weights
+            return None if self.exposure is None else self.exposure.weights
         real = self.source.weights
         return None if real is None or self.origin is None else real[self.origin]
 

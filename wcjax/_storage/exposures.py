@@ -13,7 +13,8 @@ from .fields import Description, field, number, numbers, picked
 
 def describe_exposure(exposure: Exposure | None) -> Description | None:
     """All that answers rest on. The rest is found again from the dates."""
-    return exposure and picked(exposure, ("absent", "per_year", "weights", "is_ignored"))
+    keys = ("absent", "per_year", "weights", "is_ignored")
+    return None if exposure is None else picked(exposure, keys)
 
 
 def rebuild_exposure(joint: Description, dates: Dates | None) -> Exposure | None:

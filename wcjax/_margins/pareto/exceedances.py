@@ -37,7 +37,7 @@ def exceedances_of(body: EmpiricalMargin, threshold: float, step: float) -> Exce
 
     def distinct(side: int) -> tuple[Floats, Floats]:
         own, kind = np.unique(excesses[flags == side], return_inverse=True)
-        return own, np.bincount(kind, weights[flags == side], len(own))
+        return own, np.bincount(kind, weights[flags == side], len(own)).astype(float)
 
     exact, counts = distinct(0)
     intervals = Excesses(np.maximum(exact - step / 2, 0), exact + step / 2, counts)
