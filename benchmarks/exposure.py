@@ -53,7 +53,7 @@ THINNINGS: dict[str, tuple[Thinning, bool, bool]] = {
     ),
     "30% in three-day outages": (outages, True, False),
     **{f"{p:.0%} at random": (at_random(p), p <= 0.4, False) for p in (0.1, 0.25, 0.4, 0.6)},
-    "Weekdays": (lambda at, _: at.weekday < 5, False, False),
+    "Weekdays": (lambda at, _: at.day_of_week < 5, False, False),
     "09:00 to 17:00": (lambda at, _: at.hour.isin(range(9, 18)), False, True),
     "Two hours in twelve": (lambda at, _: at.hour % 12 < 2, False, True),
     "No winters": (lambda at, _: at.month.isin(range(4, 11)), False, False),
@@ -66,7 +66,7 @@ def record(step: str, lag_one: float, seed: int) -> pd.DataFrame:
     noise = np.random.default_rng(seed).standard_normal((2, len(dates) + 500))
     noise[1] = 0.6 * noise[0] + 0.8 * noise[1]
     scores = signal.lfilter([math.sqrt(1 - lag_one**2)], [1, -lag_one], noise)[:, 500:]
-    scale = np.exp(0.4 * np.cos(2 * np.pi * dates.dayofyear.to_numpy() / 365.25))
+    scale = np.exp(0.4 * np.cos(2 * np.pi * dates.day_of_year.to_numpy() / 365.25))
     return pd.DataFrame((-stats.norm.logsf(scores) * scale).T, dates, ["x", "y"])
 
 

@@ -50,8 +50,10 @@ def test_a_stack_answers_as_its_replicates_do_one_by_one(refits):
 
 def test_a_band_ends_where_the_replicates_own_curves_do(plain):
     _, refits = plain
-    alone = refits.map(lambda model: model.return_curve(1000).to_numpy()[[0, -1], [1, 0]])
-    stacked = [edge.to_numpy()[[0, -1], [1, 0]] for edge in refits.return_curve(1000)]
+    alone = refits.map(
+        lambda model: model.return_curve(1000, per_year=1).to_numpy()[[0, -1], [1, 0]]
+    )
+    stacked = [edge.to_numpy()[[0, -1], [1, 0]] for edge in refits.return_curve(1000, per_year=1)]
     assert_allclose(stacked, alone, rtol=2e-3)
 
 
@@ -88,7 +90,7 @@ def test_map_counts_replicates_without_an_answer_and_refuses_what_has_no_interva
 
 
 def answers(refits):
-    band = [edge.to_numpy().tolist() for edge in refits.return_curve(500, points=5)]
+    band = [edge.to_numpy().tolist() for edge in refits.return_curve(500, per_year=1, points=5)]
     return repr(refits), refits.choices, refits.probability(EVENT), refits.chi(0.9), band
 
 

@@ -27,7 +27,7 @@ def series(dates, lag_one, swing=0.0):
     noise = np.random.default_rng(0).standard_normal((2, len(dates)))
     noise[1] = 0.6 * noise[0] + 0.8 * noise[1]
     scores = signal.lfilter([np.sqrt(1 - lag_one**2)], [1, -lag_one], noise)
-    scale = np.exp(swing * np.cos(2 * np.pi * dates.dayofyear.to_numpy() / 365.25))
+    scale = np.exp(swing * np.cos(2 * np.pi * dates.day_of_year.to_numpy() / 365.25))
     return pd.DataFrame((-stats.norm.logsf(scores) * scale).T, dates, ["x", "y"])
 
 
@@ -74,12 +74,12 @@ def test_years_at_a_longer_step_weigh_as_much_as_the_others():
 @pytest.mark.parametrize(
     ("dates", "rows", "closed"),
     [
-        (DAYS[DAYS.weekday < 5], 260.9, "Saturday to Sunday"),
-        (DAYS[(DAYS.weekday < 5) | (DAYS == "2001-01-06")], 260.9, "Saturday to Sunday"),
+        (DAYS[DAYS.day_of_week < 5], 260.9, "Saturday to Sunday"),
+        (DAYS[(DAYS.day_of_week < 5) | (DAYS == "2001-01-06")], 260.9, "Saturday to Sunday"),
         (HOURS[HOURS.hour.isin(range(9, 18))], 3287, "18:00 to 08:59"),
         (MINUTES[MINUTES.hour % 12 == 0], 4383, "13:00 to 23:59"),
         (DAYS[DAYS.month.isin([6, 7, 8])], 92, "September to May"),
-        (HOURS[(HOURS.weekday < 5) & (HOURS.hour < 12)], 3131, "23:59, or Saturday to Sunday"),
+        (HOURS[(HOURS.day_of_week < 5) & (HOURS.hour < 12)], 3131, "23:59, or Saturday to Sunday"),
     ],
 )
 def test_times_that_are_never_watched_are_named_and_left_out(dates, rows, closed):
@@ -165,7 +165,9 @@ def test_the_plot_has_each_months_share(uneven):
 
 
 def test_the_command_line_and_the_report_say_what_was_covered(tmp_path, capsys):
-    SEASONAL[DAYS.weekday < 5][:2000].rename_axis("date").to_csv(data := tmp_path / "prices.csv")
+    SEASONAL[DAYS.day_of_week < 5][:2000].rename_axis("date").to_csv(
+        data := tmp_path / "prices.csv"
+    )
     quick = ["fit", str(data), "--model", "gaussian", "--bootstrap", "0", "--goodness", "0"]
     report = tmp_path / "report.html"
     assert main([*quick, "--report", str(report)]) == 0

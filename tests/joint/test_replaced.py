@@ -78,7 +78,7 @@ def test_another_copula_keeps_the_margins(plain):
     assert_allclose(apart.probability(event), plain.probability("a>7") * plain.probability("b>6"))
     assert plain.with_copula(plain.copula).probability(event) == plain.probability(event)
     assert abs(apart.sample(0, 5000).corr().iloc[0, 1]) < 0.05
-    for b, a in apart.return_curve(1000).to_numpy()[[15, 25]]:
+    for b, a in apart.return_curve(1000, per_year=1).to_numpy()[[15, 25]]:
         assert_allclose(plain.margins["a"].sf(a) * plain.margins["b"].sf(b), 1e-3, rtol=0.01)
     assert "replace the fitted" in repr(apart) and "AIC" not in repr(apart)
     refitted = dataclasses.replace(plain, fit=dataclasses.replace(plain.fit, copula=apart.copula))

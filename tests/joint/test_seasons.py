@@ -83,7 +83,7 @@ def test_samples_match_probabilities_and_stay_positive(seasonal):
 
 @pytest.mark.parametrize("kind", ["and", "or"])
 def test_a_seasonal_curve_has_its_period(seasonal, kind):
-    for x, y in seasonal.return_curve(5000, kind=kind).to_numpy()[[8, 20, 30]]:
+    for x, y in seasonal.return_curve(5000, per_year=1, kind=kind).to_numpy()[[8, 20, 30]]:
         assert_allclose(seasonal.probability(f"x>{x} {kind} y>{y}"), 1 / 5000, rtol=0.01)
 
 

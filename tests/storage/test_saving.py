@@ -90,9 +90,10 @@ def test_version_2_files_still_load():
     assert 1 < spline.n_parameters < 30
     assert joint.margins["period"].step == 0.5
     assert_array_equal(joint.censored["height"], -1 * (joint.data["height"] == 0.5))
-    in_years, in_days = (
-        joint.return_period("height>3", episodes="12h", per_year=n) for n in (None, 1)
-    )
+    with pytest.warns(wc.WcjaxWarning, match="shorter than the record's step"):
+        in_years, in_days = (
+            joint.return_period("height>3", episodes="12h", per_year=n) for n in (None, 1)
+        )
     assert_allclose(in_days / in_years, 365.2425)
 
 

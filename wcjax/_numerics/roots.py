@@ -90,3 +90,23 @@ def root_between(
     )
     nearest_end = np.where(found.f_bracket[0] > 0, low.ravel(), high.ravel())
     return np.where(found.status == -1, nearest_end, found.x).reshape(low.shape)
+
+
+def one_root(function: Callable[[float], Any], a: float, b: float) -> float:
+    """A root between two points at which the function has opposite signs.
+
+    This is the method of Anderson and Björck (1973). Every margin's fit needs it, and importing
+    scipy.optimize would take longer than that fit.
+    """
+    at_a, at_b = function(a), function(b)
+    for _ in range(_MAX_STEPS):
+        step = at_b * (b - a) / (at_b - at_a)
+        if abs(step) <= 1e-13 * (1 + abs(b)):
+            break
+        at_new = function(b - step)
+        if at_new * at_b < 0:
+            a, at_a = b, at_b
+        else:
+            at_a *= 1 - at_new / at_b if abs(at_new) < abs(at_b) else 0.5
+        b, at_b = b - step, at_new
+    return float(b)

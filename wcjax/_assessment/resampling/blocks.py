@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._errors import InputError
 from ..._inference.data.pseudo_observations import pseudo_observations
+from ..._inference.data.samples import scattered
 from ..._joint.model import JointModel
-from ..._joint.parts import record_of
+from ..._joint.parts import record_of, sample_of
 from ..._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 from ..._records.record import Record
 from .autocorrelation import automatic_block_length, spread_block_length
@@ -80,7 +81,8 @@ def blocks_for(joint: JointModel, length: int | None, groups: ArrayLike | None) 
     """A season or a trend that the model holds must not pass for serial dependence."""
     record = record_of(joint)
     if record.conditions is not None:
-        record = dataclasses.replace(record, rows=joint.uniform_data)
+        # The middle of a dry day's interval would still show the season.
+        record = dataclasses.replace(record, rows=scattered(sample_of(joint)))
     return make_blocks(record, length, groups)
 
 

@@ -8,6 +8,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 from jaxtyping import Float
 
+from ..._arrays import expit
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -68,6 +70,14 @@ Sample = Uniform | Boxes
 
 def middles(sample: Sample) -> Uniform:
     return sample.middles if isinstance(sample, Boxes) else sample
+
+
+def scattered(sample: Sample) -> Uniform:
+    """With each interval's value drawn from it, so that the columns are truly uniform."""
+    if (spans := spans_of(sample)) is None:
+        return middles(sample)
+    low, high = expit(spans).transpose(1, 2, 0)
+    return low + (high - low) * np.random.default_rng(0).random(low.shape)
 
 
 def spans_of(sample: Sample) -> Spans | None:

@@ -7,6 +7,7 @@ from numpy.polynomial.polynomial import polyval
 
 from ..._arrays import Floats
 from ..._errors import InputError
+from ..._numerics.roots import one_root
 from .distribution import GeneralisedPareto
 
 # At or below this shape the maximum likelihood estimate is not asymptotically normal.
@@ -113,8 +114,6 @@ def fit_gpd(excesses: Floats, counts: Any = 1.0) -> GeneralisedPareto:
     is unbiased for a uniform, and leaves the largest observation a positive probability of
     being passed.
     """
-    from scipy.optimize import brentq
-
     counts = np.broadcast_to(counts, excesses.shape)
     k, largest = counts.sum(), float(excesses.max())
     y, weights = excesses / largest, counts / k
@@ -132,8 +131,8 @@ def fit_gpd(excesses: Floats, counts: Any = 1.0) -> GeneralisedPareto:
         scale = shape / (t + is_near)
         scale_slope = (inverse - scale) / (t + is_near)
         if is_near.any():
-            scale = np.where(is_near, polyval(t, terms), scale)
-            scale_slope = np.where(is_near, polyval(t, (powers * terms)[1:]), scale_slope)
+            scale = np.where(is_near, polyval(t * is_near, terms), scale)
+            scale_slope = np.where(is_near, polyval(t * is_near, (powers * terms)[1:]), scale_slope)
         return t * scale, scale, -scale_slope / scale - inverse
 
     # A peak lies near s = shape · log k, so this range holds every shape from −1 to 10 or more.
@@ -149,7 +148,7 @@ def fit_gpd(excesses: Floats, counts: Any = 1.0) -> GeneralisedPareto:
     # On the scale of y, the uniform's mean log-likelihood is 0.
     best, best_height = GeneralisedPareto(-1.0, float(largest * (k + 1) / k)), 0.0
     before = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
-    peaks = [brentq(lambda s: profile(s)[2] * np.exp(s), *scan[i : i + 2]) for i in before]
+    peaks = [one_root(lambda s: profile(s)[2] * np.exp(s), *scan[i : i + 2]) for i in before]
     for shape, scale, _ in zip(*profile(np.array(peaks)), strict=True):
         height = float(-np.log(scale) - shape - 1)
         if height > best_height:
