@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._numerics.spans import Span, log_or_minus_infinity
 from .._numerics.stacked import search, take
 from .._records.censoring import Flags, just_beyond, turnbull
-from .._runtime.pytrees import constant, namespace, pytree, static
+from .._runtime.pytrees import constant, fields_of, namespace, pytree, static
 from .base import Margin, Tail, checked_tail, with_direction
 
 _HEAVY_TIE_SHARE = 0.1
@@ -27,7 +27,12 @@ class Recorded:
 
     values: Floats
     flags: Flags
-    weights: Floats | None = None
+    weights: Floats | None
+    in_time: tuple[Floats, Flags]  # The values and the flags as they came.
+    memory: dict[Any, Any] = dataclasses.field(default_factory=dict)  # Of what is slow to find.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return fields_of(self) | {"memory": {}}
 
 
 @pytree
@@ -171,13 +176,15 @@ def empirical_margin(
         if flags.all():
             raise InputError(f"No {name} value is exact.")
         order = np.argsort(just_beyond(data, flags))
-        recorded = Recorded(data[order], flags[order], None if weights is None else weights[order])
+        ordered = None if weights is None else weights[order]
+        recorded = Recorded(data[order], flags[order], ordered, (data, flags))
         knots, masses = turnbull(data, flags, 1.0 if weights is None else weights)
         counts = len(data) * np.concatenate([[0.0], masses.cumsum()[:-1], [1.0]])
     else:
         # Adding zero turns −0.0 into 0.0, which would otherwise sort by row order.
         ordered = None if weights is None else weights[np.argsort(data)]
-        recorded = Recorded(np.sort(data) + 0.0, np.zeros(len(data), np.int8), ordered)
+        exact = np.zeros(len(data), np.int8)
+        recorded = Recorded(np.sort(data) + 0.0, exact, ordered, (data, exact))
         firsts = np.flatnonzero(np.diff(recorded.values, prepend=-np.inf))
         knots, counts = recorded.values[firsts], np.append(firsts, len(data)).astype(float)
         if ordered is not None:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, cast, get_args
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,9 @@ from .._records.conditions import Conditions, Terms
 from .._records.record import Record
 from .base import Margin, Tail
 from .empirical import EmpiricalMargin, empirical_margin, recording_step, tie_warnings
-from .pareto.fit import FittedTail, checked_setting, fit_tail, fitted_tail, with_lower, with_tail
+from .pareto.fit import FittedTail, automatic_tail, checked_quantile, fit_tail, fitted_tail, refitted_tail, with_lower, with_tail
+from .pareto.limits import UNLIMITED, Limit, Range
+from .settings import Ends, Settings, TailSetting, facing, range_of, settings_of, tail_settings
 from .pareto.margin import GPDMargin, coarse_step, tails_of
 from .scales import to_uniform
 from .scipy_margin import ScipyMargin, scipy_margin
@@ -25,8 +27,6 @@ from .varying.margin import Nodes, VaryingMargin, reference_of, shift_of
 from .varying.regression import fit_shift
 from .varying.rounding import Cells, cells_of
 from .varying.shift import Shift
-
-Ends = Literal["upper", "lower", "both"]
 
 
 def fit_margin(
@@ -45,7 +45,7 @@ def fit_margin(
     Args:
         values: The observations of one variable.
         quantile: The share of the data that the threshold leaves out of the tail. With
-            `tail="lower"`, 0.9 fits the GPD to the lowest tenth.
+            `tail="lower"`, 0.9 fits the GPD to the lowest tenth. 0 fits it to all the values.
         threshold: The threshold in the data's units. It takes the place of `quantile`.
         tail: "upper" if high values are the extreme ones, "lower" if low values are. "both"
             fits a GPD to each end; a `threshold` is then a pair, the lower first.
@@ -65,25 +65,15 @@ def fit_margin(
     if data.ndim == 1 and missing.any():
         warn(f"Dropped {missing.sum():,} of {data.size:,} {name} values, which are missing.")
         data = data[~missing]
-    body, settings = (
-        empirical_margin(data, None, _facing(tail), name),
-        _tail_settings(Settings("gpd", quantile, threshold, tail), name, data),
-    )
-    margin = _with_tails(body, settings, [0.0] * 2)
+    body = empirical_margin(data, None, facing(tail), name)
+    settings = Settings("gpd", checked_quantile(quantile), threshold, tail)
+    tails = tail_settings(settings, name, data, UNLIMITED)
+    margin = _with_tails(body, tails, [0.0] * 2, bool(data.min() > 0))
     if any(steps := list(map(coarse_step, tails_of(margin)))):
-        margin = _with_tails(body, settings, steps)
+        margin = _with_tails(body, tails, steps, bool(data.min() > 0))
     for message in [*code_warnings(data, name), *margin.warnings]:
         warn(message)
     return cast(GPDMargin, margin)
-
-
-class Settings(NamedTuple):
-    """`fit_joint`'s options for one margin."""
-
-    kind: Any
-    quantile: float
-    threshold: Any
-    tail: Ends
 
 
 class MarginFit(NamedTuple):
@@ -91,22 +81,43 @@ class MarginFit(NamedTuple):
 
     tails: tuple[FittedTail, ...]
     shift: Shift | None
+    limits: Range = UNLIMITED  # Of one that varies. A constant one's are in its tails.
+    ends_at_zero: bool = True  # Whether the lower of two tails does, if the data are positive.
 
 
-# Each tail's side, quantile and fixed threshold.
-TailSettings = list[tuple[float, float, float | None]]
+class Draft(NamedTuple):
+    """A margin that has yet to be given its tails."""
+
+    body: Margin
+    tails: Sequence[TailSetting] = ()
+    step: float | None = 0.0  # None leaves it to the data.
+    ends_at_zero: bool = False
+    varying: tuple[Shift, Cells, Conditions] | None = None
+
+    def automatic_tails(self) -> dict[int, tuple[EmpiricalMargin, float | None, Limit | None]]:
+        """What `weigh_together` takes for each, by its place in `tails`."""
+        if not isinstance(self.body, EmpiricalMargin):
+            return {}
+        ends = enumerate(zip(_from_each_end(self.body), self.tails, strict=False))
+        return {i: (body, self.step, own.limit) for i, (body, own) in ends if own.prior}
+
+    def finished(self) -> Margin:
+        if not isinstance(self.body, EmpiricalMargin):
+            return self.body
+        margin = _with_tails(self.body, self.tails, [self.step] * 2, self.ends_at_zero)
+        return margin if self.varying is None else _varying(margin, *self.varying)
 
 
-def make_margin(
+def draft_margin(
     name: str,
     values: Floats,
     flags: Flags | None,
     settings: Settings,
     conditions: Conditions | None = None,
     weights: Floats | None = None,
-) -> Margin:
+) -> Draft:
     """`flags` is None if ties are to be midranks, and otherwise marks the censored values."""
-    kind, threshold, tail = settings.kind, settings.threshold, _facing(settings.tail)
+    kind, threshold, tail = settings.kind, settings.threshold, facing(settings.tail)
     if isinstance(kind, Margin):
         raise InputError(
             f"fit_joint fits the margin of {name} itself, to the complete rows. In place of a "
@@ -124,54 +135,36 @@ def make_margin(
     if threshold is not None and kind != "gpd":
         raise InputError(f"A threshold needs a GPD margin, which {name} does not have.")
     if not isinstance(kind, str):
-        return known_margin(kind, values, flags, tail, name)
-    body = empirical_margin(values, flags, tail, name, weights)
-    tails = [] if kind == "ranks" else _tail_settings(settings, name, values)
+        if settings.limits is not None:
+            raise InputError(f"The distribution given for {name} has its own range, not limits=.")
+        return Draft(known_margin(kind, values, flags, tail, name))
+    body, limits = empirical_margin(values, flags, tail, name, weights), range_of(settings, name, values)
+    tails = [] if kind == "ranks" else tail_settings(settings, name, values, limits)
     if conditions is None:
-        return _with_tails(body, tails, [0 if flags is None else None] * 2)
-    cells = _cells(values, flags, tails)
+        if ends_at_zero := len(tails) == 2 and tails[1].limit == Limit(0.0, has_mass=False):
+            tails[1] = tails[1]._replace(limit=None)
+        return Draft(body, tails, 0 if flags is None else None, ends_at_zero)
+    # The tails are those of average conditions, so it is the cells that keep to the limits.
+    tails = [own._replace(limit=None) for own in tails]
+    cells = _cells(values, flags, tails, UNLIMITED if settings.limits is None else limits)
     values, flags = cells.spread_out(values, flags)
-    shift, averaged = fit_shift(values, flags, conditions, tails)
-    reference = _with_tails(empirical_margin(averaged, flags, tail, name, weights), tails)
-    return _varying(reference, shift, cells, conditions)
-
-
-def _facing(tail: Ends) -> Tail:
-    """The end that is at 1 on the copula's scale."""
-    if tail not in get_args(Ends):
-        raise InputError(f"tail must be 'upper' or 'lower', or 'both'; got {tail!r}.")
-    return "upper" if tail == "both" else tail
-
-
-def _tail_settings(settings: Settings, name: str, values: Floats) -> TailSettings:
-    _, quantile, threshold, tail = settings
-    quantile = checked_setting(quantile, "quantile", "between 0 and 1", 0, 1)
-    sides = {"upper": [1.0], "lower": [-1.0], "both": [1.0, -1.0]}[tail]
-    if tail == "both" and threshold is not None and np.shape(threshold) != (2,):
-        raise InputError(f"With a GPD at each end, {name} takes two thresholds: (lower, upper).")
-    thresholds = [threshold] * 2 if tail != "both" or threshold is None else threshold[::-1]
-    checked = [
-        None if own is None else checked_setting(own, "threshold", "finite", -math.inf, math.inf)
-        for own in thresholds
-    ]
-    # An atom such as that of dry days is the end itself, and has no tail beyond it.
-    if (
-        tail == "both"
-        and checked[1] is None
-        and np.mean(values == values.min()) > (1 - quantile) / 2
-    ):
-        sides = sides[:1]
-    return [(side, quantile, own) for side, own in zip(sides, checked, strict=False)]
+    shift, averaged = fit_shift(values, flags, conditions, [own[:3] for own in tails])
+    body = empirical_margin(averaged, flags, tail, name, weights)
+    return Draft(body, tails, 0.0, bool(averaged.min() > 0), (shift, cells, conditions))
 
 
 def _with_tails(
     body: EmpiricalMargin,
-    tails: TailSettings,
-    steps: Sequence[float | None] = (0.0, 0.0),
-    ends_at_zero: bool | None = None,
+    tails: Sequence[TailSetting],
+    steps: Sequence[float | None],
+    ends_at_zero: bool,
 ) -> Margin:
-    parts = zip(_from_each_end(body), tails, steps, strict=False)
-    fitted = [fit_tail(own, quantile, at, step) for own, (_, quantile, at), step in parts]
+    fitted = [
+        fit_tail(end, own.quantile, own.threshold, step, own.limit)
+        if own.prior is None
+        else automatic_tail(end, own.prior, step, own.limit)
+        for end, own, step in zip(_from_each_end(body), tails, steps, strict=False)
+    ]
     return _joined(body, fitted, ends_at_zero)
 
 
@@ -179,21 +172,22 @@ def _from_each_end(body: EmpiricalMargin) -> tuple[EmpiricalMargin, EmpiricalMar
     return body, dataclasses.replace(body, tail="lower")
 
 
-def _joined(body: EmpiricalMargin, tails: list[GPDMargin], ends_at_zero: bool | None) -> Margin:
-    """By default, the lower of two tails ends at zero if the data are all positive."""
+def _joined(body: EmpiricalMargin, tails: list[GPDMargin], ends_at_zero: bool) -> Margin:
+    """`ends_at_zero` is for the lower of two tails."""
     if len(tails) < 2:
         return tails[0] if tails else body
-    is_positive = bool(body._knots[0] > 0)
-    return with_lower(tails[0], tails[1], is_positive if ends_at_zero is None else ends_at_zero)
+    return with_lower(tails[0], tails[1], ends_at_zero)
 
 
-def _cells(values: Floats, flags: Flags | None, tails: TailSettings) -> Cells:
+def _cells(
+    values: Floats, flags: Flags | None, tails: Sequence[TailSetting], limits: Range
+) -> Cells:
     exact, body = values if flags is None else values[flags == 0], [-math.inf, math.inf]
-    for side, quantile, threshold in tails:
+    for side, quantile, threshold, _, _ in tails:
         body[side > 0] = (
             side * np.quantile(side * exact, quantile) if threshold is None else threshold
         )
-    return cells_of(exact, (body[0], body[1]))
+    return cells_of(exact, (body[0], body[1])).within(limits)
 
 
 def _varying(reference: Margin, shift: Shift, cells: Cells, conditions: Conditions) -> Margin:
@@ -209,7 +203,10 @@ def known_margin(frozen: Any, values: Floats, flags: Flags | None, tail: Tail, n
 
 
 def margin_fit(margin: Margin) -> MarginFit:
-    return MarginFit(tuple(map(fitted_tail, tails_of(reference_of(margin)))), shift_of(margin))
+    gpds = tails_of(reference_of(margin))
+    limits = margin._cells.limits if isinstance(margin, VaryingMargin) else UNLIMITED
+    ends_at_zero = any(gpd._ends_at_zero for gpd in gpds)
+    return MarginFit(tuple(map(fitted_tail, gpds)), shift_of(margin), limits, ends_at_zero)
 
 
 def refit(
@@ -226,16 +223,16 @@ def refit(
     """
     if isinstance(like, ScipyMargin):
         return like
-    settings, gpds = _settings_of(margin_fit(like), like.tail), tails_of(reference_of(like))
-    steps, ends_at_zero = [gpd.step for gpd in gpds], any(gpd._ends_at_zero for gpd in gpds)
-    if not isinstance(like, VaryingMargin) or conditions is None:
-        body = empirical_margin(values, flags, like.tail, like.name, weights)
-        return _with_tails(body, settings, steps, ends_at_zero)
-    values, flags = real or like._cells.spread_out(values, flags)
-    shift, averaged = fit_shift(values, flags, conditions, settings, like._shift)
-    body = empirical_margin(averaged, flags, like.tail, like.name, weights)
-    reference = _with_tails(body, settings, steps, ends_at_zero)
-    return dataclasses.replace(like, reference=reference, _shift=shift)
+    tails, shift, _, ends_at_zero = margin_fit(like)
+    if isinstance(like, VaryingMargin) and conditions is not None:
+        values, flags = real or like._cells.spread_out(values, flags)
+        settings = [own[:3] for own in settings_of(tails, like.tail)]
+        shift, values = fit_shift(values, flags, conditions, settings, like._shift)
+    body = empirical_margin(values, flags, like.tail, like.name, weights)
+    margin = _joined(body, list(map(refitted_tail, _from_each_end(body), tails)), ends_at_zero)
+    if not isinstance(like, VaryingMargin) or shift is None:
+        return margin
+    return dataclasses.replace(like, reference=margin, _shift=shift)
 
 
 def refitted(margins: Sequence[Margin], record: Record) -> list[Margin]:
@@ -267,60 +264,15 @@ def restored(
     """The margin that gave `known`, from the data that it was fitted to."""
 
     def completed(body: EmpiricalMargin) -> Margin:
-        return _joined(body, list(map(with_tail, _from_each_end(body), known.tails)), None)
+        tails = list(map(with_tail, _from_each_end(body), known.tails))
+        return _joined(body, tails, known.ends_at_zero and bool(body._knots[0] > 0))
 
     if known.shift is None or conditions is None:
         return completed(body)
-    cells = _cells(values, flags, _settings_of(known, body.tail))
+    cells = _cells(values, flags, settings_of(known.tails, body.tail), known.limits)
     values, flags = cells.spread_out(values, flags)
     averaged = known.shift.rows_to_average(values, conditions)
     average = empirical_margin(averaged, flags, body.tail, body.name, weights)
     return _varying(completed(average), known.shift, cells, conditions)
 
 
-def _settings_of(fit: MarginFit, facing: Tail) -> TailSettings:
-    sides = (1.0, -1.0) if facing == "upper" else (-1.0,)
-    pairs = zip(sides, fit.tails, strict=False)
-    return [(side, t.quantile, t.threshold if t.threshold_is_fixed else None) for side, t in pairs]
-
-
-def margin_notes(margin: Margin, settings: Settings, terms: Terms | None) -> tuple[str, ...]:
-    if isinstance(margin, ScipyMargin):
-        return (f"The distribution given for {margin.name} does not vary.",) if terms else ()
-    if settings.tail == "both" and len(tails_of(reference_of(margin))) == 1:
-        return (f"So many {margin.name} values are at their lowest that there is no lower tail.",)
-    return ()
-
-
-def margin_warnings(margin: Margin, values: Floats, flags: Flags | None) -> list[str]:
-    if isinstance(margin, VaryingMargin):
-        return [
-            *margin.warnings,
-            *_lost_atom(margin, values if flags is None else values[flags == 0]),
-        ]
-    if not isinstance(margin, ScipyMargin):
-        return margin.warnings
-    found = tie_warnings(values, margin.name) if flags is None else []
-    exact = values if flags is None else values[flags == 0]
-    ranks = to_uniform(empirical_margin(values, flags, margin.tail, margin.name), exact)
-    distance = np.abs(to_uniform(margin, exact) - ranks).max()
-    # Chance alone exceeds 2/√n about once in 1,500 independent samples.
-    if distance > max(0.05, 2 / math.sqrt(len(values))):
-        found.append(
-            f"The distribution given for {margin.name} is up to {distance:.2f} away from that of "
-            "the data, which distorts the copula. Check its parameters, or use a fitted margin."
-        )
-    return found
-
-
-def _lost_atom(margin: VaryingMargin, values: Floats) -> list[str]:
-    """Only the two ends can keep a pile of values while the rest of the distribution moves."""
-    distinct, counts = np.unique(values, return_counts=True)
-    value, share = distinct[counts.argmax()], counts.max() / len(values)
-    mass = np.subtract(*(margin._split(value, inclusive=own)[0] for own in (True, False)))
-    if share - mass <= max(0.05, share / 3):
-        return []
-    return [
-        f"{share:.0%} of the {margin.name} values are {value:g}, but a margin that varies gives "
-        f"that value only {mass:.0%}. Its probabilities near there are not to be trusted."
-    ]

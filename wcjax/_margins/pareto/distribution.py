@@ -30,6 +30,10 @@ class GeneralisedPareto(NamedTuple):
             found = xp.where(is_near, z * (1 - a / 2 + a**2 / 3), found)
         return -xp.where(is_past, np.inf, found)
 
+    def hazard(self, excess: Floats) -> Floats:
+        """The density over P(Y > excess), short of any end point."""
+        return 1 / (self.scale + self.shape * excess)
+
     def isf(self, probability: Floats) -> Floats:
         """The excess that is passed with this probability."""
         xp, is_near = namespace(self, probability), abs(self.shape) < _NEARLY_EXPONENTIAL

@@ -10,6 +10,10 @@ from ..._records.censoring import Flags
 from ..base import sign_of
 from ..empirical import EmpiricalMargin
 from .likelihood import Excesses
+from .limits import Limit
+
+MIN_EXCEEDANCES = 10
+FEWEST_KINDS = 3  # Of exact values, for two parameters.
 
 
 class Exceedances(NamedTuple):
@@ -26,18 +30,32 @@ def outward(body: EmpiricalMargin) -> tuple[Floats, Flags]:
     return sign * body._data.values[::sign], sign * body._data.flags[::sign]
 
 
-def exceedances_of(body: EmpiricalMargin, threshold: float, step: float) -> Exceedances:
-    """With a `step`, each excess stands for the interval that rounds to it."""
+def between_steps(inner: float, outer: float, step: float) -> float:
+    """A threshold between two neighbouring values that were rounded to this step."""
+    return max(outer - step / 2, min(inner + step / 2, (inner + outer) / 2))
+
+
+def exceedances_of(
+    body: EmpiricalMargin, threshold: float, step: float, limit: Limit | None = None
+) -> Exceedances:
+    """With a `step`, each excess stands for the interval that rounds to it.
+
+    A value on the `limit` is censored there, as the GPD is cut short.
+    """
     (values, flags), sign = outward(body), sign_of(body)
     is_beyond = values > sign * threshold
     excesses, flags = values[is_beyond] - sign * threshold, flags[is_beyond]
+    if limit is not None and limit.has_mass:
+        is_on_limit = (values[is_beyond] == sign * limit.value) & (flags == 0)
+        excesses, flags = np.maximum(excesses - is_on_limit * step / 2, 0), flags + is_on_limit
     weights = np.ones(len(excesses))
     if body._data is not None and body._data.weights is not None:
         weights = effective_counts(body._data.weights[::sign][is_beyond])
 
     def distinct(side: int) -> tuple[Floats, Floats]:
-        own, kind = np.unique(excesses[flags == side], return_inverse=True)
-        return own, np.bincount(kind, weights[flags == side], len(own)).astype(float)
+        own = excesses[flags == side]  # They are in order already.
+        firsts = np.flatnonzero(own != np.append(-1.0, own[:-1]))
+        return own[firsts], np.add.reduceat(weights[flags == side], firsts)
 
     exact, counts = distinct(0)
     intervals = Excesses(np.maximum(exact - step / 2, 0), exact + step / 2, counts)

@@ -1,7 +1,8 @@
 """The margin that is empirical up to a threshold, and a GPD beyond it."""
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +15,16 @@ from ..base import Margin, Tail, sign_of
 from ..empirical import EmpiricalMargin, recording_step
 from .distribution import GeneralisedPareto
 from .exceedances import Exceedances, exceedances_of
+from .grid import FlatPrior, ShapePrior
 from .likelihood import IRREGULAR_SHAPE
+from .limits import Limit, PowerLaw
+from .posterior import Posterior
+from .tabulated import Tabulated
+from .thresholds import FEWEST_EPISODES, one_candidate, weighed_once
 
 _FEW_EXCEEDANCES = 30
 _COARSE_STEP = 0.1  # Of the scale.
 _NEAR_ZERO = 0.01  # Of a lower tail's mass. It was chosen on simulated series.
-
-
-class _PowerLaw(NamedTuple):
-    """P(X ≤ x) = share · (x / start)^power, below `start`."""
-
-    start: Any
-    share: Any
-    power: Any
-
-    def log_cdf(self, x: Floats) -> Floats:
-        xp, (start, share, power) = namespace(self, x), (aligned(own, x) for own in self)
-        ratio = xp.where((x <= 0) | (x >= start), start, x) / start
-        return xp.where(x <= 0, -np.inf, xp.log(share) + power * xp.log(ratio))
-
-    def ppf(self, probability: Floats) -> Floats:
-        start, share, power = (aligned(own, probability) for own in self)
-        return start * (probability / share).clip(max=1.0) ** (1 / power)
 
 
 @pytree
@@ -62,9 +51,12 @@ class GPDMargin(Margin):
     scale: float
     lower: "GPDMargin | None" = None
     _body: EmpiricalMargin
+    _mixture: Tabulated | None = None  # It takes the GPD's place in a predictive model.
     step: float = static()
     _asked_quantile: float = static()
     _threshold_is_fixed: bool = static()
+    _prior: ShapePrior | None = static(default=None)  # That of an automatic tail.
+    _limit: Limit | None = static(default=None)
     _ends_at_zero: bool = static(default=False)  # As the `lower` tail of a positive variable does.
 
     def __repr__(self) -> str:
@@ -95,56 +87,84 @@ class GPDMargin(Margin):
 
     @property
     def standard_errors(self) -> dict[str, float]:
-        """Of "shape" and "scale", for independent data. NaN if the shape is −0.5 or less."""
-        shape, scale = np.sqrt(np.diag(self._excesses.intervals.covariance(self._gpd))).tolist()
+        """Of "shape" and "scale". An automatic tail's are those of its posterior.
+
+        A plain fit's are for independent data, and NaN if the shape is −0.5 or less.
+        """
+        if self._prior is None:
+            covariance = self._excesses.intervals.covariance(self._gpd)
+        else:
+            gpds, masses = posterior_of(self).mixture
+            covariance = np.cov(gpds, aweights=masses, ddof=0)
+        shape, scale = np.sqrt(np.diag(covariance)).tolist()
         return {"shape": shape, "scale": scale}
 
     @property
     def warnings(self) -> list[str]:
-        found = self._inner.warnings
-        if self.exceedances < _FEW_EXCEEDANCES:
-            found.append(
+        return [*self._inner.warnings, *self._count_warnings(), *self._shape_warnings()]
+
+    def _count_warnings(self) -> Iterator[str]:
+        if self._prior is not None and self._body._data is not None:
+            lowest = posterior_of(self).candidates[0]
+            if lowest.storms.number < FEWEST_EPISODES or len(lowest.storms.rows) < _FEW_EXCEEDANCES:
+                yield (
+                    f"The {self.tail} tail of {self.name} has only {len(lowest.storms.rows):,} "
+                    f"values, in {lowest.storms.number} episodes, so it is poorly determined and "
+                    "leans on its prior. Use a longer record."
+                )
+        elif self.exceedances < _FEW_EXCEEDANCES:
+            yield (
                 f"Only {self.exceedances} {self.name} values are {self._beyond}, so the GPD tail "
                 "is poorly determined. Try a less extreme threshold."
             )
-        if self._tail_share > 0.6:
-            found.append(
+        if self._tail_share > 0.6 and self._asked_quantile and self._prior is None:
+            yield (
                 f"{self._tail_share:.0%} of the {self.name} values are {self._beyond}, too many "
                 "for a tail. For either tail, quantile=0.9 leaves the most extreme tenth."
             )
-        if 2 * self._excesses.exact.size < self.exceedances:
-            found.append(
+        if 2 * self._excesses.exact.size < self.exceedances and self._limit is None:
+            yield (
                 f"Most of the {self.name} values {self._beyond} are censored, so its tail "
                 "beyond their limits rests on little. Use a less extreme threshold."
             )
         if not self._body._takes_intervals and (step := coarse_step(self)):
-            found.append(
+            yield (
                 f"The {self.name} values {self._beyond} come in steps of {step:.3g}, which is "
                 f"coarse for a GPD of scale {self.scale:.3g}. The tail is continuous, so there >= "
                 "and <= leave out the values tied at a bound. Put the threshold, and the bounds of "
                 "events, halfway between recorded values."
             )
-        if self._ends_at_zero and self._near_zero.start < self.threshold / 2:
-            return found  # A positive variable may well end abruptly near 0, as wind speed does.
-        if self.shape <= -1:
-            problem = "the likelihood has no peak, so the tail is uniform, with no standard errors"
-        elif self.shape <= IRREGULAR_SHAPE:
-            problem = "the tail ends abruptly, and there are no standard errors at −0.5 or less"
-        elif self.shape >= 1:
+
+    def _shape_warnings(self) -> Iterator[str]:
+        if self.shape >= 1:
             problem = "the tail is so heavy that it has no mean"
+        elif self.shape > IRREGULAR_SHAPE or self._ends_naturally:
+            return
+        elif self._prior is not None:
+            problem = "the tail ends abruptly"
+        elif self.shape <= -1:
+            problem = "the likelihood has no peak, so the tail is uniform, with no standard errors"
         else:
-            return found
-        return [
-            *found,
-            f"The GPD shape of {self.name} is {self.shape:.3g}: {problem}. Look for capped values "
-            "or missing-value codes, or try another threshold.",
-        ]
+            problem = "the tail ends abruptly, and there are no standard errors at −0.5 or less"
+        yield (
+            f"The GPD shape of {self.name} is {self.shape:.3g} at its {self.tail} end: {problem}. "
+            "Look for capped values or missing-value codes, give any physical limit as limits=, "
+            "or try another threshold."
+        )
+
+    @property
+    def _ends_naturally(self) -> bool:
+        """A variable may well end abruptly near its limit, or near 0 as wind speed does."""
+        data = self._body._knots[:: sign_of(self)]
+        limit = 0.0 if self._limit is None else self._limit.value
+        is_inside = sign_of(self) * (limit - data[-1]) >= 0
+        return bool(is_inside and abs(limit - data[-1]) < abs(limit - self.threshold) / 2)
 
     @functools.cached_property
     def _excesses(self) -> Exceedances:
         if self._body._data is None:
             raise InputError("A replicate does not keep its rows. Ask the fitted model's margin.")
-        return exceedances_of(self._body, float(self.threshold), self.step)
+        return exceedances_of(self._body, float(self.threshold), self.step, self._limit)
 
     @property
     def _gpd(self) -> GeneralisedPareto:
@@ -174,28 +194,47 @@ class GPDMargin(Margin):
         return self._shares[1]
 
     @kept
-    def _near_zero(self) -> _PowerLaw:
+    def _near_zero(self) -> PowerLaw:
         """What a positive variable's lower tail ends in. It joins the GPD with the same density.
 
         The GPD alone would either pass 0 or stop just under the lowest value seen, and new records
         fall below such a floor several times as often as it says.
         """
-        xp, gpd = namespace(self), self._gpd
-        excess = xp.minimum(gpd.isf(np.asarray(_NEAR_ZERO)), (1 - _NEAR_ZERO) * self.threshold)
-        start, share = self.threshold - excess, self._tail_share * xp.exp(gpd.log_sf(excess))
-        return _PowerLaw(start, share, start / (gpd.scale + gpd.shape * excess))
+        xp, law = namespace(self), self._mixture or self._gpd
+        excess = xp.minimum(law.isf(np.asarray(_NEAR_ZERO)), (1 - _NEAR_ZERO) * self.threshold)
+        start, share = self.threshold - excess, self._tail_share * xp.exp(law.log_sf(excess))
+        return PowerLaw(start, share, start * law.hazard(excess))
 
-    def _gpd_for(self, x: Floats) -> GeneralisedPareto:
-        return GeneralisedPareto(*(aligned(own, x) for own in self._gpd))
+    def _law_for(self, x: Floats) -> GeneralisedPareto | Tabulated:
+        """The distribution of the excesses, before any limit."""
+        return self._mixture or GeneralisedPareto(*(aligned(own, x) for own in self._gpd))
+
+    def _past_limit(self, x: Floats) -> tuple[Any, Any]:
+        """The limit as an excess, and the share of the law that lies beyond it."""
+        assert self._limit is not None
+        xp = namespace(self, x)
+        reach = xp.asarray(self._excess(self._limit.value + xp.zeros_like(x)))
+        return reach, xp.exp(self._law_for(x).log_sf(reach))
 
     def _excess(self, x: Floats) -> Floats:
         return sign_of(self) * (x - aligned(self.threshold, x))
 
-    def _tail_probabilities(self, x: Floats) -> tuple[np.ndarray, Floats, Floats]:
-        """Which x are in the tail; for those, the probability of less and of more extreme."""
+    def _tail_probabilities(
+        self, x: Floats, counts_x: bool = False
+    ) -> tuple[np.ndarray, Floats, Floats]:
+        """Which x are in the tail; for those, the probability of less and of more extreme.
+
+        `counts_x` takes any mass at x itself as more extreme.
+        """
         xp, excess = namespace(self, x), self._excess(x)
-        log_sf = self._gpd_for(x).log_sf(xp.where(excess < 0, 0.0, excess))
-        beyond = aligned(self._tail_share, x) * xp.exp(log_sf)
+        chance = xp.exp(self._law_for(x).log_sf(xp.where(excess < 0, 0.0, excess)))
+        if self._limit is not None:
+            reach, past = self._past_limit(x)
+            if self._limit.has_mass:
+                chance = xp.where(excess > reach if counts_x else excess >= reach, 0.0, chance)
+            else:
+                chance = xp.where(excess >= reach, 0.0, (chance - past) / (1 - past))
+        beyond = aligned(self._tail_share, x) * chance
         if self._ends_at_zero:
             law = self._near_zero
             beyond = xp.where(x < aligned(law.start, x), xp.exp(law.log_cdf(x)), beyond)
@@ -204,15 +243,20 @@ class GPDMargin(Margin):
 
     def _tail_quantile(self, beyond: Floats) -> Floats:
         xp, share = namespace(self, beyond), aligned(self._tail_share, beyond)
-        excess = self._gpd_for(beyond).isf(xp.minimum(beyond / share, 1.0))
-        x = aligned(self.threshold, beyond) + sign_of(self) * excess
+        chance, sign = xp.minimum(beyond / share, 1.0), sign_of(self)
+        if self._limit is not None and not self._limit.has_mass:
+            chance = chance + self._past_limit(beyond)[1] * (1 - chance)
+        x = aligned(self.threshold, beyond) + sign * self._law_for(beyond).isf(chance)
+        if self._limit is not None:
+            x = xp.where(sign * x > sign * self._limit.value, self._limit.value, x)
         if not self._ends_at_zero:
             return x
         law = self._near_zero
         return xp.where(beyond < aligned(law.share, x), law.ppf(beyond), x)
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
-        xp, (in_tail, within, beyond) = namespace(self, x), self._tail_probabilities(x)
+        xp, counts_x = namespace(self, x), inclusive != (self.tail == "upper")
+        in_tail, within, beyond = self._tail_probabilities(x, counts_x)
         low, high = (within, beyond)[:: sign_of(self)]
         body_low, body_high = self._inner._split(x, inclusive=inclusive)
         return xp.where(in_tail, low, body_low), xp.where(in_tail, high, body_high)
@@ -230,15 +274,23 @@ class GPDMargin(Margin):
         return namespace(self, probability).where(in_tail, self._tail_quantile(beyond), inner)
 
     def _log_density(self, x: Floats, within: Span = Span()) -> Floats:  # noqa: B008
-        xp, excess, gpd = namespace(self, x, within), self._excess(x), self._gpd
-        log_sf = gpd.log_sf(xp.where(excess < 0, 0.0, excess))
+        xp, excess, law = namespace(self, x, within), self._excess(x), self._law_for(x)
+        log_sf = law.log_sf(xp.where(excess < 0, 0.0, excess))
         is_past = xp.isinf(log_sf)
-        found = (1 + gpd.shape) * xp.where(is_past, 0.0, log_sf)
-        found = xp.where(is_past, -np.inf, found + xp.log(self._tail_share / gpd.scale))
+        hazard = law.hazard(xp.where(is_past | (excess < 0), 0.0, excess))
+        found = xp.where(is_past, -np.inf, log_sf + xp.log(self._tail_share * hazard))
+        if self._limit is not None:
+            reach, past = self._past_limit(x)
+            if self._limit.has_mass:
+                on_limit = log_or_minus_infinity(self._tail_share * past)
+                found = xp.where(excess == reach, on_limit, found)
+            else:
+                found = found - xp.log1p(-past)
+            found = xp.where(excess > reach, -np.inf, found)
         if self._ends_at_zero:
-            law = self._near_zero
-            log_slope = log_or_minus_infinity(law.power / xp.where(x > 0, x, 1.0))
-            found = xp.where(x < law.start, law.log_cdf(x) + log_slope, found)
+            end = self._near_zero
+            log_slope = log_or_minus_infinity(end.power / xp.where(x > 0, x, 1.0))
+            found = xp.where(x < end.start, end.log_cdf(x) + log_slope, found)
         rest = Span(high=self.threshold) if self.tail == "upper" else Span(low=self.threshold)
         return xp.where(excess <= 0, self._inner._log_density(x, within.within(rest)), found)
 
@@ -246,7 +298,8 @@ class GPDMargin(Margin):
         found = np.array(self._body._mid_probability(x))
         for margin in tails_of(self):
             in_tail = margin._excess(x) > 0
-            _, within, beyond = margin._tail_probabilities(x[in_tail])
+            sides = [margin._tail_probabilities(x[in_tail], own)[1:] for own in (False, True)]
+            within, beyond = np.mean(sides, axis=0)
             found[in_tail] = within if margin is self else beyond
         return found
 
@@ -258,6 +311,10 @@ class GPDMargin(Margin):
             f"GPD for the {self.exceedances:,} values {self._beyond}, "
             f"shape {self.shape:.4g}, scale {self.scale:.4g}"
         )
+        if self._prior is not None and self._body._data is not None:
+            words += f", weighed over {len(posterior_of(self).candidates)} thresholds"
+        if self._limit is not None and self._past_limit(np.zeros(()))[1] > 0:
+            words += f", cut short at {self._limit.value:g}"
         if self.step:
             words += f", allowing for steps of {self.step:.4g}"
         return words + (f"; {self.lower._in_words()}" if self.lower else self._body._censoring())
@@ -265,6 +322,17 @@ class GPDMargin(Margin):
 
 def beyond_in_words(tail: Tail, threshold: float) -> str:
     return f"{'above' if tail == 'upper' else 'below'} the threshold {threshold:g}"
+
+
+def posterior_of(margin: GPDMargin, inflation: float | None = None) -> Posterior:
+    """A plain fit's has a flat prior, and may be told the `inflation` of serial dependence."""
+    body, step, limit = margin._body, margin.step, margin._limit
+    if body._data is None:
+        raise InputError("A replicate does not keep its rows. Ask the fitted model.")
+    if margin._prior is not None:
+        return Posterior(weighed_once(body, step, limit), margin._prior)
+    prior = FlatPrior(max(1.5, float(margin.shape) + 1))
+    return Posterior(one_candidate(body, margin.threshold, step, limit, prior, inflation), prior)
 
 
 def tails_of(margin: Margin) -> list[GPDMargin]:

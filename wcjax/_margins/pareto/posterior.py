@@ -1,115 +1,118 @@
-"""GPD tails for a bootstrap's replicates, drawn from the posterior of the real record's tail.
+"""What a record leaves open of a tail: its threshold, its shape and its scale.
 
-Refitted shapes are biased low, and their end points cut off the events that matter most. Under a
-flat prior on the shape and the log scale, the posterior has neither fault. Each replicate takes the
-posterior quantiles that its own excesses rank at, which keeps the two margins and the copula
-correlated as they were. Serial dependence shows in how much those excesses vary between replicates,
-and the likelihood is tempered by as much.
+A margin has one threshold. So a GPD from another is carried to it with its own shape, and with the
+scale that gives the same level once in three records of this length.
 """
 
-import math
-from typing import Any
+import dataclasses
+import functools
 
 import numpy as np
-from jaxtyping import Float
 
 from ..._arrays import Floats
-from ..base import sign_of
 from .distribution import GeneralisedPareto
-from .likelihood import Excesses
-from .margin import GPDMargin
+from .grid import Prior
+from .tabulated import Tabulated, tabulated
+from .thresholds import Candidate, Weighed
 
-_NODES, _ZOOMS, _DEPTH = 32, 3, 11.0  # The grid covers what is within that depth of the top.
-_GROUPS, _KEPT_APART = 100, 40
-
-
-def excess_moments(real: GPDMargin, replicate: GPDMargin) -> Float[np.ndarray, "2"]:
-    """The mean and the mean square of its excesses, on the exponential scale of the real fit."""
-    return np.average(_moments(real, replicate), axis=1, weights=replicate._excesses.weights)
+_RECORDS = 3
+_NEGLIGIBLE = 1e-9
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-def _moments(real: GPDMargin, replicate: GPDMargin) -> Floats:
-    gpd = GeneralisedPareto(
-        real.shape, _scale_at(real, real.shape, real.scale, replicate.threshold)
-    )
-    values = np.minimum(-gpd.log_sf(replicate._excesses.exact), math.log(real.exceedances) + 2)
-    return np.array([values, values**2])
+@dataclasses.dataclass(frozen=True, eq=False)
+class Posterior:
+    """Weighted GPDs over one threshold. Values are turned so that high ones are extreme."""
+
+    weighed: Weighed
+    prior: Prior
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        return self.weighed.candidates.each
+
+    @functools.cached_property
+    def chosen(self) -> Candidate:
+        """The weighted median of the thresholds."""
+        return self.candidates[int(np.searchsorted(self.weighed.weights.cumsum(), 0.5))]
+
+    @functools.cached_property
+    def best(self) -> GeneralisedPareto:
+        """It has the median shape, and the median of the far level that all are matched at."""
+        gpds, masses = self.mixture
+        shape = weighted_quantile(gpds.shape, masses, 0.5)
+        level = weighted_quantile(gpds.isf(self._matched_at), masses, 0.5)
+        scale = level / GeneralisedPareto(shape, 1.0).isf(self._matched_at)
+        # The largest value must keep a chance of being passed.
+        excesses = self.chosen.excesses
+        reach = excesses.middles.max() * (1 + 1 / excesses.counts.sum())
+        return GeneralisedPareto(float(max(shape, -scale / reach)), float(scale))
+
+    @functools.cached_property
+    def mixture(self) -> tuple[GeneralisedPareto, Floats]:
+        """Every GPD that has any mass, and those masses."""
+        grid, masses = self.weighed.grid, self._masses * self.weighed.weights[:, None, None]
+        is_kept = masses > _NEGLIGIBLE
+        own = GeneralisedPareto(grid.shapes[is_kept], grid.scales[is_kept])
+        return self._carried(own, np.nonzero(is_kept)[0]), masses[is_kept]
+
+    def predictive(self) -> Tabulated:
+        """The mean, over the posterior, of the chance of passing each excess."""
+        return tabulated(*self.mixture, self.best.scale)
+
+    def of_candidate(self, index: int) -> tuple[GeneralisedPareto, Floats]:
+        """`mixture` if this were the only threshold, and as excesses over it."""
+        grid = self.weighed.grid
+        gpds = GeneralisedPareto(grid.shapes[index].ravel(), grid.scales[index].ravel())
+        return gpds, self._masses[index].ravel()
+
+    def drawn(self, of_shape: Floats, of_scale: Floats) -> GeneralisedPareto:
+        """At these quantiles of the slope, and of the scale given that. Thresholds take turns."""
+        from scipy.special import ndtri
+
+        grid, turns = self.weighed.grid, (0.5 + _GOLDEN * np.arange(len(of_shape))) % 1
+        owners = np.searchsorted(self.weighed.weights.cumsum()[:-1], turns)
+        slopes, log_scales = np.empty((2, len(owners)))
+        for i in np.unique(owners):
+            masses, logs, is_own = self._masses[i] + 1e-300, np.log(grid.scales[i]), owners == i
+            means = np.average(logs, axis=1, weights=masses)
+            spreads = np.sqrt(np.average((logs - means[:, None]) ** 2, axis=1, weights=masses))
+            places = _inverse_cdf(masses.sum(axis=1), of_shape[is_own])
+            slopes[is_own], mean, spread = (
+                np.interp(places, np.arange(len(own)), own)
+                for own in (grid.slopes[i], means, spreads)
+            )
+            log_scales[is_own] = mean + spread * ndtri(of_scale[is_own])
+        scales = np.exp(log_scales)
+        return self._carried(GeneralisedPareto(np.maximum(slopes * scales, -1.0), scales), owners)
+
+    @functools.cached_property
+    def _masses(self) -> Floats:
+        return self.weighed.grid.masses(self.prior)
+
+    @property
+    def _matched_at(self) -> Floats:
+        """As a share of the chosen threshold's excesses."""
+        top = self.candidates[-1]
+        return np.asarray(top.share / (_RECORDS * top.storms.number) / self.chosen.share)
+
+    def _carried(self, gpds: GeneralisedPareto, owners: np.ndarray) -> GeneralisedPareto:
+        thresholds, shares = np.array([own[:2] for own in self.candidates]).T[:, owners]
+        levels = thresholds + gpds.isf(self._matched_at * self.chosen.share / shares)
+        unit = GeneralisedPareto(gpds.shape, 1.0).isf(self._matched_at)
+        scales = np.maximum((levels - self.chosen.threshold) / unit, gpds.scale / 1000)
+        return GeneralisedPareto(gpds.shape, scales)
 
 
-def _scale_at(real: GPDMargin, shape: Any, scale: Any, threshold: Any) -> Any:
-    """The scale of the same GPD, from another threshold on."""
-    return np.maximum(scale + shape * sign_of(real) * (threshold - real.threshold), scale / 100)
+def weighted_quantile(values: Floats, masses: Floats, level: float | Floats) -> Floats:
+    order = np.argsort(values)
+    below = masses[order].cumsum()
+    return np.interp(level, (below - masses[order] / 2) / below[-1], values[order])
 
 
-def drawn_tails(
-    real: GPDMargin, refits: GPDMargin, moments: Floats, is_independent: bool
-) -> GeneralisedPareto:
-    """`refits` is a stack of margins, and `moments` has a row of `excess_moments` for each."""
-    own, weights = _moments(real, real), real._excesses.weights
-    root = np.linalg.cholesky(np.cov(own, aweights=weights) / weights.sum() + 1e-12 * np.eye(2))
-    # The first then speaks of the scale, and the second of the shape.
-    scores = np.linalg.solve(root, (moments - moments.mean(axis=0)).T)
-    inflation = 1.0 if is_independent else max(*scores.var(axis=1), 1.0)
-    levels = (np.argsort(np.argsort(scores, axis=1), axis=1) + 1) / (len(moments) + 1)
-    shapes, scales = _quantiles(real, inflation, levels[1], levels[0])
-    return GeneralisedPareto(shapes, _scale_at(real, shapes, scales, refits.threshold))
-
-
-def _quantiles(
-    real: GPDMargin, inflation: float, of_shape: Floats, of_scale: Floats
-) -> tuple[Floats, Floats]:
-    """The shape's posterior quantiles, and the scale's given those shapes."""
-    excesses, steps = _condensed(real), np.linspace(0, 1, _NODES)
-
-    def scale(shape: Floats, room: Floats) -> Floats:
-        """The end point of a negative shape must leave room for the largest excess."""
-        return np.maximum(-shape, 0) * excesses.low.max() + np.exp(room)
-
-    def zoomed(grid: Floats, logs: Floats) -> Floats:
-        is_high, step = logs >= logs.max(axis=-1, keepdims=True) - _DEPTH, np.diff(grid)[..., :1]
-        low = np.min(grid, axis=-1, where=is_high, initial=np.inf, keepdims=True) - step
-        high = np.max(grid, axis=-1, where=is_high, initial=-np.inf, keepdims=True) + step
-        return low + steps * (high - low)
-
-    def given(shapes: Floats) -> tuple[Floats, Floats]:
-        rooms = np.tile(math.log(real.scale) + np.linspace(-14, 5, _NODES), (_NODES, 1))
-        for zoom in range(_ZOOMS):
-            log_scales = np.log(scale(shapes[:, None], rooms))
-            points = np.stack(np.broadcast_arrays(shapes[:, None], log_scales), axis=-1)
-            logs = excesses.heights(points) / inflation + rooms - log_scales
-            rooms = rooms if zoom == _ZOOMS - 1 else zoomed(rooms, logs)
-        return rooms, logs + np.log(np.diff(rooms)[:, :1])
-
-    heaviest = max(1.5, real.shape + 1)
-    shapes = np.linspace(-1, heaviest, _NODES)
-    for zoom in range(_ZOOMS):
-        rooms, logs = given(shapes)
-        margin = np.logaddexp.reduce(logs, axis=1)
-        if (margin > margin.max() - _DEPTH).sum() >= _NODES // 2 or zoom == _ZOOMS - 1:
-            break
-        low, high = zoomed(shapes, margin)[[0, -1]].clip(-1, heaviest)
-        shapes = low + steps * (high - low)
-    drawn = _inverse_cdf(shapes, margin, of_shape)
-    each = np.array([_inverse_cdf(*row, of_scale) for row in zip(rooms, logs, strict=True)])
-    room = [np.interp(shape, shapes, own) for shape, own in zip(drawn, each.T, strict=True)]
-    return drawn, scale(drawn, np.array(room))
-
-
-def _inverse_cdf(grid: Floats, logs: Floats, levels: Floats) -> Floats:
-    fine = np.linspace(grid[0], grid[-1], 8 * len(grid))
-    density = np.exp(np.interp(fine, grid, np.maximum(logs - logs.max(), -700)))
+def _inverse_cdf(masses: Floats, levels: Floats) -> Floats:
+    """Places among even nodes, between which the log of the density is taken as straight."""
+    fine = np.linspace(0, len(masses) - 1, 8 * len(masses))
+    density = np.exp(np.interp(fine, np.arange(len(masses)), np.log(masses)))
     below = np.append(0.0, np.cumsum(density[1:] + density[:-1]))
     return np.interp(levels, below / below[-1], fine)
-
-
-def _condensed(real: GPDMargin) -> Excesses:
-    """The narrow excesses, apart from the largest, are replaced by the means of small groups."""
-    low, high, counts = whole = real._excesses.intervals
-    if len(merged := np.flatnonzero(whole.are_narrow(real._gpd))[:-_KEPT_APART]) <= _GROUPS:
-        return whole
-    places = np.log(np.arange(len(merged), 0, -1) + _KEPT_APART)
-    group = np.unique((places * _GROUPS / np.ptp(places)).astype(int), return_inverse=True)[1]
-    sizes = np.bincount(group, counts[merged])
-    means = np.bincount(group, (whole.middles * counts)[merged]) / sizes
-    parts = zip((low, high, counts), (means, means, sizes), strict=True)
-    return Excesses(*(np.append(np.delete(old, merged), new) for old, new in parts))

@@ -10,6 +10,7 @@ from ..._numerics.stacked import search, take
 from ..._records.censoring import Flags
 from ..._runtime.pytrees import namespace
 from ..empirical import recording_step
+from ..pareto.limits import UNLIMITED, Range
 
 ATOM = 0.01  # An end that holds this share of the rows is a real limit, as 0 is for rain.
 _SPARE_CELLS = 50
@@ -28,6 +29,22 @@ class Cells:
     lows: Floats
     highs: Floats
     step: float
+    limits: Range = UNLIMITED
+
+    def within(self, limits: Range) -> "Cells":
+        """With an endless cell at each limit, unless one lies short of it already."""
+        values, lows, highs = self.values, self.lows, self.highs
+        (low, high), half = limits, self.step / 2
+        if values[0] < low:
+            is_kept = values > low
+            values, highs = np.append(low, values[is_kept]), np.append(low, highs[is_kept])
+            highs[0] += half * (self.values == low).any()
+            lows = np.append(-np.inf, lows[is_kept].clip(min=highs[0]))
+        if high < np.inf and not (highs[-1] == np.inf and values[-1] <= high):
+            is_kept = values < high
+            values, lows = np.append(values[is_kept], high), np.append(lows[is_kept], high - half)
+            highs = np.append(highs[is_kept].clip(max=high - half), np.inf)
+        return Cells(values, lows, highs, self.step, limits)
 
     def _find(self, x: Floats) -> tuple[np.ndarray, Floats, Floats, Floats]:
         """Whether each x is in a cell, and if so that cell's value, low and high."""

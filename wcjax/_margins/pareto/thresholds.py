@@ -1,0 +1,220 @@
+"""The thresholds that an automatic tail weighs, and their weights.
+
+A low threshold has many excesses, but may take in values that are unlike the extreme ones. So each
+is scored by how well it predicts the highest episodes when they are left out in turn (Northrop,
+Attalides and Jonathan 2017), and marked down if its own excesses are not those of a GPD.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import InputError
+from ..base import sign_of
+from ..empirical import EmpiricalMargin, recording_step
+from .exceedances import FEWEST_KINDS, MIN_EXCEEDANCES, between_steps, exceedances_of, outward
+from .grid import Grid, Prior, ShapePrior, grid_of, stretched
+from .likelihood import Excesses
+from .limits import Limit
+from .storms import Storms, likelihood_inflation, storm_gap, storms_beyond
+
+FEWEST_EPISODES = 20
+_WIDEST, _WIDEST_IF_SHORT = 0.2, 0.4  # Shares of the rows.
+# These three were chosen on records and simulations other than those that judge them.
+_USUAL_MISFIT, _MISFIT_COST, _CONFIDENCE = 0.5, 2.0, 0.5
+_CUTS = np.sin(np.linspace(0, np.pi / 2, 34)[1:-1]) ** 2
+_LANES = 64  # At a time, so that their arrays stay in the processor's cache.
+
+
+class Candidate(NamedTuple):
+    threshold: float  # Turned, like the values, so that high is extreme.
+    share: float  # Of the rows, beyond it.
+    storms: Storms
+    inflation: float
+    excesses: Excesses
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Candidates:
+    """One end of a margin, with its thresholds in ascending order."""
+
+    body: EmpiricalMargin
+    step: float
+    each: list[Candidate]
+
+
+class Weighed(NamedTuple):
+    """Each candidate's posterior, and its weight."""
+
+    candidates: Candidates
+    grid: Grid
+    weights: Floats
+
+
+def in_time(body: EmpiricalMargin) -> tuple[Floats, np.ndarray]:
+    """Its values and flags in time order, turned so that high is extreme.
+
+    A value that is only known to be under a limit is taken to be in no tail.
+    """
+    assert body._data is not None
+    values, flags = (sign_of(body) * own for own in body._data.in_time)
+    return np.where(flags < 0, values.min(), values), flags
+
+
+def candidates_of(body: EmpiricalMargin, step: float | None, limit: Limit | None) -> Candidates:
+    """From a fifth of the rows, halving while enough episodes are left.
+
+    If `step` is None, it is found from the data.
+    """
+    (values, flags), series = outward(body), in_time(body)[0]
+    is_exact = (flags == 0) & (True if limit is None else values != sign_of(body) * limit.value)
+    exact, gap = values[is_exact], storm_gap(series)
+    widest = min(max(_WIDEST, FEWEST_EPISODES / max(len(exact), 1)), _WIDEST_IF_SHORT)
+    firsts = np.flatnonzero(np.diff(exact, prepend=-np.inf))  # Of each distinct value.
+    counts = np.diff(firsts, append=len(exact))
+    # An atom at the very end is a cap, which no GPD describes.
+    is_capped = len(firsts) > 0 and 2 * counts[-1] > counts[-FEWEST_KINDS:].sum() + 1
+    last = len(firsts) - (1 if is_capped and not body._takes_intervals else FEWEST_KINDS)
+    each: list[Candidate] = []
+    for halvings in itertools.count():
+        wanted = len(exact) * widest / 2**halvings
+        place = max(min(int(np.searchsorted(firsts, len(exact) - wanted)), last), 1)
+        while 1 < place < len(firsts) and len(exact) - firsts[place] < MIN_EXCEEDANCES and not each:
+            place -= 1
+        if place >= len(firsts) or len(exact) - firsts[place] < MIN_EXCEEDANCES:
+            break
+        inner, outer = exact[firsts[place] - 1], exact[firsts[place]]
+        step = recording_step(exact[firsts[place] :]) if step is None else step
+        threshold = between_steps(inner, outer, step) if step else (inner + outer) / 2
+        storms = storms_beyond(series, threshold, gap)
+        if each and (storms.number < FEWEST_EPISODES or wanted < FEWEST_EPISODES):
+            break
+        if not each or threshold > each[-1].threshold:
+            each.append(_candidate(body, series, threshold, storms, step, limit))
+    if not each or len(exact) * widest < MIN_EXCEEDANCES - 0.5:
+        raise InputError(
+            f"Too few exceedances: {body.name} has {len(exact):,} exact values, of {len(firsts):,} "
+            f"kinds, and a GPD needs {MIN_EXCEEDANCES} in its tail. Use rank margins or, if they "
+            "are all peaks, quantile=0."
+        )
+    return Candidates(body, step or 0.0, each)
+
+
+def one_candidate(
+    body: EmpiricalMargin,
+    threshold: float,
+    step: float,
+    limit: Limit | None,
+    prior: Prior,
+    inflation: float | None = None,
+) -> Weighed:
+    """The posterior at a threshold that the user chose. By default its episodes set `inflation`."""
+    series, threshold = in_time(body)[0], sign_of(body) * threshold
+    storms = storms_beyond(series, threshold, storm_gap(series))
+    own = _candidate(body, series, threshold, storms, step, limit)
+    own = own._replace(inflation=inflation or own.inflation)
+    grid = grid_of([own.excesses], np.array([own.inflation]), prior)
+    return Weighed(Candidates(body, step, [own]), grid, np.ones(1))
+
+
+def _candidate(
+    body: EmpiricalMargin,
+    series: Floats,
+    threshold: float,
+    storms: Storms,
+    step: float,
+    limit: Limit | None,
+) -> Candidate:
+    excesses = exceedances_of(body, sign_of(body) * threshold, step, limit).intervals
+    share = float(share_beyond(body, np.asarray(threshold)))
+    return Candidate(float(threshold), share, storms, likelihood_inflation(series, storms), excesses)
+
+
+def share_beyond(body: EmpiricalMargin, turned: Floats) -> Floats:
+    is_upper = body.tail == "upper"
+    return body._split(sign_of(body) * turned, inclusive=is_upper)[is_upper]
+
+
+def weighed_once(body: EmpiricalMargin, step: float | None, limit: Limit | None) -> Weighed:
+    weigh_together([(body, step, limit)])
+    return _memory(body)[body.tail, step, limit]
+
+
+def weigh_together(tails: Sequence[tuple[EmpiricalMargin, float | None, Limit | None]]) -> None:
+    """Weigh any that are new, as lanes. Each result stays with the margin's data."""
+    new = [own for own in tails if (own[0].tail, *own[1:]) not in _memory(own[0])]
+    found = _weighed(list(itertools.starmap(candidates_of, new)))
+    for (body, step, limit), weighed in zip(new, found, strict=True):
+        for known in (step, weighed.candidates.step):
+            _memory(body)[body.tail, known, limit] = weighed
+
+
+def _memory(body: EmpiricalMargin) -> dict[Any, Weighed]:
+    assert body._data is not None
+    return body._data.memory
+
+
+def _weighed(tails: Sequence[Candidates]) -> Iterator[Weighed]:
+    """The candidates of all these tails are lanes of one grid."""
+    size = max(_LANES // max((len(own.each) for own in tails), default=1), 1)
+    for some in (tails[first : first + size] for first in range(0, len(tails), size)):
+        lanes = [candidate for own in some for candidate in own.each]
+        inflations = np.array([lane.inflation for lane in lanes])
+        grid = grid_of([lane.excesses for lane in lanes], inflations, ShapePrior())
+        masses, start = grid.masses(ShapePrior()), 0
+        for own in some:
+            chosen = slice(start, start := start + len(own.each))
+            part = Grid(*(array[chosen] for array in grid))
+            merits = _scores(own, part, masses[chosen]) - _penalties(own, part, masses[chosen])
+            weights = np.exp(_CONFIDENCE * (merits - merits.max()))
+            yield Weighed(own, part, weights / weights.sum())
+
+
+def _scores(tail: Candidates, grid: Grid, masses: Floats) -> Floats:
+    """Each one's log predictive density of the highest threshold's episodes, and of their number.
+
+    Dividing the posterior by an episode's likelihood leaves that episode out.
+    """
+    top, (series, flags) = tail.each[-1], in_time(tail.body)
+    thresholds, shares = np.array([own[:2] for own in tail.each]).T[:, :, None, None]
+    firsts, slopes = top.storms.firsts, grid.slopes[..., None]
+    is_exact = flags[top.storms.rows] == 0
+    lengths = stretched(series[top.storms.rows] - thresholds, slopes)
+    # These have the axes (candidates, slopes, scales, episodes).
+    total, of_exact = (
+        np.add.reduceat(own, firsts, axis=-1)[:, :, None] for own in (lengths, lengths * is_exact)
+    )
+    exact, scales = np.add.reduceat(is_exact * 1.0, firsts), grid.scales[..., None]
+    logs = (-total / scales - slopes[..., None] * of_exact - exact * np.log(scales)) / top.inflation
+    with np.errstate(divide="ignore"):
+        ratios = np.log(masses)[..., None] - logs
+    highest = ratios.max(axis=(1, 2), keepdims=True)
+    left_out = -highest[:, 0, 0] - np.log(np.exp(ratios - highest).sum(axis=(1, 2)))
+    reach = (masses * np.exp(-stretched(top.threshold - thresholds, slopes) / grid.scales)).sum(
+        axis=(1, 2)
+    )
+    of_number = len(top.storms.rows) * (np.log(shares.ravel()) - shares.ravel() * reach / top.share)
+    return left_out.sum(axis=1) + of_number / top.inflation
+
+
+def _penalties(tail: Candidates, grid: Grid, masses: Floats) -> Floats:
+    """For any excess of each one's Anderson–Darling statistic over its usual value."""
+    values, flags = outward(tail.body)
+    exact = values[flags == 0]
+    thresholds, shares = np.array([own[:2] for own in tail.each]).T[:, :, None]
+    starts = exact.searchsorted(thresholds, "right")
+    inner = exact[(starts + _CUTS * (len(exact) - starts)).astype(int)]
+    cuts = (inner + exact.take(exact.searchsorted(inner, "right"), mode="clip")) / 2
+    seen = share_beyond(tail.body, cuts) / shares
+
+    slopes = (masses.sum(axis=2) * grid.slopes).sum(axis=1, keepdims=True)
+    scales = (masses * grid.scales).sum(axis=(1, 2))[:, None]
+    gaps = seen - np.exp(-stretched(cuts - thresholds, slopes) / scales)
+    variances = np.where(seen > 0, seen * (1 - seen), np.inf)
+    distances = (gaps**2 / variances * -np.diff(seen, prepend=1.0)).sum(axis=1)
+    rows = np.array([own.excesses.counts.sum() / own.inflation for own in tail.each])
+    return _MISFIT_COST * np.maximum(rows * distances - _USUAL_MISFIT, 0.0)
