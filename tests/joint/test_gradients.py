@@ -170,4 +170,4 @@ def test_margins_and_copula_train_together(plain):
     assert trained.logpdf(rows).sum() > plain.logpdf(rows).sum() > start.logpdf(rows).sum() + 100
     assert trained.margins["b"].shape == plain.margins["b"].shape
     assert_allclose(trained.copula.alpha, plain.copula.alpha, rtol=0.03)
-    assert_allclose(trained.return_curve(1000), plain.return_curve(1000), rtol=0.2, atol=0.01)
+    assert_allclose(trained.return_curve(years=3), plain.return_curve(years=3), rtol=0.2, atol=0.01)

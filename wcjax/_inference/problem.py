@@ -72,7 +72,7 @@ class Problem:
         self, datasets: Sequence[Sample | Rows], *, rough: bool = False
     ) -> ConstantLikelihood:
         kind = SplineLikelihood if self.layout.spline else ConstantLikelihood
-        return kind(self.layout, datasets, self.merged, rough)
+        return kind(self.layout, datasets, self.merged, rough, self.is_replicate)
 
     def starts(self, uv: Sample) -> list[Float[np.ndarray, " parameters"]]:
         """Distinct starts within the bounds, on the link scale."""

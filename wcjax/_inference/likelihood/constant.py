@@ -108,8 +108,10 @@ class ConstantLikelihood:
         datasets: Sequence[Sample | Rows],
         merged: bool = False,
         rough: bool = False,
+        is_replicate: bool = False,
     ) -> None:
         self.layout, self._merged, self._rough = layout, merged, rough
+        self._is_replicate = is_replicate
         self.width = device_width()._replace(lanes=device_width().lanes // self._LANES_EACH)
         self._rows = [
             merge(rows, MERGED_ROWS) if merged else rows
@@ -177,6 +179,8 @@ class ConstantLikelihood:
             is_settled = grid > 1 and abs(gain) <= tolerance
         elif self._rows[dataset].spans is None or self._rough or self._merged:
             is_settled = True
+        elif self._is_replicate and len(self._rows[dataset].weights) > MERGED_ROWS:
+            is_settled = True  # Finer rules for a launch of these would take gigabytes.
         else:  # With only the rules for rectangles to refine, more digits are cheap.
             is_settled = grid > 1 and abs(gain) <= (tolerance if cells else 1e-4)
         if not is_settled and grid + 1 < len(GRIDS):
