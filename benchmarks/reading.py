@@ -13,7 +13,16 @@ import pandas as pd
 from wcjax import read_table
 
 SIZES = (1_000, 100_000, 1_000_000)
-DIALECTS = {"clean CSV": {}, "decimal commas": {"sep": ";", "decimal": ","}}
+COMMAS = {"sep": ";", "decimal": ","}
+# For each file: the options that pandas writes and reads it with, and any footer.
+FILES = {
+    "clean CSV": ({}, ""),
+    "decimal commas": (COMMAS, ""),
+    "decimal commas, dotted dates, a footer": (
+        {**COMMAS, "date_format": "%d.%m.%Y %H:%M"},
+        "Source: a simulation\n",
+    ),
+}
 
 
 def sample_table(rows: int) -> pd.DataFrame:
@@ -42,12 +51,14 @@ def main() -> None:
     print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
-        for name, dialect in DIALECTS.items():
+        for name, (dialect, footer) in FILES.items():
             for rows in SIZES:
-                sample_table(rows).to_csv(path, index=False, **dialect)
+                path.write_text(sample_table(rows).to_csv(index=False, **dialect) + footer)
                 seconds, peak = measure(functools.partial(read_table, path))
                 base_seconds, base_peak = measure(
-                    functools.partial(pd.read_csv, path, parse_dates=["time"], **dialect)
+                    functools.partial(
+                        pd.read_csv, path, parse_dates=["time"], nrows=rows, **dialect
+                    )
                 )
                 print(
                     f"| {name} | {rows:,} | {1e3 * seconds:,.0f} | {seconds / base_seconds:.1f} "

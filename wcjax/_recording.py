@@ -8,6 +8,14 @@ import numpy as np
 
 from ._arrays import Floats, as_floats
 
+# The words for a missing value, in lower case. The last are a spreadsheet's errors.
+MISSING = frozenset({
+    "", "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", "?", "\\n", "<na>", "#n/a", "#na",
+    "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "none", "missing", "no data",
+    "nodata", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!",
+    "#error!", "#nv", "#wert!", "#zahl!", "#bezug!", "#valeur!", "#nombre!", "#¡div/0!", "#¡valor!",
+})  # fmt: skip
+
 _NINES = [float("9" * n + "." + "9" * d) for n in range(2, 10) for d in range(4)]
 _REPEATS = [float(digit * n) for digit in "78" for n in range(3, 6)]
 _FILL_VALUES = [32767, 32768, 65535, 2147483647, 2147483648, 1e20, 1e30, 1e36, 9.96921e36]

@@ -28,6 +28,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "action": argparse.BooleanOptionalAction,
         "help": "whether 01/02/2024 is 1 February",
     },
+    "date": {
+        "metavar": "COLUMN",
+        "action": "append",
+        "help": "the column of dates; repeat it if a date's parts are in several",
+    },
+    "date_format": {
+        "metavar": "FORMAT",
+        "help": "how dates are written, such as %%d/%%m/%%y, excel or 'hours since 1900-01-01'",
+    },
 }
 
 

@@ -5,14 +5,15 @@ import dataclasses
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import pandas as pd
 
 from .._errors import InputError
-from .cells import MISSING, Cell, Kind, is_trace, kind, label
+from .._recording import MISSING
+from .cells import Cell, Kind, is_trace, kind, label
 from .layout import Layout, holds_values, is_gap, joined
-from .splitting import Row, place_by_position
+from .splitting import Row, place_by_position, split
 
 _SUMMARY = (
     r"(?:(?:grand |sub-?)?totals?|sum(?:me)?|gesamt|mean|average|avg|median|min(?:imum)?"
@@ -22,7 +23,7 @@ _COMMENT = r"#(?![a-z/0]+[!?]|n/?a|#+$)"  # Excel's errors are not comments.
 _LABEL = re.compile(rf"\s*(?:(?P<comment>{_COMMENT})|{_SUMMARY})", re.IGNORECASE)
 _LABELLED_LINE = re.compile(rf'\n[ ",;|\t]*+(?![\d-])(?:#|{_SUMMARY})', re.IGNORECASE)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
-_PLAIN_MISSING = [*MISSING, " ", "NA", "N/A", "NaN", "NULL", "#N/A"]
+_PLAIN_MISSING = [*MISSING, " ", "NA", "N/A", "NaN", "NULL", "#N/A", "#DIV/0!", "#VALUE!"]
 _MOST_FOOTER_ROWS = 200
 # Before 3.1, pandas' default parser can be wrong in the last digit.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -37,39 +38,56 @@ class Account:
     notes: list[str] = dataclasses.field(default_factory=list)
 
 
-def read_clean(text: str, delimiter: str, layout: Layout) -> pd.DataFrame | None:
-    """All the columns by pandas' own parser, or None if any row needs a closer look."""
-    body = text.split("\n", layout.first_line - 1)[-1]
+def read_clean(
+    text: str,
+    delimiter: str,
+    decimal: str | None,
+    layout: Layout,
+    as_text: Collection[int],
+    account: Account,
+) -> pd.DataFrame | None:
+    """All the columns by pandas' own parser, or None if any row needs a closer look.
+
+    Numbers are left as text if `decimal` is not known, or if pandas cannot read them all.
+    """
+    footer = Account()
+    body = _cut_at_footer(text.split("\n", layout.first_line - 1)[-1], delimiter, layout, footer)
     width, count = len(layout.names), body.count("\n") + 1
     if body.count(delimiter) != count * (width - 1) or _LABELLED_LINE.search(body):
         return None
-    if not holds_values(body[body.rfind("\n") + 1 :].split(delimiter), layout.value_columns):
-        return None
     floats, dates = [], []
-    for column in layout.value_columns:
+    for column in set(layout.value_columns) - set(as_text):
         cells = [label(row[column]) for row in layout.sample]
         if all(map(_ISO_DATE.fullmatch, cells)):
             dates.append(column)
         elif Kind.DATE not in map(kind, cells[:3]):
             floats.append(column)
-    stream = io.BytesIO(body.encode(errors="replace"))
-    del body
-    try:
-        frame = pd.read_csv(
-            stream,
-            sep=delimiter,
-            header=None,
-            dtype={i: float if i in floats else object for i in range(width) if i not in dates},
-            parse_dates=dates,
-            date_format="ISO8601",
-            na_values=dict.fromkeys(floats, _PLAIN_MISSING),
-            keep_default_na=False,
-            **_EXACT,
-        )
-    except ValueError:
-        return None
+
+    def parsed(floats: list[int], dates: list[int]) -> pd.DataFrame | None:
+        try:
+            return pd.read_csv(
+                io.BytesIO(body.encode(errors="replace")),
+                sep=delimiter,
+                decimal=decimal or ".",
+                header=None,
+                dtype={i: float if i in floats else object for i in range(width) if i not in dates},
+                parse_dates=dates,
+                date_format="ISO8601",
+                na_values=dict.fromkeys(floats, _PLAIN_MISSING),
+                keep_default_na=False,
+                **_EXACT,
+            )
+        except ValueError:
+            return None
+
+    frame = parsed(floats, dates) if decimal and floats else None
+    if frame is None:
+        frame = parsed([], [])
+        if frame is None or frame.shape[1] != width or _repeats_the_header(frame, layout):
+            return None
     if frame.shape != (count, width):
         return None
+    account.notes += footer.notes
     frame.index += layout.first_line
     return frame
 
@@ -123,7 +141,8 @@ def without_footer(
             skipped.append(cells)
         held.pop()
     if skipped:
-        account.notes.append(f"Skipped the footer, from {joined(skipped[-1])} on.")
+        size = f" of {len(skipped):,} lines" if len(skipped) > 1 else ""
+        account.notes.append(f"Skipped the footer{size}, from {joined(skipped[-1])} on.")
     yield from held
 
 
@@ -154,6 +173,29 @@ def realigned(
             f"Kept {len(remarks):,} rows without the words after them, such as {remarks[0][1]} on "
             f"line {remarks[0][0]}."
         )
+
+
+def _cut_at_footer(body: str, delimiter: str, layout: Layout, account: Account) -> str:
+    start = len(body)
+    for _ in range(_MOST_FOOTER_ROWS):
+        start = body.rfind("\n", 0, max(start, 0))
+    lines = body[start + 1 :].split("\n")
+    rows = ((layout.first_line + line, cells) for line, cells in split(lines, delimiter))
+    kept = [line - layout.first_line for line, _ in without_footer(rows, layout, None, account)]
+    cut = sum(len(line) + 1 for line in lines[max(kept, default=0) :])
+    return body[: max(0, len(body) - cut)]
+
+
+def _repeats_the_header(frame: pd.DataFrame, layout: Layout) -> bool:
+    rows = (cells for _, cells in layout.preamble if len(cells) == len(layout.names))
+    return any(
+        all(
+            frame[column].isin([cell]).any()
+            for column, cell in enumerate(cells)
+            if '"' not in str(cell)
+        )
+        for cells in rows
+    )
 
 
 def _ends_in_a_remark(cells: Sequence[Cell], layout: Layout) -> bool:

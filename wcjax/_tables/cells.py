@@ -4,33 +4,18 @@ import enum
 import re
 import unicodedata
 
+from .._dates.spellings import has_date_shape
+from .._recording import MISSING
+
 # Text, or a number that a workbook or a Parquet file stored as one.
 Cell = str | float
 
-MISSING = frozenset({
-    "", "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", "?", "\\n", "<na>", "#n/a", "#na",
-    "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "none", "missing", "no data", "nodata"
-})  # fmt: skip
-
 PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
-TIME = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)?"
-    r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
-)
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
-DATE = re.compile(
-    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?:st|nd|rd|th)?(?P<mark>[-/.]|\.? |(?=[a-z]))"
-    rf"(?P<b>\d\d?|{_MONTH})(?:st|nd|rd|th)?(?:[-/.]|[.,]? |(?<=[a-z]))(?P<c>\d{{4}}|\d\d?)"
-    rf"(?:(?:t|,? +){TIME})?$",
-    re.IGNORECASE,
-)
-MONTHLY = re.compile(r"\d{4}-\d\d")
-CLOCK = re.compile(rf"^{TIME}$", re.IGNORECASE)
 _INFINITY = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE)
 _FLAWED = re.compile(r"[<>≤≥~=$£€('\"]{0,2} ?[-+−]?[.,]?\d[\d.,]* ?(?:[^\d\s/^]\S{0,3})?")
-_MARKED = re.compile(r"(?P<sign>[<>]=?|[≤≥])? ?(?P<rest>[-+−]?[.,]?\d.*?) ?(?P<flag>[*#†‡]*)")
+_MARKED = re.compile(
+    r"(?P<sign>[<>]=?|[≤≥])? ?(?P<rest>[-+−]?[.,]?\d.*?) ?(?P<flag>[*#†‡]+|[A-Z]|)"
+)
 _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")
 
 
@@ -86,7 +71,7 @@ def kind(cell: Cell) -> Kind:
         return Kind.MISSING
     if number(text, ".") is not None:
         return Kind.NUMBER
-    if DATE.match(text) or MONTHLY.fullmatch(text) or CLOCK.match(text):
+    if has_date_shape(text):
         return Kind.DATE
     if number(text, ",") is not None:
         return Kind.NUMBER

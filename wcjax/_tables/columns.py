@@ -43,12 +43,12 @@ def locate(column: Column, option: str, names: list[str]) -> int:
     )
 
 
-def complete_pair(
-    pair: list[int | None], cells: pd.DataFrame, names: list[str], others: list[int]
+def complete_variables(
+    asked: list[int | None], cells: pd.DataFrame, names: list[str], others: list[int]
 ) -> list[int]:
-    """Fill the gaps in `pair` if the numeric columns, `others` apart, leave no choice."""
-    given = [column for column in pair if column is not None]
-    if len(given) == 2:
+    """Fill the gaps in `asked` if the numeric columns, `others` apart, leave no choice."""
+    given = [column for column in asked if column is not None]
+    if not (gaps := len(asked) - len(given)):
         return given
     numeric = [
         column
@@ -57,23 +57,24 @@ def complete_pair(
         and is_numeric(cells[column])
         and not _is_index(cells[column], column, names)
     ]
-    if len(numeric) > 2 - len(given) and numeric[0] == 0 and _is_counter(cells[0], names[0]):
+    if len(numeric) > gaps and numeric[0] == 0 and _is_counter(cells[0], names[0]):
         numeric = numeric[1:]
-    if len(numeric) != 2 - len(given):
+    if len(numeric) != gaps:
         shown = display_names(names)
         choices = [shown[column] for column in sorted(given + numeric)]
-        if len(choices) > 2:
+        if len(numeric) > gaps:
             raise InputError(f"Choose two columns with --x and --y, from {_listed(choices)}.")
         raise InputError(
             f"Two numeric columns are needed; found {_listed(choices) or 'none'} among "
             f"{_listed(shown)}. Give --x and --y, or --delimiter if the columns are split wrongly."
         )
-    return [numeric.pop(0) if column is None else column for column in pair]
+    return [numeric.pop(0) if column is None else column for column in asked]
 
 
 def _is_index(cells: pd.Series, column: int, names: list[str]) -> bool:
     unnamed = column == 0 and not names[0] and any(names) and cells.is_unique
-    return unnamed or bool(_INDEX_NAME.fullmatch(key(names[column])))
+    is_listed = column == 0 and all(re.fullmatch(r"\d+\)", label(cell)) for cell in cells.iloc[:25])
+    return unnamed or is_listed or bool(_INDEX_NAME.fullmatch(key(names[column])))
 
 
 def _is_counter(cells: pd.Series, name: str) -> bool:

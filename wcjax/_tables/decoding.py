@@ -15,6 +15,7 @@ from typing import IO, Any
 import pandas as pd
 
 from .. import _limits
+from .._dates.columns import is_elapsed_time
 from .._errors import InputError, import_extra
 from .._recording import as_recorded
 from .cells import Cell, Kind, key, kind
@@ -92,7 +93,7 @@ def workbook_rows(content: bytes, sheet: str | int | None, notes: list[str]) -> 
     return sheets[tables[0]]
 
 
-def parquet_frame(content: bytes) -> pd.DataFrame:
+def parquet_frame(content: bytes, notes: list[str]) -> pd.DataFrame:
     """The columns of a Parquet file, each as floats or as text."""
     parquet = import_extra("pyarrow.parquet", "parquet", "Reading Parquet")
     with _reading("Parquet"):
@@ -101,12 +102,7 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
         frame = file.read().to_pandas()
         if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
             frame = frame.reset_index(allow_duplicates=True)
-        columns = [
-            pd.Series(as_recorded(column, "The column"), column.index, name=column.name)
-            if column.dtype.kind in "iuf"
-            else column.astype(object).where(column.notna(), None).map(_cell).astype(object)
-            for _, column in frame.items()
-        ]
+        columns = [_parquet_column(column, notes) for _, column in frame.items()]
         return pd.concat(columns, axis=1)
 
 
@@ -171,6 +167,15 @@ def _reading(form: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"The {form} file is damaged ({error}). Save it again.") from error
+
+
+def _parquet_column(column: pd.Series, notes: list[str]) -> pd.Series:
+    if column.dtype.kind == "m" and not is_elapsed_time(column):
+        notes.append(f"{column.name!r} holds durations, taken in seconds.")
+        column = column.dt.total_seconds()
+    if column.dtype.kind in "iuf":
+        return pd.Series(as_recorded(column, "The column"), column.index, name=column.name)
+    return column.astype(object).where(column.notna(), None).map(_cell).astype(object)
 
 
 def _sheet_rows(page: Any) -> list[list[Cell]]:

@@ -5,6 +5,7 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
+from .._dates.search import part_named
 from .._errors import InputError
 from .cells import Cell, Kind, is_trace, key, kind, label, quoted
 from .splitting import Row, spread
@@ -16,6 +17,7 @@ _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\S*[°%/^²³]\S*|deg\w*|[kcmµμn]?[mgsl](?:-?\d)?|[hk]?pa|mb(?:ar)?|[cfk]|pp[mbt]"
     r"|k(?:no)?ts?|kn|mph|sec|ft|in|celsius|met(?:re|er)s"
+    r"|utc|gmt|seconds|minutes|hours|days|feet|inches|percent|yyyy\S+"
     r"|avg|tot|smp|[-=_: ]+|\d+[sdn]"
 )
 
@@ -28,6 +30,7 @@ class Layout:
     value_columns: list[int]  # Those that hold numbers or dates.
     preamble: list[Row]
     notes: list[str]
+    stray_lines: list[int]  # Those above the names that look like another table's rows.
 
 
 def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: list[str]) -> Layout:
@@ -67,7 +70,16 @@ def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: l
     else:
         names = [""] * width
         notes.append("Found no column names, so the columns go by position (see --header).")
-    return Layout(names, first[0], sample, columns, preamble, notes[-_MOST_NOTES:])
+    if len(notes) > _MOST_NOTES:
+        more = f"Skipped {len(notes) - _MOST_NOTES:,} more lines above the data."
+        notes = [*notes[-_MOST_NOTES:], more]
+    strays = _stray_lines(preamble) if header is None else []
+    if strays:
+        notes.append(
+            f"Lines {strays[0]} to {strays[-1]} hold numbers that do not fit the columns below, "
+            "and were skipped. If they are data, give them the same names, or a file of their own."
+        )
+    return Layout(names, first[0], sample, columns, preamble, notes, strays)
 
 
 def holds_values(cells: Sequence[Cell], columns: list[int]) -> bool:
@@ -83,6 +95,17 @@ def is_gap(cells: Sequence[Cell], columns: list[int]) -> bool:
 
 def joined(cells: Sequence[Cell]) -> str:
     return quoted(" ".join(map(label, cells)))
+
+
+def _stray_lines(preamble: list[Row]) -> list[int]:
+    """The lines that are mostly values, however split, if three or more begin alike."""
+    openings = collections.defaultdict(list)
+    for line, cells in preamble:
+        words = [word for cell in cells for word in re.findall(r'[^\s,;|"]+', label(cell))]
+        values = [kind(word) in _VALUES for word in words]
+        if sum(values) >= max(2, len(words) / 2) and not words[0].startswith("#"):
+            openings["" if values[0] else words[0]].append(line)
+    return sorted(line for lines in openings.values() if len(lines) >= 3 for line in lines)
 
 
 def _kinds(cells: Sequence[Cell], columns: list[int]) -> list[Kind]:
@@ -140,10 +163,10 @@ def _row_of_names(rows: list[Row], wanted: list[str], columns: list[int], width:
     *above, first = rows
     keys = {key(name) for name in wanted if not name.isdigit()}
     for row in reversed(above):
-        if keys and keys <= {key(name) for name in _names(row[1])}:
+        if keys and keys <= {key(name) for name in names_in(row[1])}:
             return row
     counting = [str(i) for i in range(width)]
-    if not above and _names(first[1]) in (counting, ["", *counting[:-1]]):
+    if not above and names_in(first[1]) in (counting, ["", *counting[:-1]]):
         if first[1][0] == "":
             return first  # What pandas writes for unnamed columns.
         raise InputError(
@@ -153,10 +176,12 @@ def _row_of_names(rows: list[Row], wanted: list[str], columns: list[int], width:
     wordy = [
         row
         for row in above
-        if not _could_be_data(row[1], columns) and sum(map(bool, _names(row[1]))) >= 2
+        if not _could_be_data(row[1], columns) and sum(map(bool, names_in(row[1]))) >= 2
     ]
-    fitting = [row for row in wordy if len(_names(row[1])) in (width - 1, width, width + 1)]
+    fitting = [row for row in wordy if len(names_in(row[1])) in (width - 1, width, width + 1)]
     plain = [row for row in fitting if not _is_units(row[1], columns)]
+    if len(plain) > 1 and _is_blank_under(plain[-1][1], plain[-2][1]):
+        plain.pop()
     if plain or fitting:
         return plain[-1] if plain else fitting[0]
     return wordy[-1] if wordy and not str(wordy[-1][1][0]).startswith("#") else None
@@ -164,11 +189,20 @@ def _row_of_names(rows: list[Row], wanted: list[str], columns: list[int], width:
 
 def _is_units(cells: Sequence[Cell], columns: list[int]) -> bool:
     texts = [key(cells[column]) for column in columns if column < len(cells)]
+    texts = [text for text in texts if not part_named(text.lstrip("#"))]  # These head either row.
     units = sum(not text or bool(_UNIT.fullmatch(text)) for text in texts)
     return 2 * units > len(texts) or len(set(texts)) == 1 < len(texts)
 
 
-def _names(cells: Sequence[Cell]) -> list[str]:
+def _is_blank_under(cells: Sequence[Cell], above: Sequence[Cell]) -> bool:
+    """Whether a row has a unit, and a gap where the full row above it has a name."""
+    has_unit = any(len(key(cell)) > 1 and _UNIT.fullmatch(key(cell)) for cell in cells)
+    is_full = len(above) == len(cells) and all(map(label, above))
+    return has_unit and is_full and not all(map(label, cells))
+
+
+def names_in(cells: Sequence[Cell]) -> list[str]:
+    """A row of names, without the # that may begin it."""
     first, *rest = map(label, cells)
     return [first.lstrip("# "), *rest] if first != "#" else ["#", *rest]
 
@@ -180,7 +214,7 @@ def _fitted_names(
 
     `line` is the first row of data as it was written.
     """
-    names, width = _names(header[1]), len(sample[0])
+    names, width = names_in(header[1]), len(sample[0])
     if names[0] == "#" and len(names) > width:
         names = names[1:]
     if not any(label(cell) for cells in sample for cell in cells[len(names) :]):

@@ -1,5 +1,6 @@
 """Columns of numbers, and which of the point and the comma is the decimal mark."""
 
+import collections
 import dataclasses
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +9,8 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from .._errors import InputError
-from .cells import MISSING, Cell, Kind, is_trace, kind, label, number, quoted, unmarked
+from .._recording import MISSING
+from .cells import Cell, Kind, is_trace, kind, label, number, quoted, unmarked
 from .splitting import spread
 
 
@@ -25,7 +27,8 @@ def is_numeric(column: pd.Series) -> bool:
     """Whether a column is meant as numbers, even if some are flawed."""
     if column.dtype.kind in "fM":
         return column.dtype.kind == "f" and bool(column.notna().any())
-    for cells in (spread(column.to_numpy(), 25), spread(column.unique(), 200)):
+    for is_thorough in (False, True):
+        cells = spread(column.unique(), 200) if is_thorough else spread(column.to_numpy(), 25)
         kinds = [
             found
             for cell in cells
@@ -49,11 +52,13 @@ def parse_numbers(
 ) -> tuple[Float[np.ndarray, " rows"], Int[np.ndarray, " rows"]]:
     """The column's values, NaN where missing, and the side on which each is censored.
 
-    `words` are further spellings of a missing value.
+    `words` are further spellings of a missing value, or letters that flag one.
     """
     if column.dtype.kind == "f":
         return column.to_numpy(copy=True), np.zeros(len(column), np.int8)
-    if column.dtype.kind == "M":
+    if column.dtype.kind == "M" or all(
+        kind(cell) is Kind.DATE for cell in spread(column.to_numpy(), 25)
+    ):
         raise InputError(f"{name!r} holds dates, not numbers. Check --x and --y.")
     codes, cells = pd.factorize(column.to_numpy(), use_na_sentinel=False)
     blanks = MISSING | words
@@ -62,6 +67,7 @@ def parse_numbers(
     written, present = cells, present & ~traces
     rest, sides, flags = zip(*map(unmarked, cells), strict=True)
     cells = np.array(rest, dtype=object)
+    present &= np.array([not (flag.isalpha() and flag.lower() in words) for flag in flags])
 
     def place(index: int) -> str:
         return f"Line {column.index[np.argmax(codes == index)]} has {quoted(written[index])}"
@@ -106,9 +112,10 @@ def parse_numbers(
     values, side = readings[mark], np.where(present, sides, 0).astype(np.int8)[codes]
     if count := np.count_nonzero(side):
         notes.append(f"{count:,} values of {name!r} are censored, as their < or > shows.")
-    if count := np.count_nonzero((present & np.array(flags, dtype=bool))[codes]):
-        shown = " ".join(sorted(set("".join(flags))))
-        notes.append(f"Kept {count:,} values of {name!r} without the flags after them ({shown}).")
+    flagged: collections.Counter[str] = collections.Counter()
+    for flag, count in zip(flags, present * np.bincount(codes), strict=True):
+        flagged[flag] += int(count)
+    _account_for_flags(+flagged, name, notes)
     if traces.any():
         if not (values > 0).any() or (values < 0).any():
             raise InputError(
@@ -121,6 +128,24 @@ def parse_numbers(
             "and its least amount."
         )
     return values[codes], side
+
+
+def _account_for_flags(counts: collections.Counter[str], name: str, notes: list[str]) -> None:
+    """Count the rows under each flag, unless the letters seem to be part of the numbers."""
+    flags = set(counts) - {""}
+    is_scale = "K" in flags and len(counts) > 1 and flags <= set("KMBGT")
+    if is_scale or set(counts) in (set("NS"), set("EW"), set("MB")):
+        raise InputError(
+            f"The letters {' and '.join(sorted(flags))} after the values of {name!r} may give "
+            "their size or their sign. Write the values as plain numbers; or, if a letter flags "
+            "bad values, give it to --missing."
+        )
+    if flags:
+        listed = ", ".join(f"{counts[flag]:,} with {flag}" for flag in sorted(flags))
+        note = f"Values of {name!r} were read without the flags after them: {listed}."
+        if letters := sorted(filter(str.isalpha, flags)):
+            note += f" --missing {letters[0]} would drop those with {letters[0]}."
+        notes.append(note)
 
 
 def _has(cells: Iterable[Cell], marks: str) -> bool:

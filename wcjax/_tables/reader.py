@@ -1,6 +1,7 @@
 """The table reader: two columns of numbers, and an account of what was left out."""
 
 import dataclasses
+import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -8,13 +9,18 @@ import pandas as pd
 from jaxtyping import Bool
 
 from .. import _limits
-from .._chronology import MOST_UNDATED, filled, in_time_order
+from .._chronology import in_time_order
+from .._dates.columns import UnclearDates
+from .._dates.formats import checked_format
+from .._dates.reading import SURPLUS, DateReader, RowDates
+from .._dates.search import Search
+from .._dates.search import Source as DateSource
 from .._errors import InputError
+from .._recording import MISSING
 from .body import Account
-from .cells import MISSING, label
+from .cells import label
 from .codes import Codes, Declared, Values, refuse_undeclared
-from .columns import Column, complete_pair, display_names, locate
-from .dates import date_columns, holds_dates, parse_dates, table_dates
+from .columns import Column, complete_variables, display_names, locate
 from .decoding import Source
 from .formats import Dialect, Grid, open_grid
 from .numbers import is_numeric, parse_numbers
@@ -49,10 +55,10 @@ class Table:
     positions: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
-        x, y = self.frame.columns
+        names = " and ".join(map(repr, self.frame.columns))
         reasons = _in_words(self.dropped)
         outcome = f"kept {len(self.frame):,} and dropped {reasons}" if reasons else "dropped none"
-        counts = f"Read {self.rows_read:,} rows of {x!r} and {y!r}; {outcome}."
+        counts = f"Read {self.rows_read:,} rows of {names}; {outcome}."
         return f"{counts}\n{' '.join(self.notes)}".rstrip()
 
 
@@ -71,6 +77,8 @@ def read_table(
     footer: int | None = None,
     sheet: str | int | None = None,
     day_first: bool | None = None,
+    date: Column | Iterable[Column] | None = None,
+    date_format: str | None = None,
 ) -> Table:
     """Read two variables from CSV, TSV, space-aligned text, xlsx or Parquet.
 
@@ -90,10 +98,21 @@ def read_table(
         footer: How many lines at the end, empty ones apart, are not data.
         sheet: The name of a workbook's sheet, or its position counted from 1.
         day_first: Whether 01/02/2024 is 1 February.
+        date: The column of dates; or several, such as a date and a time, or a year, a month and a
+            day. Dates that cannot be read then stop the read.
+        date_format: How they are written: `strptime` codes such as "%d/%m/%y", "%s" for Unix time,
+            "excel", "years", or a count such as "hours since 1900-01-01".
+
+    Returns:
+        The complete rows with their dates, and an account of what was dropped or assumed.
+
+    Raises:
+        InputError: If the file or an option cannot be used, or the file can be read in two ways.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , but got {decimal!r}.")
     header, footer = _line_count(header, "--header"), _line_count(footer, "--footer")
+    date_format = None if date_format is None else checked_format(date_format)
     codes, account = Codes.parse(missing), Account()
     dialect = Dialect(delimiter, decimal, encoding, header, footer, sheet)
     grid = open_grid(source, [str(c) for c in (x, y) if c is not None], dialect, account)
@@ -102,15 +121,23 @@ def read_table(
     names = display_names(grid.names)
 
     asked = [None if c is None else locate(c, o, grid.names) for c, o in ((x, "--x"), (y, "--y"))]
-    extra = [extra] if isinstance(extra, str | int) else extra
-    further = [locate(column, "the option", grid.names) for column in extra]
-    when = date_columns(grid.names, grid.sample)
-    needed = range(len(names)) if None in asked else {*asked, *further, *when.values()}
-    cells = grid.read([column for column in needed if column is not None])
+    further = [locate(column, "the option", grid.names) for column in _listed(extra)]
+    dating = [locate(column, "--date", grid.names) for column in _listed(date)]
+    given = [column for column in asked if column is not None]
+    search = Search(grid.names, zip(*grid.sample, strict=False), given)
+    is_stated = bool(dating or date_format)
+    sources = (
+        [search.named_source(dating, date_format, len(asked))]
+        if is_stated
+        else search.sources(len(asked))
+    )
+    when = [column for source in sources for column in source.columns]
+    needed = range(len(names)) if None in asked else {*given, *further, *when}
+    cells = grid.read(list(needed), when if date_format else ()).rename_axis("line")
     if cells.empty:
         raise InputError("No rows of data are left. Check --header and --footer.")
-    pair = complete_pair(asked, cells, grid.names, [*further, *when.values()])
-    if pair[0] == pair[1]:
+    pair = complete_variables(asked, cells, grid.names, [*further, *when])
+    if len(set(pair)) < len(pair):
         raise InputError(f"--x and --y are both {names[pair[0]]!r}. Choose two different columns.")
 
     rows_read = len(cells) + account.dropped.total()
@@ -126,19 +153,34 @@ def read_table(
     if not keep.any():
         reasons = _in_words(+account.dropped)
         raise InputError(f"No row has both values: {reasons}. Check --x, --y and --missing.")
+    reader = DateReader(cells, names, keep, day_first)
+    dated = _dates(reader, sources, is_stated, account)
+    if dated is not None:
+        account.dropped[SURPLUS] = int((keep & dated.surplus).sum())
+        keep = keep & ~dated.surplus
+    elif not sources and (other := search.look_alike(pair)) is not None:
+        account.notes.append(
+            f"{names[other]!r} may hold dates, but was not read as such. If it does, give --date "
+            f"{names[other]!r}, and perhaps --date-format."
+        )
     frame = pd.DataFrame({name: column[keep] for name, column in values.items()})
     if footer is None:
         _refuse_totals(frame, cells.index[keep][-1])
 
     others = pd.DataFrame(index=frame.index)
     for column in further:
-        parsed = _extra(cells[column], column, grid, codes, day_first, account)
+        is_formatted = date_format and sources[0].whole == (column,)
+        if is_formatted or search.holds_dates(column):
+            own = DateSource((column,), {}, date_format if is_formatted else None)
+            parsed = pd.Series(reader.whole(own).dates)
+        else:
+            parsed = _extra(cells[column], names[column], grid, codes, account)
         others[names[column]] = parsed = parsed[keep].reset_index(drop=True)
         if gaps := parsed.isna().sum():
             account.notes.append(f"{names[column]!r} is missing in {gaps:,} of the rows kept.")
     numeric = {n: c.to_numpy() for n, c in [*frame.items(), *others.items()] if c.dtype.kind == "f"}
     refuse_undeclared(numeric, codes, Codes.parse(genuine), account.notes)
-    dates = _dates(cells, when, keep, day_first, account) if when else None
+    dates = None if dated is None else pd.Series(dated.dates[keep], name="date")
     flags = pd.DataFrame({name: side[keep] for name, side in sides.items()})
     if dates is not None:
         order, remarks = in_time_order(dates.to_numpy())
@@ -155,12 +197,22 @@ def read_table(
         dict(+account.dropped),
         tuple(account.notes),
         flags if flags.to_numpy().any() else None,
-        (pair[0] + 1, pair[1] + 1),
+        tuple(column + 1 for column in pair),
     )
 
 
 def _in_words(dropped: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+
+
+def _listed(columns: Column | Iterable[Column] | None) -> list[Column]:
+    if columns is None:
+        return []
+    return (
+        list(columns)
+        if isinstance(columns, Iterable) and not isinstance(columns, str)
+        else [columns]
+    )
 
 
 def _line_count(value: int | None, option: str) -> int | None:
@@ -185,47 +237,30 @@ def _numbers(
     return values, sides, coded
 
 
-def _extra(
-    cells: pd.Series,
-    column: int,
-    grid: Grid,
-    codes: Codes,
-    day_first: bool | None,
-    account: Account,
-) -> pd.Series:
-    name = display_names(grid.names)[column]
-    if holds_dates(name, [row[column] for row in grid.sample]):
-        return parse_dates(cells, day_first)
-    if is_numeric(cells):
+def _extra(cells: pd.Series, name: str, grid: Grid, codes: Codes, account: Account) -> pd.Series:
+    # 1A and 1B are two labels, and not one number with two flags.
+    is_lettered = all(re.fullmatch(r"\d+[A-Z]", label(cell)) for cell in cells)
+    if is_numeric(cells) and not is_lettered:
         return pd.Series(_numbers(cells, name, grid, codes, account)[0])
     text = cells.map(label)
     return text.mask(text.str.lower().isin(MISSING | codes.words))
 
 
 def _dates(
-    cells: pd.DataFrame, when: dict[str, int], keep: Rows, day_first: bool | None, account: Account
-) -> pd.Series | None:
+    reader: DateReader, sources: list[DateSource], is_stated: bool, account: Account
+) -> RowDates | None:
     try:
-        dates, days = table_dates(cells, when, day_first)
-    except InputError as error:
+        dated = reader.best(sources) if sources else None
+    except UnclearDates as error:
+        if is_stated:
+            raise InputError(str(error)) from None
         account.notes.append(f"Dates were not read. {error}")
         return None
-    if "day" not in when and "date" not in when and dates[keep].dropna().duplicated().any():
-        return None  # Years and months that repeat are labels, not the rows' dates.
-    gaps = dates[keep].isna()
-    if gaps.mean() > MOST_UNDATED:
-        account.notes.append(f"Dates were not read. Line {gaps.idxmax()} has none.")
-        return None
-    found = dates.to_numpy()
-    if gaps.any():
-        account.notes.append(
-            f"{gaps.sum():,} rows lack a date or a time, the first on line {gaps.idxmax()}, and "
-            "were placed between their neighbours."
-        )
-        guessed, day = filled(found), days.to_numpy()
-        within = np.clip(guessed, day, day + np.timedelta64(1, "D"))
-        found = np.where(np.isnat(found) & ~np.isnat(day), within, guessed)
-    return pd.Series(found[keep], name="date")
+    if dated is not None:
+        account.notes += dated.notes
+        if dated.source.is_guess:
+            account.notes.append("If those dates are wrong, give --date-format.")
+    return dated
 
 
 def _refuse_totals(frame: pd.DataFrame, line: int) -> None:

@@ -13,7 +13,12 @@ Row = tuple[int, Sequence[Cell]]
 
 SPACES = " "
 WIDE_SPACES = "  "  # For aligned text whose cells hold single spaces.
-_CELL = {SPACES: re.compile(r'"[^"]*"|\S+'), WIDE_SPACES: re.compile(r"\S+(?: \S+)*")}
+TABS_AND_SPACES = "\t "  # Both separate, and two tabs have an empty cell between them.
+_CELL = {
+    SPACES: re.compile(r'"[^"]*"|\S+'),
+    WIDE_SPACES: re.compile(r"\S+(?: \S+)*"),
+    TABS_AND_SPACES: re.compile(r'"[^"]*"|\S+|(?<=\t)(?= *(?:\t|$))|^(?= *\t)'),
+}
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _MOST_LINES_IN_A_CELL = 50
 
@@ -26,7 +31,14 @@ def candidate_delimiters(lines: list[str], given: str | None) -> list[str]:
         delimiter = _NAMED.get(str(given).lower(), str(given))
         if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n.-':
             raise InputError(f"--delimiter takes a character such as ; or tab; got {given!r}.")
-    return [SPACES, WIDE_SPACES] if delimiter == SPACES else [delimiter]
+    return {SPACES: [SPACES, WIDE_SPACES], "\t": ["\t", TABS_AND_SPACES]}.get(
+        delimiter, [delimiter]
+    )
+
+
+def is_aligned(delimiter: str) -> bool:
+    """Whether spaces separate the cells."""
+    return delimiter in _CELL
 
 
 def split(lines: list[str], delimiter: str) -> Iterator[Row]:

@@ -2,15 +2,16 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._errors import InputError
+from ..._errors import InputError, warn
 from ..._inference.data.pseudo_observations import pseudo_observations
 from ..._joint.model import JointModel
 from ..._joint.parts import record_of
+from ..._labels import RowLabels, index_dates, index_of, is_plain, labelled, positions
 from ..._limits import MAX_REPLICATES, MAX_ROWS, checked_count
 from ..._records.record import Record
 from .autocorrelation import automatic_block_length
@@ -71,16 +72,10 @@ def blocks_for(joint: JointModel, length: int | None, groups: ArrayLike | None) 
 
 def make_blocks(record: Record, length: int | None, groups: ArrayLike | None) -> Blocks:
     """Check the options. `groups` follows the rows as given, and may include the dropped ones."""
-    rows, dropped = record.rows, record.dropped
+    rows = record.rows
     if isinstance(groups, str):
         raise InputError(f"groups takes a label for each row, such as frame[{groups!r}].")
-    if dropped and np.shape(groups) == (len(rows) + len(dropped),):  # type: ignore[arg-type]
-        groups = np.delete(np.asarray(groups), dropped)
-    codes, wanted = group_codes(groups, len(rows)), 0
-    if groups is None and record.groups is not None:
-        codes = record.groups
-    elif record.order is not None:
-        codes = codes[record.order]
+    codes, wanted = _codes_in_time_order(record, groups), 0
     if length is None:
         in_groups = pseudo_observations(rows)[np.argsort(codes, kind="stable")]
         room = len(rows) // (5 * (int(codes.max()) + 1))
@@ -89,6 +84,34 @@ def make_blocks(record: Record, length: int | None, groups: ArrayLike | None) ->
     blocks = Blocks(checked_count(length, "block_length", MAX_ROWS), codes, wanted)
     blocks.indices(1, 0)  # Refuses blocks that fill their groups.
     return blocks
+
+
+def _codes_in_time_order(record: Record, groups: Any) -> Indices:
+    """Groups that are labelled with dates go by those, and others by their position."""
+    if groups is None:
+        return group_codes(None, len(record)) if record.groups is None else record.groups
+    groups, size = labelled(groups), len(record) + len(record.dropped)
+    places = np.arange(len(record))
+    if np.shape(groups) == (size,):
+        places = np.delete(np.arange(size), record.dropped)
+    as_given, places = places, places if record.order is None else places[record.order]
+    index = index_of(groups)
+    dates = None if is_plain(index) or record.dates is None else index_dates(index)
+    if dates is not None:
+        is_whole = len(dates) in (len(record), size)
+        if not (is_whole and ((dates[places] == record.dates) | np.isnat(dates[places])).all()):
+            found = positions(index, RowLabels(dates=record.dates), "groups")
+            return group_codes(groups if found is None else groups.iloc[found], len(record))
+    elif index is not None and not index.is_monotonic_increasing:
+        warn(
+            "groups has an index that is out of order, and the model keeps no labels to match it "
+            "to, so it was paired with the rows as given, by position. If that is right, pass "
+            ".to_numpy()."
+        )
+    if np.shape(groups) == (size,) and record.dropped:
+        groups = np.asarray(groups)[as_given]
+    codes = group_codes(groups, len(record))
+    return codes if record.order is None else codes[record.order]
 
 
 def block_bootstrap_indices(

@@ -18,7 +18,7 @@ from ..result import FitResult
 from .likelihood import CovariateLikelihood
 from .predictors import Design, Effects, checked_effects, coefficient_names, make_design
 from .result import CovariateFit, LinkEstimates
-from .terms import Columns, Covariate, describe, encode, require_aligned
+from .terms import Columns, Covariate, aligned_with, describe, encode
 from .warnings import drifting_margins, excursions
 
 
@@ -48,7 +48,7 @@ def fit_covariates(
         ties: As for `fit`.
     """
     problem, (data, doubts) = make_problem(model, bounds, fixed, starts), as_sample(uv, ties)
-    require_aligned(uv, covariates)
+    covariates = aligned_with(uv, covariates)
     result = fit_effects(problem, data, covariates, effects, doubts)
     drifts = drifting_margins(middles(data), result._columns or {})
     result = dataclasses.replace(result, warnings=(*drifts, *result.warnings))

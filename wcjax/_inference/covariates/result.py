@@ -19,7 +19,7 @@ from ..likelihood.parameter_vector import layout_of
 from ..result import Fit, FitResult, Status, normal_multiplier
 from .likelihood import CovariateLikelihood
 from .predictors import INTERCEPT, Effects, coefficient_names, design_of_links, predictor
-from .terms import Columns, Covariate, encode, require_aligned
+from .terms import Columns, Covariate, aligned_with, encode
 
 
 @dataclasses.dataclass(frozen=True)
@@ -157,7 +157,7 @@ class CovariateFit(Fit):
 
     def logpdf(self, uv: Any, covariates: Any) -> Float[np.ndarray, " n"]:
         """The log-density of each row under the copula at that row's covariates."""
-        require_aligned(uv, covariates)
+        covariates = aligned_with(uv, covariates)
         points = np.asarray(as_points(uv)).reshape(-1, 2)
         links = self._predictors(covariates, len(points)) @ self._estimates.values
         self._parameters(links)
@@ -198,7 +198,7 @@ class CovariateFit(Fit):
         self, table: Any, rows: int | None = None
     ) -> Float[np.ndarray, "rows parameters coefficients"]:
         """For each row, the map from coefficients to links."""
-        columns = encode(self._estimates.covariates, table, rows)
+        columns = encode(self._estimates.covariates, aligned_with(None, table), rows)
         for c in self._estimates.covariates:
             slack = 0.01 * (c.high - c.low)
             outside = (columns[c.name] < c.low - slack) | (columns[c.name] > c.high + slack)

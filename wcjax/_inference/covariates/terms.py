@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..._errors import InputError
+from ..._labels import RowLabels, aligned_columns, index_of, positions, require_comparable
 
 _MAX_LEVELS = 50
 
@@ -84,14 +85,14 @@ def encode(covariates: Sequence[Covariate], table: Any, rows: int | None = None)
     return {name: np.broadcast_to(c, (wanted, c.shape[1])) for name, c in columns.items()}
 
 
-def require_aligned(uv: Any, table: Any) -> None:
-    """Rows are paired by position, so two different indexes would be paired wrongly."""
-    both_indexed = hasattr(uv, "iloc") and hasattr(table, "iloc")
-    if both_indexed and len(uv) == len(table) and not uv.index.equals(table.index):
-        raise InputError(
-            "The data and the covariates have different indexes. Align them, as with "
-            "covariates.loc[uv.index], or pass uv.to_numpy() to pair the rows by position."
-        )
+def aligned_with(uv: Any, table: Any) -> Any:
+    """The covariates in the order of the rows, where both have labels."""
+    rows = RowLabels(index_of(uv))
+    if hasattr(table, "columns"):
+        require_comparable(index_of(table), rows, "the covariates")
+        found = positions(index_of(table), rows, "The covariates")
+        return table if found is None else table.iloc[found]
+    return aligned_columns(table, rows, "The covariate") if isinstance(table, Mapping) else table
 
 
 def _column(table: Any, name: str) -> Any:

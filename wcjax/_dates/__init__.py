@@ -1,0 +1,1 @@
+"""Finding and reading the dates of rows, in a file or in a frame."""
