@@ -31,6 +31,12 @@ def test_negative_codes_on_the_command_line():
     assert frame.to_numpy().tolist() == [[2, 1], [7, 6]]
 
 
+def test_dates_on_the_command_line():
+    options = table_options(parse("--date", "d", "--date", "t", "--date-format", "%d%m%Y %H%M"))
+    table = read_table(io.StringIO("d,t,a,b\n01022003,0130,1,2\n02022003,0030,3,4\n"), **options)
+    assert table.dates.astype(str).tolist() == ["2003-02-01 01:30:00", "2003-02-02 00:30:00"]
+
+
 def test_options_need_no_pandas_and_reading_needs_no_jax():
     code = (
         "import sys; from wcjax._cli.table_options import add_table_options\n"

@@ -46,6 +46,7 @@ def excel(dates):
         ("stamp", "%d%b%Y:%H:%M:%S", MINUTES),
         ("stamp", "%Y-%m-%d %I:%M %p", MINUTES),
         ("stamp", "%Y-%m-%d %H:%M CET", MINUTES),
+        ("stamp", "%Y-%m-%d %H:00-%H:59", HOURS),
         ("AAAAMMJJ", "%Y%m%d", DAYS),
         ("AAAAMMJJHH", "%Y%m%d%H", HOURS),
         ("period", "%b %Y", MONTHS),
@@ -76,6 +77,7 @@ def test_forms_of_dates(names, spelling, dates):
     [
         ("time", unix(MINUTES), "seconds since 1970"),
         ("timestamp", 1000 * unix(MINUTES), "milliseconds since 1970"),
+        ("time", excel(MINUTES), "days since 1899"),
         ("Date", excel(MINUTES), "days since 1899"),
     ],
 )
@@ -92,9 +94,11 @@ def test_counts_of_time_are_read_with_a_note(name, counts, unit):
         ("date", DAYS.strftime("%y%m%d"), {"date_format": "%y%m%d"}, DAYS),
         ("when", DAYS.strftime("%y/%m/%d"), {"date_format": "%y/%m/%d"}, DAYS),
         ("when", MONTHS.strftime("%Y.%m"), {"date": 1, "date_format": "%Y.%m"}, MONTHS),
-        ("time", excel(HOURS), {"date": "time", "date_format": "excel"}, HOURS),
+        ("when", excel(HOURS), {"date": "when", "date_format": "excel"}, HOURS),
         ("time", range(60), {"date_format": "hours since 2001-03-14"}, HOURS),
         ("time", unix(HOURS) - unix(HOURS)[0], {"date_format": "seconds since 2001-03-14"}, HOURS),
+        ("id", DAYS.strftime("%Y%j"), {"date": "id", "date_format": "%Y%j"}, DAYS),
+        ("id", MONTHS.strftime("%b-%y"), {"date_format": "%b-%y"}, MONTHS),
         ("year", range(1990, 2000), {"date": "year"}, pd.date_range("1990", "1999", freq="YS")),
         ("year;m;d", DAYS.strftime("%Y;%m;%d"), {"date": ["year", "m", "d"]}, DAYS),
         (
@@ -109,6 +113,17 @@ def test_what_is_not_read_gets_a_note_and_the_options_settle_it(names, cells, op
     unread = read(names, cells, "a", "b")
     assert unread.dates is None and "--date" in str(unread)
     assert_dated(read(names, cells, **options), dates)
+
+
+def test_a_time_that_is_not_read_gets_a_note():
+    cells = HOURS.strftime("%Y-%m-%d;x;%H:%M")
+    assert "'at' may hold times" in str(read("date;site;at", cells))
+    assert_dated(read("date;site;at", cells, date=["date", "at"]), HOURS)
+
+
+def test_a_part_of_the_date_may_also_be_a_variable():
+    table = read("year;month;day;hour", HOURS.strftime("%Y;%m;%d;%H"), "a", "hour")
+    assert_dated(table, HOURS)
 
 
 def test_of_a_start_and_an_end_the_first_is_used_and_named():

@@ -61,9 +61,10 @@ def with_centuries(year: Floats, is_short: Rows) -> tuple[Floats, tuple[str, ...
     else:
         running = _running_years(year[is_short])
         year[is_short] = running + 100 * ((datetime.date.today().year - running.max()) // 100)
+    first, last = int(year[is_short].min()), int(year[is_short].max())
+    span = f"{first} to {last}" if last > first else str(first)
     return year, (
-        f"Years of two digits were taken as {year[is_short].min():.0f} to "
-        f"{year[is_short].max():.0f}. If the century is wrong, write them in full.",
+        f"Years of two digits were taken as {span}. If the century is wrong, write them in full.",
     )
 
 

@@ -18,6 +18,7 @@ CLOCK = re.compile(
     r"(?: ?(?P<offset>[-+]\d\d?(?::?\d\d)?))?",
     re.IGNORECASE,
 )
+SPAN = re.compile(r"(?<![\d:])\d\d?:\d\d-\d\d?:\d\d$")
 
 _UNIVERSAL = ("Z", "UTC", "GMT")
 _WINTER_NAMES = {"BST": "UTC", "WEST": "WET", "CEST": "CET", "EEST": "EET", "MESZ": "MEZ"}
@@ -28,18 +29,23 @@ def clock_seconds(texts: list[str]) -> tuple[Floats, tuple[str, ...]]:
 
     24:00 is a whole day, and a time with an offset becomes UTC.
     """
+    pieces = [
+        match.groups("") if (match := CLOCK.fullmatch(text)) else ("", "", "") for text in texts
+    ]
+    is_span = _are_spans(pieces)
     stamps, zones, late = [], [], []
-    for text in texts:
-        match = CLOCK.fullmatch(text)
-        time, zone, offset = match.groups("") if match else ("", "", "")
+    for time, zone, offset in pieces:
+        offset = "" if is_span else offset
         time = re.sub(r"([ap])\.?m\.?", r"\1m", time.lower()).replace(",", ".")
         time = re.sub(r"(:\d\d):60", r"\1:59", time)  # A leap second.
-        stamps.append(f"2000-01-01 {re.sub('^24', '00', time)}{offset}" if match else None)
+        stamps.append(f"2000-01-01 {re.sub('^24', '00', time)}{offset}" if time else None)
         zones.append("" if offset else "UTC" if zone.upper() in _UNIVERSAL else zone)
         late.append(time.startswith("24"))
     times = pd.to_datetime(stamps, format="mixed", errors="coerce", utc=True)
     seconds = (times - pd.Timestamp("2000-01-01", tz="UTC")).total_seconds().to_numpy()
     is_summer, notes = _summer_time(zones)
+    if is_span:
+        notes += ("The times are spans, and each row was dated by its start.",)
     return seconds + 86400 * np.array(late) - 3600 * is_summer, notes
 
 
@@ -57,6 +63,19 @@ def seconds_of(hour: Floats, minute: Floats | int, second: Floats | int) -> Floa
     is_valid = (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute < 60)
     is_valid &= (second >= 0) & (second < 61)
     return np.where(is_valid, 3600 * hour + 60 * minute + second, np.nan)
+
+
+def _are_spans(pieces: list[tuple[str, ...]]) -> bool:
+    """01:00-02:00 could be a time and an offset, but not if the next is 02:00-03:00."""
+
+    def minutes(time: str) -> int:
+        hour, minute = time.split(":")
+        return 60 * int(hour) + int(minute)
+
+    ends = [(time, offset) for time, _, offset in pieces if offset]
+    if len(ends) < 2 or not all(SPAN.fullmatch(time + offset) for time, offset in ends):
+        return False
+    return len({(minutes(offset[1:]) - minutes(time)) % 1440 for time, offset in ends}) == 1
 
 
 def _summer_time(zones: list[str]) -> tuple[np.ndarray, tuple[str, ...]]:

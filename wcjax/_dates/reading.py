@@ -108,12 +108,18 @@ class DateReader:
         dates, notes, kept = dated.dates, list(dated.notes), self.kept & ~dated.surplus
         days = dates.astype("datetime64[D]")
         if source.is_guess:
-            start = pd.Series(days).min()
             notes.append(
-                f"{self.names[source.whole[0]]!r} was taken to count {source.date_format}, and so to start in {start.year}."
+                f"{self.names[source.whole[0]]!r} was taken to count {source.date_format}, and so "
+                f"to start in {pd.Series(days).min().year}."
             )
         if "hour" in source.parts and (np.isnat(dates) | (dates == days)).all():
-            dates = dates + as_durations(self._seconds(source.parts, notes))
+            times = as_durations(self._seconds(source.parts, notes))
+            untimed = np.count_nonzero(np.isnat(times) & kept)
+            if untimed > MOST_UNDATED * kept.sum() and not np.isnat(days[kept]).all():
+                name = self.names[source.parts["hour"]]
+                notes.append(f"{untimed:,} rows have no time in {name!r}, so only days were read.")
+            else:
+                dates = dates + times
         gaps = np.isnat(dates) & kept
         place = f"{self.cells.index.name} {self.cells.index[gaps.argmax()]}"
         if gaps.sum() > MOST_UNDATED * kept.sum() or np.isnat(dates).all():

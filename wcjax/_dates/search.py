@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._errors import InputError
-from .clocks import CLOCK, numbered_seconds
+from .clocks import CLOCK, MONTHS, numbered_seconds
 from .columns import as_number, as_text
 from .formats import EXCEL, YEARS, parse_format
 from .spellings import are_seasons, has_date_shape, is_compact, is_date, month_number
@@ -26,6 +26,11 @@ _PARTS = {
     "minute": ("minute mm mn mi min", 0, 59),
     "second": ("second ss", 0, 60.999),
 }
+_EXCEL_1970 = 25569
+_DATE_LIKE = re.compile(
+    rf"\d([-/.])\w+\1\d|\d:\d\d|^\d\d?/\d\d$|^(?:19|20)\d\d\D{{1,2}}\d|\b(?:{'|'.join(MONTHS)})\w*\W*\d",
+    re.IGNORECASE,
+)
 _TIME_NAMES = ("time", "uhrzeit", "zeit", "tid", "tijd")
 _DATE_NAME = re.compile(r"dat[eoau]|day|time|yyyymmdd")
 _DAY_WORD = re.compile(r"(?<![a-z])(?:dates?|datum|dato|fecha|datetime|timestamp)(?![a-z])")
@@ -54,7 +59,7 @@ class Source:
 
 
 class Search:
-    """The columns of a table. `variables` are known to hold no part of a date."""
+    """The columns of a table. `variables` are not taken for dates or times on a mere guess."""
 
     def __init__(
         self, names: list[str], samples: Iterable[Iterable[Any]], variables: Collection[int] = ()
@@ -62,7 +67,8 @@ class Search:
         self._names = [name.casefold() for name in names]
         self._texts = [list(filter(None, map(as_text, cells))) for cells in samples]
         self._numbers = [np.array(list(map(as_number, texts))) for texts in self._texts]
-        self._free = [i for i, texts in enumerate(self._texts) if texts and i not in variables]
+        self._filled = [i for i, texts in enumerate(self._texts) if texts]
+        self._free = [i for i in self._filled if i not in variables]
 
     def sources(self, count: int) -> list[Source]:
         """Every way to date the rows, in a table that must also hold `count` variables."""
@@ -131,7 +137,7 @@ class Search:
     def _part(self, part: str, taken: Collection[int]) -> int | None:
         """The first column with the name and the values of that part of a date."""
         spellings, low, high = _PARTS[part]
-        for i in self._free:
+        for i in self._free if part in ("minute", "second") else self._filled:
             name = _bare(self._names[i])
             if (
                 i in taken
@@ -143,7 +149,9 @@ class Search:
             if part == "month":
                 values = np.array(list(map(month_number, self._texts[i])))
             is_fit = (values >= low) & (values <= high)
-            if part not in ("day_of_year", "hour", "second"):
+            if part == "hour":
+                is_fit &= ~np.isnan(numbered_seconds(np.where(is_fit, values, 0)))
+            elif part not in ("day_of_year", "second"):
                 is_fit &= values == np.floor(values)
             if is_fit.mean() >= 0.8:
                 return i
@@ -199,7 +207,8 @@ class Search:
         for power, unit in enumerate(("seconds", "milliseconds", "microseconds", "nanoseconds")):
             if 3e8 < values.max() / 1000**power < latest:
                 return f"{unit} since 1970-01-01"
-        if is_day and 0 < (values.max() - 25569) * 86400 < latest and values.min() > 60:
+        first, last = values.min() - _EXCEL_1970, values.max() - _EXCEL_1970
+        if 0 < last * 86400 < latest and (first > 0 or (is_day and values.min() > 60)):
             short = ("%y%m%d", "%d%m%y", "%m%d%y")
             return None if any(self._share_in(column, own) == 1 for own in short) else EXCEL
         return YEARS if is_named and values.min() >= 1000 and values.max() < 2400 else None
@@ -249,11 +258,7 @@ def _runs(values: Floats) -> bool:
 
 
 def _resembles_a_date(text: str) -> bool:
-    if not np.isnan(as_number(text)):
-        return is_compact(text)
-    return has_date_shape(text) or bool(
-        re.search(
-            r"\d([-/.])\w+\1\d|\d:\d\d|(?<![\d.,])(?:19|20)\d\d ?-?[A-Z]\d|\w\.? (?:19|20)\d\d$",
-            text,
-        )
-    )
+    if np.isnan(as_number(text)):
+        return has_date_shape(text) or bool(_DATE_LIKE.search(text))
+    # A year, and then a month or a day of the year.
+    return is_compact(text) or bool(re.fullmatch(r"(?:19|20)\d\d(?:[01]\d|[0-3]\d\d)", text))

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._arrays import Floats
 from .calendars import from_parts, real_days, with_centuries
-from .clocks import CLOCK, MONTHS, WEEKDAYS, clock_seconds
+from .clocks import CLOCK, MONTHS, SPAN, WEEKDAYS, clock_seconds
 from .columns import Dated, UnclearDates, as_durations, as_number, distinct_texts, first_of
 
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]{{0,6}}"
@@ -78,7 +78,8 @@ def month_number(text: str) -> float:
 
 def parse_text(column: pd.Series, day_first: bool | None) -> Dated:
     """Dates in any mixture of spellings."""
-    if re.match(r"\d{4}-\d\d-\d\d", str(column.iloc[0])):
+    first = str(column.iloc[0])
+    if re.match(r"\d{4}-\d\d-\d\d", first) and not SPAN.search(first):
         dates = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True, cache=False)
         if dates.notna().all():
             return Dated.plainly(dates)

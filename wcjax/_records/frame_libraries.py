@@ -55,10 +55,8 @@ def _from_columns(given: Mapping[Any, Any]) -> Any:
     indexes = [index_of(column) for column in columns.values()]
     named = [index for index in indexes if not is_plain(index)]
     # A join reorders the rows, which would part them from any column that goes by position.
-    is_joinable = all(
-        index is not None and index.is_unique and index.dtype == indexes[0].dtype  # type: ignore[union-attr]
-        for index in indexes
-    )
+    kinds = {_kind_of_labels(index) for index in indexes}
+    is_joinable = len(kinds) == 1 and None not in kinds
     if named and not is_joinable:
         columns = aligned_columns(columns, RowLabels(named[0]), "The column")
         columns = {name: getattr(column, "array", column) for name, column in columns.items()}
@@ -66,6 +64,13 @@ def _from_columns(given: Mapping[Any, Any]) -> Any:
         return pd.DataFrame(columns, index=named[0] if named and not is_joinable else None)
     except ValueError as error:
         raise InputError(f"The data must be columns of equal length: {error}.") from None
+
+
+def _kind_of_labels(index: Any) -> tuple[str, bool] | None:
+    """What two indexes must share to be joined, or None if this one cannot be."""
+    if index is None or not index.is_unique:
+        return None
+    return index.dtype.kind, getattr(index, "tz", None) is None
 
 
 def _from_dataset(dataset: Any) -> Any:

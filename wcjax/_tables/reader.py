@@ -158,11 +158,18 @@ def read_table(
     if dated is not None:
         account.dropped[SURPLUS] = int((keep & dated.surplus).sum())
         keep = keep & ~dated.surplus
-    elif not sources and (other := search.look_alike(pair)) is not None:
-        account.notes.append(
-            f"{names[other]!r} may hold dates, but was not read as such. If it does, give --date "
-            f"{names[other]!r}, and perhaps --date-format."
-        )
+    if not is_stated and (other := search.look_alike([*pair, *when])) is not None:
+        name = names[other]
+        if not sources:
+            account.notes.append(
+                f"{name!r} may hold dates, but was not read as such. If it does, give --date "
+                f"{name!r}, and perhaps --date-format."
+            )
+        elif dated is not None and pd.Index(dated.dates[keep]).has_duplicates:
+            account.notes.append(
+                f"{name!r} may hold times, but was not read as such. If it does, give --date once "
+                "for each column of the date and the time."
+            )
     frame = pd.DataFrame({name: column[keep] for name, column in values.items()})
     if footer is None:
         _refuse_totals(frame, cells.index[keep][-1])
