@@ -12,10 +12,14 @@ _REMEDY = "Align the two first, or pass .to_numpy() to pair the rows by position
 
 
 class RowLabels(NamedTuple):
-    """What some rows are known by: a pandas index and their dates, if they have them."""
+    """What some rows are known by: a pandas index and their dates, if they have them.
+
+    `stamps` is the column of pandas' dates that those came from, which knows of any time zone.
+    """
 
     index: Any = None
     dates: Dates | None = None
+    stamps: Any = None
 
 
 def labelled(column: Any) -> Any:
@@ -46,18 +50,21 @@ def index_dates(index: Any) -> Dates | None:
 
     from ._dates.columns import UnclearDates, as_text
     from ._dates.reading import parse_column
-    from ._dates.spellings import is_date
+    from ._dates.spellings import is_compact, is_date
 
     if isinstance(index, pd.MultiIndex):
         levels = (index_dates(index.get_level_values(i)) for i in range(index.nlevels))
         return next((dates for dates in levels if dates is not None), None)
     is_typed = index.dtype.kind == "M" or isinstance(index.dtype, pd.PeriodDtype)
-    if not len(index) or not (is_typed or any(is_date(as_text(label)) for label in index[:5])):
+    texts = list(map(as_text, index[:5]))
+    is_sure = is_typed or any(map(is_date, texts))
+    if not texts or not (is_sure or all(map(is_compact, texts))):
         return None
     try:
-        return parse_column(pd.Series(index).rename_axis("row")).dates
+        dates = parse_column(pd.Series(index).rename_axis("row")).dates
     except UnclearDates:
         return None
+    return dates if is_sure or not np.isnat(dates).any() else None
 
 
 def positions(index: Any, rows: RowLabels, subject: str, needed: Any = True) -> np.ndarray | None:
@@ -78,7 +85,7 @@ def positions(index: Any, rows: RowLabels, subject: str, needed: Any = True) -> 
     dates = None if is_nested else index_dates(index)
     wanted = rows.dates if rows.dates is not None or own is None else index_dates(own)
     if dates is not None and wanted is not None:
-        _check_zones(index, own, subject)
+        _check_zones(index, own if rows.stamps is None else rows.stamps, subject)
         if len(dates) == len(wanted) and ((dates == wanted) | np.isnat(dates)).all():
             return None
         return _matched(pd.Index(dates), pd.Index(wanted), subject, needed)
@@ -105,6 +112,13 @@ def is_reordered_count(first: Any, second: Any) -> bool:
         return False
     other = second if is_plain(first) else first
     return len(first) == len(second) and other.dtype.kind in "iu" and is_plain(other.sort_values())
+
+
+def is_out_of_order(index: Any, rows: RowLabels) -> bool:
+    """Whether labels that are no dates, and that dated rows do not share, seem to be shuffled."""
+    if index is None or rows.dates is None or index.is_monotonic_increasing:
+        return False
+    return not index.equals(rows.index) and index_dates(index) is None
 
 
 def require_comparable(index: Any, rows: RowLabels, subject: str) -> None:

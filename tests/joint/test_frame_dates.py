@@ -165,3 +165,21 @@ def test_a_copulas_covariates_and_a_models_rows_are_aligned():
     assert_array_equal(aligned_with(FRAME, {"z": Z[::-1]})["z"], Z)
     assert_array_equal(aligned_with(VALUES, {"z": Z, "w": Z[::-1]})["w"], Z)
     assert_array_equal(rows_of({"a": FRAME["a"], "b": FRAME["b"][::-1]}, ["a", "b"]), VALUES)
+
+
+def test_a_zone_on_one_side_is_refused_for_a_column_of_dates_too():
+    zoned = Z.tz_localize("Asia/Tokyo")
+    for convert in (pd.DataFrame, pl.from_pandas):
+        for own, z in ((zoned, Z), (Z, zoned)):
+            frame = convert(PLAIN.assign(day=own.index))
+            with pytest.raises(wc.InputError, match="time zone"):
+                read_frame(frame, covariates={"z": z})
+            assert_array_equal(read_frame(frame, covariates={"z": own[::-1]})[1].covariates["z"], Z)
+
+
+def test_labels_are_read_as_dates_or_their_order_is_doubted():
+    frame = PLAIN.assign(day=DAYS)
+    compact = Z.set_axis(DAYS.strftime("%Y%m%d").astype(int))[::-1]
+    assert_array_equal(read_frame(frame, covariates={"z": compact}).record.covariates["z"], Z)
+    other = Z.set_axis(DAYS.strftime("%Y%j"))[::-1]
+    assert "by position" in read_frame(frame, covariates={"z": other}).warnings[0]

@@ -60,6 +60,8 @@ def excel(dates):
         ("time;date", "%H:%M;%Y-%m-%d", MINUTES),
         ("date;site;Time (UTC)", "%Y-%m-%d;x;%H:%M", MINUTES),
         ("date;time", "%Y-%m-%d;%H%M", MINUTES),
+        ("date;hour", "%Y-%m-%d;%H.%M", MINUTES),
+        ("date;time;half", "%Y-%m-%d;%I:%M;%p", MINUTES),
         ("date;time", "%Y-%m-%d;%H%M%S", MINUTES),
         ("date;time", "%Y-%m-%d 00:00:00;%H:%M", MINUTES),
         ("time;length", "%Y-%m-%d %H:%M;0:05", MINUTES),
@@ -93,6 +95,7 @@ def test_counts_of_time_are_read_with_a_note(name, counts, unit):
         ("when", DAYS.strftime("%d%m%y"), {"date": "when", "date_format": "%d%m%y"}, DAYS),
         ("date", DAYS.strftime("%y%m%d"), {"date_format": "%y%m%d"}, DAYS),
         ("when", DAYS.strftime("%y/%m/%d"), {"date_format": "%y/%m/%d"}, DAYS),
+        ("when", DAYS.strftime("%y-%b-%d"), {"date_format": "%y-%b-%d"}, DAYS),
         ("when", MONTHS.strftime("%Y.%m"), {"date": 1, "date_format": "%Y.%m"}, MONTHS),
         ("when", excel(HOURS), {"date": "when", "date_format": "excel"}, HOURS),
         ("time", range(60), {"date_format": "hours since 2001-03-14"}, HOURS),
@@ -221,3 +224,38 @@ def test_a_variable_may_be_named_like_a_part_of_a_date():
     rows = [f"{day:%Y-%m-%d},{i % 20},{i}.5" for i, day in enumerate(DAYS)]
     table = wc.read_table(io.StringIO("\n".join(["date,time,speed", *rows])))
     assert list(table.frame) == ["time", "speed"] and list(table.dates) == list(DAYS)
+
+
+@pytest.mark.parametrize(("names", "first"), [("year,doy", 1950), ("time,doy", 30000)])
+def test_the_only_two_columns_are_the_variables(names, first):
+    rows = [f"{first + i},{100 + i % 7}" for i in range(30)]
+    table = wc.read_table(io.StringIO("\n".join([names, *rows])))
+    assert list(table.frame) == names.split(",")
+    assert table.dates is None and "may hold dates" in str(table)
+
+
+@pytest.mark.parametrize(
+    ("names", "spelling"), [("date;time", "%Y-%m-%d;{}"), ("date;hour;min", "%Y-%m-%d;%H;{}")]
+)
+def test_a_time_that_may_be_a_measurement_is_named(names, spelling):
+    cells = [day.strftime(spelling.format(i % 20)) for i, day in enumerate(DAYS)]
+    assert f"{names.split(';')[-1]!r} was taken for the" in str(read(names, cells))
+
+
+def test_fractions_of_an_hour_are_not_minutes():
+    for step in ("30min", "15min", "6min"):
+        times = pd.date_range("2001-03-14", periods=100, freq=step)
+        cells = [f"{time:%Y-%m-%d};{time.hour + time.minute / 60:.2f}" for time in times]
+        assert_dated(read("date;hour", cells), times)
+
+
+def test_one_day_in_each_short_year():
+    years = pd.date_range("2001", "2020", freq="YS")
+    for spelling in ("%d/%m/%y", "%d-%b-%y"):
+        assert_dated(read("date", years.strftime(spelling)), years)
+
+
+def test_spaces_within_dates_do_not_separate_the_columns():
+    rows = [f"{hour:%Y-%m-%d %I %p},{i}.5,2.25" for i, hour in enumerate(HOURS)]
+    text = "\n".join(["time,a,b", *rows])
+    assert_dated(wc.read_table(io.StringIO(text), date_format="%Y-%m-%d %I %p"), HOURS)

@@ -90,7 +90,9 @@ def test_a_letter_after_a_value_is_a_flag_with_a_count():
     assert read(FLAGGED, missing="M").dropped == {"with no 'a'": 3}
 
 
-@pytest.mark.parametrize("cells", [("1.5K", "2.5M", "300"), ("1.5N", "2.5S", "3.5N")])
+@pytest.mark.parametrize(
+    "cells", [("1.5K", "2.5M", "300"), ("1.5N", "2.5S", "3.5N"), ("8C", "50F", "9C")]
+)
 def test_letters_that_may_give_a_size_or_a_sign_are_refused(cells):
     with pytest.raises(wc.InputError, match="size or their sign"):
         read("a,b\n" + "".join(f"{cell},{i}\n" for i, cell in enumerate(cells)))
@@ -136,3 +138,20 @@ def test_a_point_far_down_a_file_of_decimal_commas_is_not_misread():
 def test_durations_in_parquet_are_seconds():
     frame = pd.DataFrame({"a": [1.5, 2.5, 0.5], "b": pd.to_timedelta([8, 6.5, 9], unit="s")})
     assert wc.read_table(io.BytesIO(frame.to_parquet())).frame["b"].tolist() == [8, 6.5, 9]
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_short_first_download_is_kept_or_counted(rows):
+    whole = record(40)[["date", "a", "b", "c"]]
+    first, rest = whole[:rows][["date", "a", "b"]], whole[rows:].to_csv(index=False)
+    table = read(first.to_csv(index=False) + rest, "a", "b")
+    np.testing.assert_array_equal(table.frame, whole[["a", "b"]])
+    table = read(first.to_csv(index=False, header=["day", "p", "q"]) + rest, "a", "b")
+    assert table.dropped == {"above the names of the columns": rows}
+
+
+def test_rows_that_pass_for_a_footer_are_counted():
+    whole = record(60)[["date", "a", "b"]]
+    text = whole[:50].to_csv(index=False) + whole[50:].to_csv(index=False, sep=";")
+    assert read(text).dropped == {"in the footer": 10}
+    assert not read(text, footer=11).dropped

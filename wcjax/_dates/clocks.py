@@ -50,9 +50,13 @@ def clock_seconds(texts: list[str]) -> tuple[Floats, tuple[str, ...]]:
 
 
 def numbered_seconds(values: Floats) -> Floats:
-    """The same from hours, or from numbers such as 0930 and 093000 if any is too large for one."""
+    """The same from hours, or from numbers such as 09.30, 0930 and 093000."""
     largest = np.max(values, initial=0, where=np.isfinite(values))
     if largest < 100:
+        # Fractions of an hour would be quarters, or would reach 0.6.
+        hundredths = (100 * values[np.isfinite(values)]).round(6) % 100
+        if np.isin(hundredths, range(60)).all() and (hundredths % 25).any():
+            return seconds_of(np.floor(values), (100 * values).round() % 100, 0)
         return seconds_of(values, 0, 0)
     with np.errstate(invalid="ignore"):
         digits = values if largest >= 10000 else 100 * values

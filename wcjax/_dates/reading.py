@@ -120,6 +120,7 @@ class DateReader:
                 notes.append(f"{untimed:,} rows have no time in {name!r}, so only days were read.")
             else:
                 dates = dates + times
+                notes += self._doubts(source.parts, dates[kept])
         gaps = np.isnat(dates) & kept
         place = f"{self.cells.index.name} {self.cells.index[gaps.argmax()]}"
         if gaps.sum() > MOST_UNDATED * kept.sum() or np.isnat(dates).all():
@@ -161,6 +162,8 @@ class DateReader:
     def _seconds(self, parts: dict[str, int], notes: list[str]) -> Floats:
         """Each row's time of day."""
         hours = self.cells[parts["hour"]]
+        if "half" in parts:
+            hours = (hours.map(as_text) + " " + self.cells[parts["half"]].map(as_text)).str.strip()
         codes, texts = distinct_texts(hours)
         if any(map(CLOCK.fullmatch, texts)):
             seconds, zones = clock_seconds(texts)
@@ -173,6 +176,18 @@ class DateReader:
             notes.append(f"{count:,} rows have no minute, and were put on the hour.")
         rest = np.nan_to_num(as_numbers(self.cells[parts["second"]])) if "second" in parts else 0
         return seconds_of(as_numbers(hours), np.nan_to_num(minutes), rest)
+
+    def _doubts(self, parts: dict[str, int], dates: Dates) -> list[str]:
+        """Numbers that vary, and are not needed to tell the rows apart, may be a measurement."""
+        part, unit = ("minute", "h") if "minute" in parts else ("hour", "D")
+        values = as_numbers(self.cells[parts[part]])[self.kept]
+        is_needed = pd.Index(dates.astype(f"datetime64[{unit}]").astype(np.int64)).has_duplicates
+        if is_needed or len(pd.unique(values)) < 5:
+            return []
+        return [
+            f"{self.names[parts[part]]!r} was taken for the {part} of each row. If it holds "
+            "something else, rename it."
+        ]
 
     def _named(self, source: Source) -> str:
         return ", ".join(repr(self.names[i]) for i in source.columns)

@@ -31,6 +31,7 @@ _DATE_LIKE = re.compile(
     rf"\d([-/.])\w+\1\d|\d:\d\d|^\d\d?/\d\d$|^(?:19|20)\d\d\D{{1,2}}\d|\b(?:{'|'.join(MONTHS)})\w*\W*\d",
     re.IGNORECASE,
 )
+_HALF = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
 _TIME_NAMES = ("time", "uhrzeit", "zeit", "tid", "tijd")
 _DATE_NAME = re.compile(r"dat[eoau]|day|time|yyyymmdd")
 _DAY_WORD = re.compile(r"(?<![a-z])(?:dates?|datum|dato|fecha|datetime|timestamp)(?![a-z])")
@@ -76,6 +77,8 @@ class Search:
         dated += [i for i in self._free if i not in dated and self._runs_like_compact_dates(i)]
         found = [Source((i,), self._time_beside(i, count)) for i in sorted(dated)]
         day = self._day_parts()
+        if "day_of_year" in day and not self._can_spare(day.values(), count):
+            day = {}
         if "day" in day or "day_of_year" in day:
             found.append(
                 Source((), day | self._time_beside(max(day.values()), count, day.values()))
@@ -84,7 +87,9 @@ class Search:
             found.append(Source((), day))
         if found:
             return found
-        counts = {i: self._counted_format(i, False) for i in self._free}
+        counts = {
+            i: self._counted_format(i, False) for i in self._free if self._can_spare([i], count)
+        }
         return [
             Source((i,), self._time_beside(i, count), own, True) for i, own in counts.items() if own
         ]
@@ -120,16 +125,18 @@ class Search:
         others = [i for i in self._free if i not in taken]
         by_cells = [i for i in others if self._mostly(i, _resembles_a_date)]
         by_name = [
-            i
-            for i in others
-            if any(word.search(self._names[i]) for word in (_DAY_WORD, _TIME_WORD, _OTHER_WORD))
-            and self._mostly(i, lambda text: any(map(str.isdecimal, text)))
+            i for i in others if _suggests_dates(self._names[i]) and self._mostly(i, _has_digits)
         ]
         return next(iter(by_cells + by_name), None)
 
     def _mostly(self, column: int, test: Callable[[str], Any]) -> bool:
         texts = self._texts[column]
         return 2 * sum(bool(test(text)) for text in texts) > len(texts)
+
+    def _can_spare(self, columns: Collection[int], count: int) -> bool:
+        """Whether `count` variables may be left, if these columns of numbers are the dates."""
+        others = (self._texts[i] for i in self._filled if i not in columns)
+        return sum(any(map(_has_digits, texts)) for texts in others) >= count
 
     def _runs_like_compact_dates(self, column: int) -> bool:
         return all(map(is_compact, self._texts[column])) and _runs(self._numbers[column])
@@ -182,7 +189,8 @@ class Search:
         named = [i for i in others if names_a_time(self._names[i])]
         for i in (*named, date + 1, date - 1):
             if i in others and self._mostly(i, CLOCK.fullmatch):
-                return {"hour": i}
+                is_halved = i + 1 in others and self._mostly(i + 1, _HALF.fullmatch)
+                return {"hour": i, "half": i + 1} if is_halved else {"hour": i}
         if parts := self._chain(("hour", "minute", "second"), taken):
             return parts
         # A number called 'time' may be a variable, if the table has no others to spare.
@@ -244,6 +252,14 @@ def part_named(name: str) -> str | None:
 
 def names_a_time(name: str) -> bool:
     return _bare(name) in _TIME_NAMES or part_named(name) == "hour"
+
+
+def _suggests_dates(name: str) -> bool:
+    return names_a_time(name) or any(w.search(name) for w in (_DAY_WORD, _TIME_WORD, _OTHER_WORD))
+
+
+def _has_digits(text: str) -> bool:
+    return any(map(str.isdecimal, text))
 
 
 def _bare(name: str) -> str:

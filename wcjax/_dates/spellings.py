@@ -90,10 +90,11 @@ def parse_text(column: pd.Series, day_first: bool | None) -> Dated:
     table = np.array(list(map(_fields, days)), float).T.take(day_codes[codes], axis=1)
     fields = _Days(*table[:4], *table[4:].astype(bool))
     is_month_first = fields.is_month_first
-    if fields.is_open.any():
-        _refuse_short_years_first(column, fields, day_first)
-        if not (_shows_day_first(column, fields) if day_first is None else day_first):
-            is_month_first = is_month_first | fields.is_open
+    if day_first is None:
+        _refuse_short_years_first(column, fields)
+        day_first = _shows_day_first(column, fields)
+    if not day_first:
+        is_month_first = is_month_first | fields.is_open
     a, b, c = fields[:3]
     year, notes = with_centuries(np.where(fields.is_year_first, a, c), fields.is_short)
     day = np.where(fields.is_year_first, c, np.where(is_month_first, b, a))
@@ -165,14 +166,15 @@ def _shows_day_first(column: pd.Series, fields: _Days) -> bool:
     )
 
 
-def _refuse_short_years_first(column: pd.Series, fields: _Days, day_first: bool | None) -> None:
+def _refuse_short_years_first(column: pd.Series, fields: _Days) -> None:
     """03/08/14, 03/08/15 and so on are more likely days of 2003 than years of 3 August."""
-    a, b, c = (field[fields.is_open] for field in fields[:3])
-    if day_first is not None or not fields.is_short[fields.is_open].all():
+    rows = ~(fields.is_year_first | fields.is_month_first | np.isnan(fields.a))
+    if not fields.is_short[rows].all():
         return
+    a, b, c = (field[rows] for field in fields[:3])
     changes = [np.count_nonzero(np.diff(field)) for field in (a, b, c)]
-    if changes[2] > changes[0] + changes[1] and not np.isnat(real_days(2000 + a, b, c)).any():
+    if changes[2] > changes[0] + changes[1] > 0 and not np.isnat(real_days(2000 + a, b, c)).any():
         raise UnclearDates(
-            f"{first_of(column, fields.is_open)}, where the year may come first or last.",
+            f"{first_of(column, rows)}, where the year may come first or last.",
             "Give --date-format, such as %y/%m/%d or %d/%m/%y.",
         )

@@ -50,7 +50,8 @@ def read_columns(frame: pd.DataFrame, count: int) -> Columns:
         return Columns(
             chosen, values, RowLabels(frame.index), np.zeros(len(values), bool), notes, messages
         )
-    labels = RowLabels(frame.index, dated.dates)
+    stamps = next((cells[i].array for i in dated.source.whole if cells[i].dtype.kind == "M"), None)
+    labels = RowLabels(frame.index, dated.dates, stamps)
     return Columns(chosen, values, labels, dated.surplus, notes, messages)
 
 

@@ -44,7 +44,15 @@ def as_pandas(frame: Any) -> Any:
     if not isinstance(wrapped, narwhals.DataFrame | narwhals.LazyFrame):
         return frame
     eager = wrapped.collect() if isinstance(wrapped, narwhals.LazyFrame) else wrapped
-    return _from_columns({name: eager.get_column(name).to_numpy() for name in eager.columns})
+    return _from_columns({name: _values(eager.get_column(name)) for name in eager.columns})
+
+
+def _values(column: Any) -> Any:
+    """Those of a narwhals Series. NumPy's dates are in UTC, and would forget their zone."""
+    import pandas as pd
+
+    values, zone = column.to_numpy(), getattr(column.dtype, "time_zone", None)
+    return pd.to_datetime(values, utc=True).tz_convert(zone) if zone else values
 
 
 def _from_columns(given: Mapping[Any, Any]) -> Any:

@@ -15,6 +15,7 @@ from .._labels import (
     RowLabels,
     aligned_columns,
     index_of,
+    is_out_of_order,
     is_reordered_count,
     labelled,
     positions,
@@ -78,6 +79,11 @@ def read_frame(
         column = labelled(column)
         found = positions(index_of(column), data.labels, subject, ~missing)
         if found is None:
+            if is_out_of_order(index_of(column), data.labels):
+                messages.append(
+                    f"{subject} has an index that is out of order and was not read as dates, so it "
+                    "was paired with the rows by position. If that is right, pass .to_numpy()."
+                )
             return column
         if is_reordered_count(column.index, data.labels.index):
             messages.append(

@@ -12,7 +12,7 @@ import pandas as pd
 from .._errors import InputError
 from .._recording import MISSING
 from .cells import Cell, Kind, is_trace, kind, label
-from .layout import Layout, holds_values, is_gap, joined
+from .layout import Layout, holds_values, is_gap, joined, stray_lines
 from .splitting import Row, place_by_position, split
 
 _SUMMARY = (
@@ -88,6 +88,7 @@ def read_clean(
     if frame.shape != (count, width):
         return None
     account.notes += footer.notes
+    account.dropped += footer.dropped
     frame.index += layout.first_line
     return frame
 
@@ -129,7 +130,7 @@ def without_footer(
         held.append(row)
         if len(held) > (footer or 0) + _MOST_FOOTER_ROWS:
             yield held.popleft()
-    skipped: list[Sequence[Cell]] = []
+    skipped: list[Row] = []
     openings = collections.Counter(_opening(cells) for _, cells in held)
     while held:
         cells = held[-1][1]
@@ -138,11 +139,13 @@ def without_footer(
                 _is_footer(cells, layout, openings) if footer is None else len(skipped) < footer
             ):
                 break
-            skipped.append(cells)
+            skipped.append(held[-1])
         held.pop()
     if skipped:
         size = f" of {len(skipped):,} lines" if len(skipped) > 1 else ""
-        account.notes.append(f"Skipped the footer{size}, from {joined(skipped[-1])} on.")
+        account.notes.append(f"Skipped the footer{size}, from {joined(skipped[-1][1])} on.")
+        if footer is None:
+            account.dropped["in the footer"] += len(stray_lines(skipped))
     yield from held
 
 

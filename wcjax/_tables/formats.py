@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Callable, Collection, Sequence
 
 import pandas as pd
@@ -175,7 +176,8 @@ def _text_part(
 
 def _head(text: str, header: int | None) -> list[str]:
     count = HEAD_ROWS + (header or 0)
-    return text.split("\n", count)[:count]
+    last = next(itertools.islice(re.finditer("\n", text), count - 1, None), None)
+    return text[: last.start() if last else None].split("\n")
 
 
 def _text_layout(

@@ -73,7 +73,7 @@ def find_layout(rows: list[Row], wanted: list[str], header: int | None, lines: l
     if len(notes) > _MOST_NOTES:
         more = f"Skipped {len(notes) - _MOST_NOTES:,} more lines above the data."
         notes = [*notes[-_MOST_NOTES:], more]
-    strays = _stray_lines(preamble) if header is None else []
+    strays = stray_lines(preamble) if header is None else []
     if strays:
         notes.append(
             f"Lines {strays[0]} to {strays[-1]} hold numbers that do not fit the columns below, "
@@ -97,15 +97,18 @@ def joined(cells: Sequence[Cell]) -> str:
     return quoted(" ".join(map(label, cells)))
 
 
-def _stray_lines(preamble: list[Row]) -> list[int]:
-    """The lines that are mostly values, however split, if three or more begin alike."""
-    openings = collections.defaultdict(list)
-    for line, cells in preamble:
+def stray_lines(rows: list[Row]) -> list[int]:
+    """The lines that are mostly values, however split, if dated or if three begin alike."""
+    openings, dated = collections.defaultdict(list), set()
+    for line, cells in rows:
         words = [word for cell in cells for word in re.findall(r'[^\s,;|"]+', label(cell))]
-        values = [kind(word) in _VALUES for word in words]
+        kinds = list(map(kind, words))
+        values = [found in _VALUES for found in kinds]
         if sum(values) >= max(2, len(words) / 2) and not words[0].startswith("#"):
             openings["" if values[0] else words[0]].append(line)
-    return sorted(line for lines in openings.values() if len(lines) >= 3 for line in lines)
+            if kinds[0] is Kind.DATE and kinds.count(Kind.NUMBER) >= 2:
+                dated.add(line)
+    return sorted(dated.union(*(lines for lines in openings.values() if len(lines) >= 3)))
 
 
 def _kinds(cells: Sequence[Cell], columns: list[int]) -> list[Kind]:

@@ -134,11 +134,11 @@ def _account_for_flags(counts: collections.Counter[str], name: str, notes: list[
     """Count the rows under each flag, unless the letters seem to be part of the numbers."""
     flags = set(counts) - {""}
     is_scale = "K" in flags and len(counts) > 1 and flags <= set("KMBGT")
-    if is_scale or set(counts) in (set("NS"), set("EW"), set("MB")):
+    if is_scale or set(counts) in (set("NS"), set("EW"), set("MB"), set("CF")):
         raise InputError(
             f"The letters {' and '.join(sorted(flags))} after the values of {name!r} may give "
-            "their size or their sign. Write the values as plain numbers; or, if a letter flags "
-            "bad values, give it to --missing."
+            "their unit, their size or their sign. Write the values as plain numbers; or, if a "
+            "letter flags bad values, give it to --missing."
         )
     if flags:
         listed = ", ".join(f"{counts[flag]:,} with {flag}" for flag in sorted(flags))

@@ -12,7 +12,7 @@ from .splitting import Row, is_aligned, split
 _NUMBER_START = r"""[ "<>]*+[-+−]?[.,]?\d"""
 _STARTS_AS_NUMBER = re.compile(_NUMBER_START)
 _MOST_LINES_UNDER_NAMES = 5  # Of units and the like.
-_FEWEST_ROWS = 3  # Fewer, above other names, describe the site.
+_FEWEST_ROWS = 3  # Fewer, under names that do not recur, describe the site.
 
 
 def text_headings(text: str, delimiter: str) -> list[Row]:
@@ -47,7 +47,11 @@ def second_heading(headings: list[Row]) -> int | None:
     head = [(line, _keys(cells)) for line, cells in headings if line <= HEAD_ROWS]
     firsts: dict[tuple[str, ...], int] = {}  # How many other lines precede each one's first use.
     for at, (line, keys) in enumerate(head):
-        earlier = (own for own, above in firsts.items() if line - at - above >= _FEWEST_ROWS)
+        earlier = (
+            own
+            for own, above in firsts.items()
+            if line - at - above >= (1 if set(own) <= set(keys) else _FEWEST_ROWS)
+        )
         if keys not in firsts and any(_are_alike(own, keys) for own in earlier):
             return line
         firsts.setdefault(keys, line - at)

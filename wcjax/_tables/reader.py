@@ -158,7 +158,10 @@ def read_table(
     if dated is not None:
         account.dropped[SURPLUS] = int((keep & dated.surplus).sum())
         keep = keep & ~dated.surplus
-    if not is_stated and (other := search.look_alike([*pair, *when])) is not None:
+    if (
+        not is_stated
+        and (other := search.look_alike([*when, *(pair if sources else ())])) is not None
+    ):
         name = names[other]
         if not sources:
             account.notes.append(
@@ -168,7 +171,7 @@ def read_table(
         elif dated is not None and pd.Index(dated.dates[keep]).has_duplicates:
             account.notes.append(
                 f"{name!r} may hold times, but was not read as such. If it does, give --date once "
-                "for each column of the date and the time."
+                "for each column of the date and the time, and perhaps --date-format."
             )
     frame = pd.DataFrame({name: column[keep] for name, column in values.items()})
     if footer is None:

@@ -111,6 +111,10 @@ def _best_delimiter(lines: list[str]) -> str:
         return ","
     if good[0] == "," and 2 * sum(bool(re.search(r"\d, ", line)) for line in sample) > len(sample):
         return ","  # No number ends in a comma, so these spaces are padding.
+    names = sample[0].strip().split(",")
+    is_named = all(" " not in name and kind(name) is Kind.TEXT for name in names)
+    if good[0] == "," and is_named and len(names) == sample[len(sample) // 2].count(",") + 1:
+        return ","  # Spaces do not separate the names, so they lie within cells such as dates.
     # Commas and spaces also occur inside numbers, so they count only when nothing else fits.
     return good[0] if good[0] in "\t;|" else max(good, key=lambda mark: scores[mark][1])
 
