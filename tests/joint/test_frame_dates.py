@@ -183,3 +183,9 @@ def test_labels_are_read_as_dates_or_their_order_is_doubted():
     assert_array_equal(read_frame(frame, covariates={"z": compact}).record.covariates["z"], Z)
     other = Z.set_axis(DAYS.strftime("%Y%j"))[::-1]
     assert "by position" in read_frame(frame, covariates={"z": other}).warnings[0]
+
+
+def test_groups_may_be_indexed_by_the_days_of_hourly_rows():
+    frame = PLAIN.assign(hour=HOURS.hour).set_index(HOURS.normalize())
+    groups = pd.Series(np.arange(120) // 30, frame.index)
+    assert_array_equal(make_blocks(read_frame(frame).record, 2, groups).codes, groups)

@@ -118,9 +118,11 @@ def _codes_in_time_order(record: Record, groups: Any) -> Indices:
     as_given, places = places, places if record.order is None else places[record.order]
     index = index_of(groups)
     dates = None if is_plain(index) or record.dates is None else index_dates(index)
-    if dates is not None:
-        is_whole = len(dates) in (len(record), size)
-        if not (is_whole and ((dates[places] == record.dates) | np.isnat(dates[places])).all()):
+    if dates is not None and record.dates is not None:
+        # An index may hold just the days, if the hours came from a column.
+        own = dates[places] if len(dates) in (len(record), size) else None
+        days = record.dates.astype("datetime64[D]")
+        if own is None or not ((own == record.dates) | (own == days) | np.isnat(own)).all():
             found = positions(index, RowLabels(dates=record.dates), "groups")
             return group_codes(groups if found is None else groups.iloc[found], len(record))
     elif index is not None and not index.is_monotonic_increasing:
