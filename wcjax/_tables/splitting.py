@@ -13,7 +13,12 @@ Row = tuple[int, Sequence[Cell]]
 
 SPACES = " "
 WIDE_SPACES = "  "  # For aligned text whose cells hold single spaces.
-_CELL = {SPACES: re.compile(r'"[^"]*"|\S+'), WIDE_SPACES: re.compile(r"\S+(?: \S+)*")}
+TABS_AND_SPACES = "\t "  # Both separate, and two tabs have an empty cell between them.
+_CELL = {
+    SPACES: re.compile(r'"[^"]*"|\S+'),
+    WIDE_SPACES: re.compile(r"\S+(?: \S+)*"),
+    TABS_AND_SPACES: re.compile(r'"[^"]*"|\S+|(?<=\t)(?= *(?:\t|$))|^(?= *\t)'),
+}
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _MOST_LINES_IN_A_CELL = 50
 
@@ -26,7 +31,14 @@ def candidate_delimiters(lines: list[str], given: str | None) -> list[str]:
         delimiter = _NAMED.get(str(given).lower(), str(given))
         if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n.-':
             raise InputError(f"--delimiter takes a character such as ; or tab; got {given!r}.")
-    return [SPACES, WIDE_SPACES] if delimiter == SPACES else [delimiter]
+    return {SPACES: [SPACES, WIDE_SPACES], "\t": ["\t", TABS_AND_SPACES]}.get(
+        delimiter, [delimiter]
+    )
+
+
+def is_aligned(delimiter: str) -> bool:
+    """Whether spaces separate the cells."""
+    return delimiter in _CELL
 
 
 def split(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -99,6 +111,10 @@ def _best_delimiter(lines: list[str]) -> str:
         return ","
     if good[0] == "," and 2 * sum(bool(re.search(r"\d, ", line)) for line in sample) > len(sample):
         return ","  # No number ends in a comma, so these spaces are padding.
+    names = sample[0].strip().split(",")
+    is_named = all(" " not in name and kind(name) is Kind.TEXT for name in names)
+    if good[0] == "," and is_named and len(names) == sample[len(sample) // 2].count(",") + 1:
+        return ","  # Spaces do not separate the names, so they lie within cells such as dates.
     # Commas and spaces also occur inside numbers, so they count only when nothing else fits.
     return good[0] if good[0] in "\t;|" else max(good, key=lambda mark: scores[mark][1])
 
