@@ -35,6 +35,7 @@ STATISTICS = (
     "recorded",
     "episodes",
     "seasons",
+    "covariates",
     "intervals",
     "bands",
     "buoy",

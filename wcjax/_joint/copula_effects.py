@@ -12,6 +12,7 @@ from .._errors import InputError
 from .._inference.covariates.fit import fit_effects
 from .._inference.covariates.replicates import Replicator, with_coefficients
 from .._inference.covariates.result import CovariateFit, link_estimates
+from .._inference.covariates.warnings import bent_effects
 from .._inference.data.samples import Sample
 from .._inference.problem import Problem, problem_of
 from .._inference.result import FitResult
@@ -21,6 +22,7 @@ from .._margins.recorded_rows import on_copula_scale
 from .._records.conditions import SEASON, Conditions, Matrix, Terms
 from .._records.record import Record
 from .._runtime.threads import thread_map
+from .checks.covariates import checked_covariates
 
 Fit = FitResult | CovariateFit
 
@@ -99,6 +101,8 @@ def with_effects(
     assert conditions is not None
     table = as_table(conditions.terms, conditions.matrix[conditions.kind])
     fit = fit_effects(problem_of(constant), sample, table, effects)
+    bent = bent_effects(fit, sample, checked_covariates(record)[1])
+    fit = dataclasses.replace(fit, warnings=(*fit.warnings, *bent))
 
     def without(block: int) -> tuple[Sample, np.ndarray]:
         rows = np.flatnonzero(np.arange(n) * min(_BLOCKS, n) // n != block)

@@ -19,7 +19,8 @@ from .likelihood import CovariateLikelihood
 from .predictors import Design, Effects, checked_effects, coefficient_names, make_design
 from .result import CovariateFit, LinkEstimates
 from .terms import Columns, Covariate, describe, encode, require_aligned
-from .warnings import drifting_margins, excursions
+from .values import checked_values
+from .warnings import bent_effects, drifting_margins, excursions
 
 
 def fit_covariates(
@@ -50,8 +51,10 @@ def fit_covariates(
     problem, (data, doubts) = make_problem(model, bounds, fixed, starts), as_sample(uv, ties)
     require_aligned(uv, covariates)
     result = fit_effects(problem, data, covariates, effects, doubts)
-    drifts = drifting_margins(middles(data), result._columns or {})
-    result = dataclasses.replace(result, warnings=(*drifts, *result.warnings))
+    columns = result._columns or {}
+    faults, sound = checked_values(result._estimates.covariates, columns)
+    faults += [*drifting_margins(middles(data), columns), *bent_effects(result, data, sound)]
+    result = dataclasses.replace(result, warnings=(*faults, *result.warnings))
     for message in result.warnings:
         warn(f"{result.model}: {message}")
     return result

@@ -110,6 +110,10 @@ class CovariateLikelihood:
         """The log-density of each row."""
         return self._jets(anchors, resolution)[0, self._kind]
 
+    def scores(self, anchors: Vector) -> Float[np.ndarray, "parameters n"]:
+        """The slope of each row's log-density in its own links."""
+        return self._jets(anchors, Resolution(1))[1:, self._kind]
+
     def sums(self, anchors: Vector, resolution: Resolution) -> Float[np.ndarray, "jet jet"]:
         """One lane's `Sums`. The chain rule to the anchors is linear, so it is done here."""
         jet, weights = self._jets(anchors, resolution), self._rows.weights

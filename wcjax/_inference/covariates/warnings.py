@@ -1,16 +1,23 @@
 """What only a fit with covariates needs to be told."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..data.samples import Uniform
+from ..._arrays import Floats
+from ..data.samples import Sample, Uniform
+from ..likelihood.parameter_vector import layout_of
 from ..problem import Problem
+from .forms import Predictor, form_warnings
+from .likelihood import CovariateLikelihood
+from .predictors import make_design
+from .result import CovariateFit
 from .terms import Columns
 
 # The chance that a margin which is free of a covariate is said to depend on it is about 1e-5.
 _DRIFT = 4.5
+_CLASSES = 8  # Of rows with similar links, which share their information.
 
 
 def excursions(problem: Problem, links: np.ndarray) -> Iterator[str]:
@@ -38,3 +45,28 @@ def drifting_margins(uv: Uniform, columns: Columns) -> Iterator[str]:
                 f"{name!r} (correlation {correlations[worst]:.2f}), which can pass for a change in "
                 "dependence. Take the covariate out of the margins first."
             )
+
+
+def bent_effects(fit: CovariateFit, data: Sample, names: Sequence[str]) -> list[str]:
+    """For those of these covariates whose effect on a parameter's link is no straight line."""
+    covariates, columns = fit._estimates.covariates, fit._columns
+    if columns is None or not (names := [name for name in names if name in columns]):
+        return []
+    design = make_design(fit._all_effects, covariates, columns)
+    anchors = np.linalg.solve(design.to_coefficients, fit._estimates.values)
+    scores = CovariateLikelihood(layout_of(fit.constant.copula), design, data).scores(anchors)
+    links, terms = design.links(anchors)[design.group].T, {c.name: c.terms for c in covariates}
+    predictors = []
+    for i, (parameter, used) in enumerate(fit._all_effects.items()):
+        own = {t: columns[name][:, j] for name in used for j, t in enumerate(terms[name])}
+        if own and np.isfinite(scores[i]).all() and scores[i].any():
+            slopes = {term: fit.coefficients[f"{parameter}:{term}"] for term in own}
+            information = _information(scores[i], links[i])
+            predictors.append(Predictor(parameter, own, slopes, scores[i], information))
+    return list(form_warnings(predictors, names))
+
+
+def _information(scores: Floats, links: Floats) -> Floats:
+    """The mean squared score of the rows whose links are like each one's."""
+    classes = links.argsort(kind="stable").argsort() * _CLASSES // len(links)
+    return np.bincount(classes, scores**2)[classes] / np.bincount(classes)[classes]
