@@ -58,6 +58,7 @@ def level_rows() -> Iterator[Row]:
     cases: dict[str, Any] = {
         "A level with 3 of 2,000 rows and no effect": ([3, 1997], lambda _: [1, 1]),
         "One with 20 rows, and 5 times the scale": ([20, 1980], lambda _: [5, 1]),
+        "One with 60 rows, and 1.5 times the scale": ([60, 1940], lambda _: [1.5, 1]),
         "40 levels of 50 rows, with no effect": ([50] * 40, lambda _: [1] * 40),
         "The same, with scales that differ by 30%": ([50] * 40, lambda g: g.lognormal(0, 0.3, 40)),
     }

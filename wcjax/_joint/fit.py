@@ -21,7 +21,7 @@ from .._margins.recorded_rows import on_copula_scale
 from .._records.conditions import SEASON, TREND, make_conditions, make_terms
 from .._records.exposure import Absent, checked_absent, exposure_of
 from .._records.frames import read_frame
-from .checks.covariates import covariate_warnings
+from .checks.covariates import covariate_notes, covariate_warnings
 from .checks.ignored_season import neglect_warnings
 from .checks.quadrant_counts import misfit_warnings
 from .copula_effects import able_to_vary, by_column, listed_effects, with_effects
@@ -126,6 +126,7 @@ def fit_joint(
         messages += margin_warnings(margin, *column)
         notes += margin_notes(margin, own, terms)
     messages += covariate_warnings(record, fitted)
+    notes += covariate_notes(record)
     uv, ranking = on_copula_scale(record, fitted), None
     messages += neglect_warnings(record, middles(uv), names)
     for message in messages:

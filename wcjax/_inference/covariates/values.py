@@ -8,7 +8,7 @@ from ..._arrays import Floats
 from ..._recording import code_warnings
 from .terms import Columns, Covariate
 
-_RARE = 30  # Rows.
+_RARE = 50  # Rows.
 _MOST_WILD, _GAP = 0.05, 2.0  # A share of the rows; and in ranges of the other values.
 _MOST_NAMED = 5
 

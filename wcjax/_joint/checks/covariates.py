@@ -7,6 +7,7 @@ from ..._inference.covariates.terms import encode
 from ..._inference.covariates.values import checked_values
 from ..._margins.base import Margin
 from ..._margins.varying.predictors import predictors_of
+from ..._margins.varying.small_levels import shrinking_notes
 from ..._records.record import Record
 
 
@@ -27,3 +28,7 @@ def covariate_warnings(record: Record, margins: Sequence[Margin]) -> list[str]:
         for predictor in predictors_of(margin, *column, record.conditions)
     ]
     return [*warnings, *form_warnings(predictors, sound)]
+
+
+def covariate_notes(record: Record) -> tuple[str, ...]:
+    return () if record.conditions is None else shrinking_notes(record.conditions)

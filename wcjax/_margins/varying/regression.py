@@ -126,7 +126,7 @@ def _stretch(excesses: Floats, rows: np.ndarray, design: Matrix, conditions: Con
         return np.zeros(size)
     sums = np.array([np.bincount(blocks, scores * column) for column in basis.T[1:]])
     variance = max(np.sum(sums**2) / size, scores @ scores) / (len(basis) * bend) ** 2
-    kept = 1 - COST * size * variance / np.sum(coefficients[1:] ** 2)
+    kept = 1 - COST * size * variance / (np.sum(coefficients[1:] ** 2) + 1e-100)
     # A few storms may hold most excesses. The noise is then both understated and ill known.
     storms = len(blocks) ** 2 / np.sum(np.bincount(blocks) ** 2)
     if kept <= 1 - max(1 - (size + 1) / storms, 0.0) ** 2:

@@ -21,6 +21,7 @@ ByLevel = Float[np.ndarray, "2 levels"]  # For the location, and for the log spr
 class Factor(NamedTuple):
     """One that has a small level. A number that takes just two values counts as a factor."""
 
+    name: str
     contrasts: Float[np.ndarray, "levels columns"]  # From slopes to effects against the average.
     level: Int[np.ndarray, " n"]
     counts: Floats
@@ -46,8 +47,16 @@ def factors_with_small_levels(conditions: Conditions, size: int) -> list[Factor]
         if counts.min() < _WELL_FILLED:
             contrasts, shares = np.zeros((width + 1, size)), counts / counts.sum()
             contrasts[:, first : first + width] = unit * (np.eye(width + 1) - shares)[:, 1:]
-            found.append(Factor(contrasts, level[conditions.kind], counts))
+            found.append(Factor(covariate.name, contrasts, level[conditions.kind], counts))
     return found
+
+
+def shrinking_notes(conditions: Conditions) -> tuple[str, ...]:
+    return tuple(
+        f"Where a value of {factor.name!r} has under {_WELL_FILLED} rows, its effect on the "
+        "margins is drawn towards the average. A real but modest one is then understated."
+        for factor in factors_with_small_levels(conditions, conditions.terms.plainest)
+    )
 
 
 def mild_prior(factors: list[Factor], to_slopes: Floats) -> Precisions:
