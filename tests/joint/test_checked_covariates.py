@@ -74,13 +74,13 @@ def test_a_sound_covariate_gets_no_warning_and_keeps_its_effect():
 )
 def test_a_rare_level_is_drawn_to_the_average(kind, rows, words):
     found = []
-    for seed in range(3):
+    for seed in range(8):
         values, level = with_levels(seed, [rows, N - rows], [1, 1])
         with pytest.warns(wc.WcjaxWarning, match=words):
             joint = fitted(values, covariates={"site": level.astype(kind)})
         found += [own.sf(RARE) for own in joint.at({"site": kind(0)}).margins.values()]
     # About 3 in 100 such levels look clearly different by chance.
-    assert np.isclose(found, 0.015, rtol=0.4).sum() >= 5
+    assert np.isclose(found, 0.015, rtol=0.4).sum() >= 13
 
 
 def test_a_small_level_keeps_a_clear_effect():

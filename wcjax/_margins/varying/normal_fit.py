@@ -86,7 +86,7 @@ def normal_fit(
             height, runs_away = height + many @ log_mass, z.max() > _FOREGONE
         parts *= [inverse, inverse**0, inverse**2, inverse, inverse**0]
         a, b, c = (basis.T @ (basis * part[:, None]) for part in parts[2:])
-        information = np.block([[a + prior[0], b], [b, c + prior[1]]])
+        information = np.vstack([np.hstack([a + prior[0], b]), np.hstack([b, c + prior[1]])])
         return height, (parts[:2] @ basis - pull).ravel(), information, runs_away
 
     settled, is_firm = _SETTLED if start is None else _NEARLY, False

@@ -103,17 +103,24 @@ def _orthonormal(matrix: Matrix, counts: Floats) -> tuple[Matrix, Floats]:
 
 def _knot(values: Floats, flags: Floats, quantile: float) -> float:
     """The quantile, in which a value that is only known to be under a limit counts as low."""
-    return float(np.quantile(np.where(flags < 0, values.min(), values), quantile))
+    return _quantile(np.where(flags < 0, values.min(), values), quantile)
+
+
+def _quantile(values: Floats, level: float) -> float:
+    """As NumPy's, which takes several times as long."""
+    place = level * (len(values) - 1)
+    low, high = np.sort(values)[[math.floor(place), math.ceil(place)]]
+    return float(low + place % 1 * (high - low))
 
 
 def _stretch(excesses: Floats, rows: np.ndarray, design: Matrix, conditions: Conditions) -> Floats:
     """The slopes of the excesses' log scale, shrunk to 0 unless they stand clear of their noise."""
     size, n = design.shape[1], len(conditions.kind)
-    blocks = rows * int(np.clip(n // 30, 2, 100)) // n
+    blocks = rows * min(max(n // 30, 2), 100) // n
     if not 0 < size < min(len(excesses) // 25, np.count_nonzero(np.bincount(blocks)) // 3):
         return np.zeros(size)
     basis, to_slopes = _orthonormal(design.take(conditions.kind[rows], axis=0), np.ones(len(rows)))
-    coefficients = np.append(math.log(np.median(excesses)), np.zeros(size))
+    coefficients = np.append(math.log(_quantile(excesses, 0.5)), np.zeros(size))
     for _ in range(_MOST_STEPS):
         ratio = excesses * np.exp(-basis @ coefficients)
         scores = (1 + _WORKING_SHAPE) * ratio / (1 + _WORKING_SHAPE * ratio) - 1
