@@ -36,6 +36,7 @@ STATISTICS = (
     "episodes",
     "exposure",
     "seasons",
+    "covariates",
     "intervals",
     "bands",
     "buoy",
