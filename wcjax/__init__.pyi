@@ -46,6 +46,8 @@ from ._margins.base import Margin as Margin
 from ._margins.fit import fit_margin as fit_margin
 from ._report.sections import write_report as write_report
 from ._runtime.cache import enable_cache as enable_cache
+from ._sites.fit import fit_sites as fit_sites
+from ._sites.results import Sites as Sites
 from ._storage.saving import load as load
 from ._storage.saving import save as save
 from ._studies.design import Study as Study

@@ -6,6 +6,8 @@ import sys
 import warnings
 from types import ModuleType
 
+from ._warning_codes import code_of
+
 
 class InputError(ValueError):
     """Something the caller supplied cannot be used. The message names the cause and the remedy."""
@@ -13,6 +15,11 @@ class InputError(ValueError):
 
 class WcjaxWarning(UserWarning):
     """A result was returned, but needs a second look."""
+
+    @property
+    def code(self) -> str:
+        """Its kind, such as "tail-spike". Later releases keep each code."""
+        return code_of(str(self))
 
 
 def warn(message: str) -> None:

@@ -2,6 +2,7 @@
 
 import abc
 import html
+from collections.abc import Sequence
 
 # Lines of heading, a table whose first row is its header, and remarks.
 Summary = tuple[list[str], list[list[str]], list[str]]
@@ -40,3 +41,8 @@ class Summarised(abc.ABC):
 
 def summary_of(result: Summarised) -> Summary:
     return result._summary()
+
+
+def in_a_list(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -18,6 +18,7 @@ from .._joint.parts import distribution_of, record_of
 from .._limits import MAX_REPLICATES, checked_count
 from .._margins.base import Margin
 from .._margins.empirical import empirical_margin
+from .._margins.parameters import is_predictive
 from .._margins.scipy_margin import scipy_margin
 from .._printing import Summarised
 from .._records.record import Record
@@ -65,6 +66,11 @@ def as_subject(model: Fitted, uv: Any) -> Subject:
     if isinstance(model, JointModel):
         if uv is not None:
             raise InputError("A joint model holds its own data, so leave out uv.")
+        if is_predictive(list(model.margins.values())):
+            raise InputError(
+                "A predictive model has already averaged over its uncertainty, so it has no fit "
+                "to assess. Use the model that fit_joint gave."
+            )
         if is_replaced(model):
             raise InputError(
                 "This model's parameters have been replaced, so it has no fit to assess. Assess "

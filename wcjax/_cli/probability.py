@@ -34,7 +34,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Print the probability of an event under a saved model."""
-    from .._assessment.bootstrap.result import as_period
     from .._events.parser import parse_query
     from .._joint.parts import periods_of
 
@@ -66,7 +65,8 @@ def run(options: argparse.Namespace) -> None:
         result |= {"interval": found[1:], "replicates": refits.replicates, "failed": refits.failed}
         lines.append("95% interval: {:.3g} to {:.3g}".format(*found[1:]))
         if wants_period:
-            result["return_period_interval"] = ends = as_period(found, scale)[1:]
+            ends = refits.return_period(event, per_year=per_year, episodes=options.episodes)[1:]
+            result["return_period_interval"] = ends
             lines.append("95% interval of the return period: {:.3g} to {:.3g} years".format(*ends))
     if options.json:
         print_json(result)

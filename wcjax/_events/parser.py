@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._errors import InputError
+from .._printing import in_a_list
 from .._runtime.programs import is_traced
 from .regions import MIRROR, Either, Event, Interval, Region, union
 
@@ -104,7 +105,7 @@ def variable_index(name: object, names: Sequence[str]) -> int:
     fold = _folding(names)
     known = [fold(each) for each in names]
     if fold(str(name)) not in known:
-        choices = " and ".join(repr(each) for each in names)
+        choices = in_a_list(list(map(repr, names)))
         raise InputError(f"Unknown variable {name!r}. The variables are {choices}.")
     return known.index(fold(str(name)))
 

@@ -41,7 +41,7 @@ class Averaging:
 def averaging(
     record: Record,
     margins: Sequence[Margin],
-    fit: Fit,
+    fit: Fit | None,
     setting: Mapping[str, float],
     halvings: tuple[int, int] = FINE,
 ) -> Averaging | None:

@@ -33,8 +33,10 @@ def constant_fit(fit: Fit) -> FitResult:
     return fit.constant if isinstance(fit, CovariateFit) else fit
 
 
-def estimates_of(fit: Fit) -> Floats:
+def estimates_of(fit: Fit | None) -> Floats:
     """Its copula's parameters or, with effects, their coefficients on the link scale."""
+    if fit is None:
+        return np.zeros(0)
     return link_estimates(fit).values if isinstance(fit, CovariateFit) else values_of(fit.copula)
 
 

@@ -2,30 +2,32 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._copulas.base import Copula
 from .._errors import InputError, warn
-from .._events.parser import variable_index
 from .._inference.covariates.predictors import checked_effects
 from .._inference.data.pseudo_observations import Ties, vetted
-from .._inference.data.samples import middles
+from .._inference.data.samples import Sample, middles
 from .._inference.fit import Model, fit_or_raise
-from .._inference.problem import Bounds, Fixed, make_problem
-from .._inference.selection.ranking import Criterion
+from .._inference.problem import Bounds, Fixed, Problem, make_problem
+from .._inference.result import FitResult
+from .._inference.selection.ranking import Criterion, Ranking
 from .._inference.selection.select import make_problems, rank, record_models
-from .._margins.fit import Ends, Settings, make_margin, margin_notes, margin_warnings
+from .._margins.base import Margin
+from .._margins.misfits import tail_warnings
 from .._margins.recorded_rows import on_copula_scale
-from .._records.conditions import SEASON, TREND, make_conditions, make_terms
-from .._records.exposure import Absent, checked_absent, exposure_of
-from .._records.frames import read_frame
+from .._margins.settings import Ends, Quantile
+from .._margins.warnings import margin_notes, margin_warnings
+from .._records.exposure import Absent, exposure_of
+from .._records.frames import reading_of
 from .checks.covariates import covariate_notes, covariate_warnings
 from .checks.ignored_season import neglect_warnings
 from .checks.quadrant_counts import misfit_warnings
-from .copula_effects import able_to_vary, by_column, listed_effects, with_effects
+from .copula_effects import able_to_vary, with_effects
 from .model import JointModel, joint_model
+from .options import Options, Prepared, gather_with, prepared
 from .parts import distribution_of
 
 
@@ -33,10 +35,12 @@ def fit_joint(
     frame: Any,
     model: Model | Iterable[Model] | None = None,
     *,
+    variables: str | Iterable[str] | None = None,
     margins: Any = "gpd",
-    quantile: float | Mapping[str, float] = 0.9,
+    quantile: Quantile | Mapping[str, Quantile] = "auto",
     threshold: Mapping[str, Any] | None = None,
     tail: Ends | Mapping[str, Ends] = "upper",
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     criterion: Criterion = "cv",
     bounds: Bounds | None = None,
     fixed: Fixed | None = None,
@@ -52,22 +56,27 @@ def fit_joint(
     steps: int = 2000,
     absent: Absent | None = None,
 ) -> JointModel:
-    """Fit margins to two variables in their own units, and then a copula.
+    """Fit margins to one or two variables in their own units, and for two a copula.
 
-    A row that lacks either value is dropped, with a warning that gives the count. `margins`,
-    `quantile`, `threshold` and `tail` take one value for both variables, or a dict by name.
+    A row that lacks a value is dropped, with a warning that gives the count. `margins`,
+    `quantile`, `threshold` and `tail` take one value for all the variables, or a dict by name.
 
     Args:
-        frame: Two numeric columns: a data frame of any library, an xarray Dataset, a dict, a
-            `Table`, or an array of shape (n, 2), whose columns are called "x" and "y". Rows are put
-            in the order of any dates; without dates, keep them in time order.
+        frame: A data frame of any library, a Series, an xarray Dataset, a dict, a `Table`, or an
+            array, whose columns are called "x" and "y". Rows are put in the order of any dates;
+            without dates, keep them in time order.
         model: One model, as for `fit`; a list of them, or "all", to rank as `select` does; or None
             for the default search.
+        variables: The columns to fit, if the data have other numeric ones.
         margins: "gpd" (empirical with a GPD tail), "ranks", or a frozen scipy.stats distribution.
-        quantile: The share of the data that each threshold leaves out of the tail.
+        quantile: "auto" weighs several thresholds, with a weak prior on the tail's shape. A number
+            is the share of the data below one threshold, past which a GPD is fitted by maximum
+            likelihood. 0 is for a sample of peaks.
         threshold: Thresholds in the data's units, in place of `quantile`.
         tail: "lower" if low values are the extreme ones. "both" fits a GPD to each end, as contours
             need; a threshold is then a pair, the lower first.
+        limits: Physical ranges by name, such as `{"humidity": (0, 100)}`, with None for an open
+            end. A variable that is never negative stays so, unless its lower limit is given.
         criterion: How a search ranks its models. "cv" scores them on held-out blocks of rows, and
             adds spline bodies to the default search. "aic" gives the paper's analysis.
         bounds, fixed, starts: As for `fit`. `fixed` needs a single model.
@@ -91,83 +100,86 @@ def fit_joint(
     Raises:
         InputError: If the data or an option cannot be used, or no model can be fitted.
     """
-    listed = listed_effects(effects)
-    wanted = dict.fromkeys(term for own in listed.values() for term in own)
-    if not hasattr(covariates := () if covariates is None else covariates, "items"):
-        given = [covariates] if isinstance(covariates, str) else list(covariates)
-        covariates = [*given, *(name for name in wanted if name not in (SEASON, TREND, *given))]
-    names, record, notes, messages = read_frame(frame, censored, ties, covariates)
-    exposure = exposure_of(record.dates, checked_absent(absent, record.dates))
-    record = dataclasses.replace(record, exposure=exposure)
-    timed = (name in wanted and name not in record.covariates for name in (SEASON, TREND))
-    season, trend = (
-        own or is_wanted for own, is_wanted in zip((season, trend), timed, strict=True)
-    )
-    if terms := make_terms(record.dates, record.covariates, season, trend):
-        conditions = make_conditions(terms, record.dates, record.covariates)
-        record, listed = (
-            dataclasses.replace(record, conditions=conditions),
-            by_column(listed, terms),
-        )
-    elif listed:
-        raise InputError(
-            f"An effect names {next(iter(wanted))!r}, which is not among the covariates."
-        )
-    settings = map(
-        Settings,
-        _for_each(margins, names, "gpd"),
-        _for_each(quantile, names, 0.9),
-        _for_each(threshold, names, None),
-        _for_each(tail, names, "upper"),
-    )
-    fitted = []
-    for name, column, own in zip(names, record.columns(), settings, strict=True):
-        fitted.append(margin := make_margin(name, *column, own, record.conditions, record.weights))
-        messages += margin_warnings(margin, *column)
-        notes += margin_notes(margin, own, terms)
-    messages += covariate_warnings(record, fitted)
-    notes += covariate_notes(record)
-    uv, ranking = on_copula_scale(record, fitted), None
-    messages += neglect_warnings(record, middles(uv), names)
-    for message in messages:
-        warn(message)
+    given = locals()
+    options = Options(*(given[name] for name in Options._fields))
+    reading = reading_of(gather_with(frame, options), ties)
+    ready = prepared(reading, exposure_of(reading.record.dates, absent), options)
+    return completed(with_margins(ready), options)
 
+
+class WithMargins(NamedTuple):
+    """All that comes before the copula."""
+
+    ready: Prepared
+    margins: list[Margin]
+    sample: Sample
+    notes: tuple[str, ...]
+    warnings: list[str]
+    doubts: tuple[str, ...]  # Of the sample, which the copula's fit repeats.
+
+
+def with_margins(ready: Prepared) -> WithMargins:
+    names, record, notes, messages = ready.reading
+    margins, messages = [draft.finished() for draft in ready.drafts], list(messages)
+    terms = record.conditions and record.conditions.terms
+    for axis, (margin, settings) in enumerate(zip(margins, ready.settings, strict=True)):
+        messages += margin_warnings(margin, *record.columns()[axis])
+        messages += tail_warnings(margin, record, axis, settings)
+        notes += margin_notes(margin, settings, terms)
+    messages += covariate_warnings(record, margins)
+    sample = on_copula_scale(record, margins)
+    messages += neglect_warnings(record, middles(sample), names)
     # The middles of intervals that overlap need not look uniform, and nor need weighted rows.
     overlap = record.is_censored or record.conditions is not None or record.weights is not None
-    doubts = () if overlap else vetted(middles(uv), names, ties=False)[1]
-    if isinstance(model, Copula | type) or (isinstance(model, str) and model != "all"):
-        problem = make_problem(model, bounds, fixed, starts, optimizer=optimizer, steps=steps)
-        if listed:
-            checked_effects(problem, listed)
-        result = fit_or_raise(problem, uv, True, doubts)
-        messages += [f"{result.model}: {text}" for text in result.warnings]
-    elif fixed is not None:
-        raise InputError("fixed= needs a single model, not a search.")
+    doubts = () if overlap or len(names) == 1 else vetted(middles(sample), names, ties=False)[1]
+    return WithMargins(ready, margins, sample, notes + covariate_notes(record), messages, doubts)
+
+
+def single_problem(options: Options) -> Problem:
+    return make_problem(
+        options.model,
+        options.bounds,
+        options.fixed,
+        options.starts,
+        optimizer=options.optimizer,
+        steps=options.steps,  # type: ignore[arg-type]
+    )
+
+
+def completed(start: WithMargins, options: Options, result: FitResult | None = None) -> JointModel:
+    """With its copula, and every warning issued. A single model's `result` may be known already."""
+    record, effects, messages = start.ready.reading.record, start.ready.effects, start.warnings
+    for message in messages:
+        warn(message)
+    if len(start.margins) == 1:
+        return joint_model(start.margins, None, record, None, tuple(messages), start.notes)
+    if options.is_search:
+        ranking = _search(start, options)
+        result, messages = ranking.best, [*messages, *start.doubts, *ranking.warnings]
     else:
-        for message in doubts:
-            warn(message)
-        models = record_models(model, criterion, len(uv))
-        problems = make_problems(models, bounds, starts, optimizer=optimizer, steps=steps)
-        ranking = rank(
-            able_to_vary(problems, listed) if listed else problems, uv, criterion, progress
-        )
-        result = ranking.best
-        messages += [*doubts, *ranking.warnings]
-    fit = with_effects(result, listed, record, fitted, uv) if listed else result
-    joint = joint_model(fitted, fit, record, ranking, (), notes)
-    fresh = [*(fit.warnings if listed else ()), *misfit_warnings(distribution_of(joint), record)]
+        ranking, problem = None, single_problem(options)
+        if effects:
+            checked_effects(problem, effects)
+        result = result or fit_or_raise(problem, start.sample, True, start.doubts)
+        messages = [*messages, *(f"{result.model}: {text}" for text in result.warnings)]
+    fit = with_effects(result, effects, record, start.margins, start.sample) if effects else result
+    joint = joint_model(start.margins, fit, record, ranking, (), start.notes)
+    fresh = [*(fit.warnings if effects else ()), *misfit_warnings(distribution_of(joint), record)]
     for message in fresh:
         messages.append(f"{fit.model}: {message}")
         warn(messages[-1])
     return dataclasses.replace(joint, warnings=tuple(messages))
 
 
-def _for_each(setting: Any, names: list[str], default: Any) -> list[Any]:
-    if isinstance(setting, tuple | list):
-        if len(setting) != len(names):
-            raise InputError(f"Give one setting, or one for each variable; got {setting!r}.")
-        return list(setting)
-    if not isinstance(setting, Mapping):
-        return [setting] * len(names)
-    by_axis = {variable_index(name, names): value for name, value in setting.items()}
-    return [by_axis.get(axis, default) for axis in range(len(names))]
+def _search(start: WithMargins, options: Options) -> Ranking:
+    if options.fixed is not None:
+        raise InputError("fixed= needs a single model, not a search.")
+    for message in start.doubts:
+        warn(message)
+    models = record_models(options.model, options.criterion, len(start.sample))
+    problems = make_problems(
+        models, options.bounds, options.starts, optimizer=options.optimizer, steps=options.steps
+    )
+    if start.ready.effects:
+        problems = able_to_vary(problems, start.ready.effects)
+    return rank(problems, start.sample, options.criterion, options.progress)

@@ -21,21 +21,26 @@ from .._events.parser import EventLike, parse_event, parse_query, variable_index
 from .._events.regions import Region
 from .._inference.data.samples import Sample, middles
 from .._inference.selection.ranking import Ranking
-from .._margins.base import Margin, in_words
+from .._margins.base import Margin, Tail, in_words
 from .._margins.end_points import end_warnings
+from .._margins.parameters import is_predictive, predictive
 from .._margins.recorded_rows import on_copula_scale
+from .._margins.scales import from_logits
+from .._margins.threshold_levels import levels_by_threshold
 from .._margins.varying.margin import averaged_over
-from .._printing import Summarised, Summary, summary_of
+from .._printing import Summarised, Summary, in_a_list, summary_of
 from .._records.coverage import coverage_in_words
 from .._records.fixed_conditions import read_setting
 from .._records.frames import rows_of
 from .._records.record import Record
 from .._runtime.programs import is_traced, require_float64
 from .._runtime.pytrees import is_same, kept, namespace, pytree, static, to_host
+from .._warning_codes import Message
 from .averaging import averaging
 from .checks.impossible_events import checked_probability, possible_condition
 from .copula_effects import Fit
-from .dependence.pair import Pair, pair_of
+from .dependence.alone import Alone
+from .dependence.pair import Pair, dependence_from
 from .distribution import Distribution
 from .outlines.contours import Method
 from .outlines.lattice import Surface
@@ -58,15 +63,15 @@ class Setting(NamedTuple):
 class Fitted:
     """A model's parts as they were estimated, whatever has replaced them since."""
 
-    fit: Fit
+    fit: Fit | None
     margins: tuple[Margin, ...]
-    dependence: Pair
+    dependence: Pair | Alone
     setting: Setting
 
 
 @pytree
 class JointModel(Summarised):
-    """The distribution of two variables, as `fit_joint` returns it.
+    """The distribution of one or two variables, as `fit_joint` returns it.
 
     An event is text, such as `"ozone>=160 and (temperature<5 or temperature>28)"`, or a dict of
     exact values and inclusive `(lower, upper)` bounds, such as `{"ozone": (160, None)}`.
@@ -74,22 +79,23 @@ class JointModel(Summarised):
     If the model varies with a season, a trend or covariates, every answer is an average over the
     record's conditions, apart from those that `at` has fixed.
 
-    It is a pytree. `logpdf`, `probability`, `conditional_quantile` and `return_period` work under
-    `jit`, `grad` and `vmap`, with respect to the copula, the tails and the bounds in a dict. There
-    they give no warning, and NaN in place of an error about a value.
+    It is a pytree. `logpdf`, `probability`, `conditional_quantile`, `return_period` and
+    `return_level` work under `jit`, `grad` and `vmap`, with respect to the copula, the tails and the
+    bounds in a dict. There they give no warning, and NaN in place of an error about a value.
 
     Attributes:
         margins: Each variable's margin, by name.
         fit: The copula's fit, which is a `CovariateFit` if it has effects. On the copula's scale
             each variable's extreme end is at 1. It stays as it is if parameters are replaced.
+            A single variable has None.
         ranking: All the fits of a search, or None if one model was asked for.
-        warnings: Every warning that the fit gave.
+        warnings: Every warning that the fit gave. Each is a string, with a stable `code`.
         notes: What was skipped or assumed in reading the data.
     """
 
     margins: dict[str, Margin]
-    _dependence: Pair
-    fit: Fit = static()
+    _dependence: Pair | Alone
+    fit: Fit | None = static()
     ranking: Ranking | None = static()
     warnings: tuple[str, ...] = static()
     notes: tuple[str, ...] = static(default=())
@@ -100,8 +106,9 @@ class JointModel(Summarised):
     def __post_init__(self) -> None:
         # JAX sorts a dict by its keys.
         object.__setattr__(self, "margins", {name: self.margins[name] for name in self.names})
+        object.__setattr__(self, "warnings", tuple(map(Message, self.warnings)))
         if self._fitted.fit is not self.fit:  # `dataclasses.replace` has given it another.
-            dependence = pair_of(self.fit, self._dependence.averaging)
+            dependence = dependence_from(self.fit, self._dependence.averaging)
             fitted = dataclasses.replace(self._fitted, fit=self.fit, dependence=dependence)
             object.__setattr__(self, "_fitted", fitted)
             object.__setattr__(self, "_dependence", dependence)
@@ -114,7 +121,7 @@ class JointModel(Summarised):
     @property
     def copula(self) -> Copula:
         """The copula or, if it has effects, that of the average conditions."""
-        return self._dependence.copula
+        return pair_in(self, "A copula").copula
 
     @property
     def data(self) -> "pd.DataFrame":
@@ -163,8 +170,30 @@ class JointModel(Summarised):
         if not isinstance(copula, Copula):
             raise InputError(f"with_copula takes a copula, such as wc.Gumbel(2.0); got {copula!r}.")
         _checked(copula)
-        dependence = Pair(copula=copula, averaging=self._dependence.averaging)
+        dependence = Pair(copula=copula, averaging=pair_in(self, "with_copula").averaging)
         return dataclasses.replace(self, _dependence=dependence)
+
+    def predictive(self) -> "JointModel":
+        """The model whose tails are averaged over all that the record leaves open of them.
+
+        A best estimate of a rare level is passed more often than it says, since an error downwards
+        costs more exceedances than an error upwards saves. This model averages the chance of
+        passing each level over the threshold, the shape and the scale, so its levels keep their
+        promise. The copula, and any season, stay at their estimates.
+
+        Returns:
+            A model that answers every question, and can be saved. For an interval, bootstrap the
+            fitted model instead.
+
+        Raises:
+            InputError: If the margins' parameters have been replaced.
+        """
+        margins = tuple(self.margins.values())
+        if is_predictive(margins):
+            return self
+        if is_traced(margins) or not is_same(margins, self._fitted.margins):
+            raise InputError("Only fitted margins have a posterior. Call predictive() on the fit.")
+        return dataclasses.replace(self, margins={own.name: predictive(own) for own in margins})
 
     def logpdf(self, rows: Any) -> Any:
         """The log of the density in the variables' own units. See also `Margin.logpdf`.
@@ -258,6 +287,65 @@ class JointModel(Summarised):
             return scale / probability
         return float(scale) / probability if probability else math.inf
 
+    def return_level(
+        self,
+        variable: str,
+        years: ArrayLike,
+        *,
+        per_year: float | None = None,
+        episodes: Any = None,
+        tail: Tail | None = None,
+    ) -> Any:
+        """The level that a variable passes once in so many years, on average.
+
+        It is the inverse of `return_period`. To design to, take that of `predictive()`.
+
+        Args:
+            variable: Its name.
+            years: One return period, or several.
+            per_year: The rows in a year. By default it is found from the dates.
+            episodes: As for `return_period`. Without it, every row that passes counts.
+            tail: "lower" for the level that it falls below. By default, the end that was fitted.
+
+        Returns:
+            A level for each period.
+
+        Raises:
+            InputError: If the record lacks the dates or the episodes that this needs.
+        """
+        levels = self._periods.levels(self.names, variable, years, per_year, episodes, tail)
+        margin = self._distribution.margins[levels.axis]
+        if not is_traced(self):
+            for message in end_warnings(margin, levels.logits().ravel()):
+                warn(message)
+        return from_logits(margin, levels.logits())[()]
+
+    def threshold_table(
+        self,
+        variable: str,
+        years: float = 100,
+        *,
+        per_year: float | None = None,
+        episodes: Any = None,
+        tail: Tail | None = None,
+    ) -> "pd.DataFrame":
+        """A return level at each of the thresholds that `quantile="auto"` weighs.
+
+        Args:
+            variable, years, per_year, episodes, tail: As for `return_level`.
+
+        Returns:
+            A row for each threshold, the most extreme last: its `quantile`, the `exceedances` and
+            `episodes` beyond it, its `weight`, the median `shape` and `level`, and the `lower` and
+            `upper` ends of that level's 95% posterior interval.
+
+        Raises:
+            InputError: If that end has no GPD tail.
+        """
+        self._require_known("threshold_table")
+        levels = self._periods.levels(self.names, variable, [years], per_year, episodes, tail)
+        return levels_by_threshold(self._fitted.margins[levels.axis], levels.logits().item())
+
     def return_curve(
         self,
         period: float | None = None,
@@ -321,7 +409,8 @@ class JointModel(Summarised):
     def _distribution(self) -> Distribution:
         require_float64()
         margins, dependence = to_host((tuple(self.margins.values()), self._dependence))
-        own, factor = dependence.averaging, _checked(dependence.copula)
+        own = dependence.averaging
+        factor = _checked(dependence.copula) if isinstance(dependence, Pair) else 1.0
         weights = np.ones(1) if own is None else own.nodes.weights
         return Distribution(margins, dependence, factor * weights, self._tolerance)
 
@@ -340,19 +429,36 @@ class JointModel(Summarised):
 
     def _summary(self) -> Summary:
         leaves, fitted = jax.tree.leaves(self), jax.tree.leaves(self._fitted.margins)
-        if is_traced(self) or len(leaves) < len(fitted) or _is_batch(self.copula):
-            return [f"<A pytree shaped like the joint model of {' and '.join(self.names)}>"], [], []
-        (heading, rows, _), remarks = summary_of(self.fit), [*self.fit.notes, *self.warnings]
-        if is_replaced(self):
-            values = named_parameters(self.copula).items()
-            heading = [f"{self.copula.name}, with parameters that replace the fitted ones"]
-            rows = [["parameter", "value"], *([name, f"{value:.5g}"] for name, value in values)]
+        is_batch = isinstance(self._dependence, Pair) and _is_batch(self.copula)
+        if is_traced(self) or len(leaves) < len(fitted) or is_batch:
+            return [f"<A pytree shaped like the joint model of {in_a_list(self.names)}>"], [], []
+        heading, remarks = [f"One variable, fitted to {len(self._record):,} rows"], [*self.warnings]
+        rows: list[list[str]] = []
+        if self.fit is not None:
+            (heading, rows, _), remarks = summary_of(self.fit), [*self.fit.notes, *self.warnings]
+            if not is_same(self._dependence, self._fitted.dependence) or (
+                is_replaced(self) and not is_predictive(list(self.margins.values()))
+            ):
+                values = named_parameters(self.copula).items()
+                heading = [f"{self.copula.name}, with parameters that replace the fitted ones"]
+                rows = [["parameter", "value"], *([name, f"{x:.5g}"] for name, x in values)]
         margins = [f"{name}: {in_words(margin)}" for name, margin in self.margins.items()]
+        if is_predictive(list(self.margins.values())):
+            margins.append("It is predictive: each tail is averaged over its posterior.")
         if self._dependence.averaging is not None:
             margins.append(f"Answers are {averaging_in_words(self)}.")
         if self._record.exposure is not None:
             margins += coverage_in_words(self._record.exposure)
         return [*heading, *margins], rows, [*self.notes, *remarks]
+
+
+def pair_in(joint: JointModel, subject: str) -> Pair:
+    if not isinstance(joint._dependence, Pair):
+        raise InputError(
+            f"{subject} needs two variables, and this model has only {joint.names[0]}. For one, "
+            "use return_level and return_period."
+        )
+    return joint._dependence
 
 
 def _is_batch(copula: Copula) -> bool:
@@ -371,7 +477,7 @@ def _checked(copula: Copula) -> Any:
 
 def joint_model(
     margins: Sequence[Margin],
-    fit: Fit,
+    fit: Fit | None,
     record: Record,
     ranking: Ranking | None = None,
     warnings: tuple[str, ...] = (),
@@ -390,10 +496,12 @@ def joint_model(
     )
 
 
-def _fitted_under(fit: Fit, margins: Sequence[Margin], record: Record, setting: Setting) -> Fitted:
+def _fitted_under(
+    fit: Fit | None, margins: Sequence[Margin], record: Record, setting: Setting
+) -> Fitted:
     own = averaging(record, margins, fit, setting.columns)
     averaged = (margin if own is None else averaged_over(margin, own.nodes) for margin in margins)
-    return Fitted(fit, tuple(averaged), pair_of(fit, own), setting)
+    return Fitted(fit, tuple(averaged), dependence_from(fit, own), setting)
 
 
 def under(joint: JointModel, setting: Setting) -> JointModel:

@@ -15,6 +15,7 @@ from .._margins.varying.margin import at_rows
 from .._records.record import Record
 from .averaging import FINE, Averaging, averaging
 from .copula_effects import estimates_of
+from .dependence.alone import Alone
 from .dependence.pair import Pair
 from .distribution import Distribution
 from .model import Fitted, JointModel, Setting, is_replaced, under
@@ -28,7 +29,7 @@ def unconditioned(joint: JointModel) -> JointModel:
 
 
 def with_parts(
-    joint: JointModel, margins: Sequence[Margin], dependence: Pair, tolerance: float = EXACT
+    joint: JointModel, margins: Sequence[Margin], dependence: Pair | Alone, tolerance: float = EXACT
 ) -> JointModel:
     """The same record and fit, with other margins and dependence."""
     by_name = dict(zip(joint.names, margins, strict=True))
@@ -44,7 +45,7 @@ def fitted_parts(joint: JointModel) -> Fitted:
     return joint._fitted
 
 
-def dependence_of(joint: JointModel) -> Pair:
+def dependence_of(joint: JointModel) -> Pair | Alone:
     return joint._dependence
 
 
@@ -101,7 +102,7 @@ def simulated_record(
 def is_same_model(one: JointModel, other: JointModel) -> bool:
     """Whether both are one fit to the same data, as after saving and loading."""
     return one is other or (
-        (one.names, one.fit.model) == (other.names, other.fit.model)
+        (one.names, one.fit and one.fit.model) == (other.names, other.fit and other.fit.model)
         and not (is_replaced(one) or is_replaced(other))
         and np.array_equal(estimates_of(one.fit), estimates_of(other.fit))
         and np.array_equal(one._record.rows, other._record.rows)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple, get_args
@@ -11,14 +12,17 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError, warn
+from .._events.parser import variable_index
 from .._events.regions import Event, Interval, Region
 from .._inference.data.samples import middles
 from .._limits import checked_count
-from .._margins.base import Margin
+from .._margins.base import Margin, Tail, checked_tail
 from .._margins.empirical import empirical_margin
+from .._margins.parameters import gpds_of
 from .._margins.recorded_rows import on_copula_scale
-from .._margins.scales import to_uniform
-from .._numerics.spans import Span
+from .._margins.scales import from_logits, to_uniform
+from .._numerics.spans import Span, log_odds
+from .._records.copies import Copies
 from .._records.coverage import coverage_doubts, duration_in_words
 from .._records.cycles import DAYS_A_YEAR
 from .._records.episodes import CLUSTERING, Boxes, EpisodeLength, Series, series_of
@@ -34,6 +38,8 @@ _ROUNDS, _PROBES = 3, 11
 # Enough points for the chords between them to follow a curve, and a contour.
 _OPEN_POINTS, _CLOSED_POINTS = 41, 181
 _RAREST = 1e-15
+_FAR = 100  # In lengths of the record.
+_TOO_SHORT = "That period is about as short as an episode. Use a longer one."
 
 
 class Outline(NamedTuple):
@@ -45,10 +51,15 @@ class Outline(NamedTuple):
     kind: Any
     probabilities: Floats
     points: int
+    spells: Any = None  # With episodes: their series, and the event at the curve's middle.
 
     @property
     def is_closed(self) -> bool:
         return self.kind in get_args(Method)
+
+    @property
+    def middle(self) -> float:
+        return float(self.probabilities[len(self.probabilities) // 2])
 
     def smooth(self) -> "Outline":
         return self._replace(
@@ -68,6 +79,17 @@ class Outline(NamedTuple):
         return most_likely(surface, logits, self.probabilities.min())
 
 
+class Levels(NamedTuple):
+    """Return levels of one variable, as the probabilities of one row."""
+
+    axis: int
+    side: int  # 1 for the margin's extreme end, and −1 for the other.
+    probabilities: Floats
+
+    def logits(self) -> Floats:
+        return -self.side * log_odds(self.probabilities, 1 - self.probabilities)
+
+
 class Periods:
     """Converts return periods to probabilities per row and back, allowing for clustering.
 
@@ -80,6 +102,8 @@ class Periods:
     def of_a_row(self, event: Region, probability: Any, per_year: Any, episodes: Any) -> Any:
         """The event's return period is this over its probability. Both may be traced."""
         rate = _rate(self._record, per_year, episodes)
+        if not is_traced(probability) and probability:
+            self._warn_if_far(probability, rate if per_year or counts_episodes(episodes) else None)
         if not counts_episodes(episodes):
             if not is_traced(probability) and probability:
                 self._warn_if_clustered(self._boxes(event))
@@ -98,11 +122,74 @@ class Periods:
             length = series.episode_length(self._boxes(event))
         return length.rows(xp.maximum(probability, _RAREST)) / rate
 
+    def lengthening(
+        self, event: Region, probability: float, per_year: Any, episodes: Any, copies: Copies
+    ) -> Floats:
+        """How many times as long the event's episodes are in each replicate as in the record."""
+        with warnings.catch_warnings(action="ignore"):  # `of_a_row` has given them.
+            series = self._series(episodes, _rate(self._record, per_year, episodes))
+            return lengthening(series, self._boxes(event), max(probability, _RAREST), copies)
+
+    def levels(
+        self,
+        names: tuple[str, ...],
+        variable: str,
+        years: Any,
+        per_year: Any,
+        episodes: Any,
+        tail: Tail | None,
+        copies: Copies | None = None,
+    ) -> Levels:
+        """With `copies` and `episodes`, the probabilities have a leading axis of replicates."""
+        axis = variable_index(variable, names)
+        margin = self._margins[axis]
+        side = 1 if checked_tail(tail or margin.tail) == margin.tail else -1
+        rate = rows_a_year(self._record, per_year, "a return level")
+        periods = np.asarray(years, object)
+        if not periods.size:
+            raise InputError("Give at least one return period, in years.")
+        rates = np.array([_probability(own, rate, 1) for own in periods.flat])
+        self._warn_if_far(rates.min(), rate)
+
+        def boxes(probability: float) -> Boxes:
+            level = from_logits(margin, Levels(axis, side, np.asarray(probability)).logits())
+            is_upper = (side > 0) == (margin.tail == "upper")
+            passed = (
+                Interval(float(level), lower_closed=False)
+                if is_upper
+                else Interval(upper=float(level), upper_closed=False)
+            )
+            sides = (passed if i == axis else Interval() for i in range(len(names)))
+            return self._boxes(Event(names, tuple(sides)))
+
+        def with_episodes(series: Series, wanted: float) -> Floats:
+            # The length is counted at the level, which in turn depends on the length.
+            found = wanted
+            for _ in range(_ROUNDS + 1):
+                event, last = boxes(found), found
+                found = float(series.episode_length(event).probability(wanted))
+                if found >= 0.5:
+                    raise InputError(_TOO_SHORT)
+                if abs(found / last - 1) < 1e-3:
+                    break
+            factors = 1.0 if copies is None else lengthening(series, event, found, copies)
+            return np.minimum(found * factors, 0.5)
+
+        if counts_episodes(episodes):
+            series = self._series(episodes, rate)
+            found = np.stack([with_episodes(series, own) for own in rates], axis=-1)
+        else:
+            self._warn_if_clustered(boxes(rates.min()))
+            found = rates
+        return Levels(axis, side, found.reshape(found.shape[:-1] + periods.shape))
+
     def curve(self, period: Any, per_year: Any, points: Any, episodes: Any, kind: Kind) -> Outline:
+        self._require_two("A return curve")
         if kind not in get_args(Kind):
             raise InputError(f'kind must be "and", "or" or "kendall"; got {kind!r}.')
         rate = _rate(self._record, per_year, episodes)
         probability = _probability(period, rate, 1)
+        self._warn_if_far(probability, rate if per_year or counts_episodes(episodes) else None)
         count, along = checked_count(points, "points", 10**4, 3), np.linspace(-1, 1, _OPEN_POINTS)
         wanted = np.full(len(along), probability)
         if not counts_episodes(episodes):
@@ -126,21 +213,41 @@ class Periods:
                 np.polyval(np.polyfit(some, np.log(sizes), 2), along)
             ).clip(1)
             if wanted.max() >= 0.5:
-                raise InputError("That period is about as short as an episode. Use a longer one.")
-        return Outline(kind, wanted, count)
+                raise InputError(_TOO_SHORT)
+        middle = _beyond(corners[_PROBES // 2], kind)
+        return Outline(kind, wanted, count, (series, middle))
 
     def contour(self, years: Any, per_year: Any, points: Any, method: Method) -> Outline:
+        self._require_two("A contour")
         if method not in get_args(Method):
             raise InputError(f'method must be "iform", "isorm" or "density"; got {method!r}.')
-        probability = _probability(
-            years, rows_a_year(self._record, per_year, "a contour's time step"), 2
-        )
+        rate = rows_a_year(self._record, per_year, "a contour's time step")
+        probability = _probability(years, rate, 2)
+        self._warn_if_far(probability, rate)
         return Outline(method, np.array([probability]), checked_count(points, "points", 10**4, 5))
 
     def is_clustered(self) -> bool:
         return self._series(True).clusters(
             [[Span(math.log(len(self._record)))] * len(self._margins)]
         )
+
+    def _require_two(self, subject: str) -> None:
+        if len(self._margins) != 2:
+            raise InputError(
+                f"{subject} needs two variables, and this model has only {self._margins[0].name}. "
+                "For one, use return_level."
+            )
+
+    def _warn_if_far(self, probability: float, rate: float | None) -> None:
+        """`rate` is None if the period is in rows."""
+        rows = len(self._record)
+        if rows * probability * _FAR < 0.999 and gpds_of(self._margins):
+            length = f"{rows:,} rows" if rate is None else f"{rows / rate:.3g} years"
+            warn(
+                f"This period is far beyond the record: over {_FAR} times its {length}. The answer "
+                "rests on the form of the tail more than on the data, and may be far out. Give its "
+                "interval, and design to predictive()."
+            )
 
     @functools.cached_property
     def _ranks(self) -> list[Margin] | None:
@@ -177,6 +284,11 @@ class Periods:
     def _warn_if_clustered(self, boxes: Boxes) -> None:
         if self._series(True).clusters(boxes):
             warn(CLUSTERING)
+
+
+def lengthening(series: Series, boxes: Boxes, probability: float, copies: Copies) -> Floats:
+    own, real = (series.episode_length(boxes, each).rows(probability) for each in (copies, None))
+    return own / real
 
 
 def check_counting(record: Record, per_year: Any, episodes: Any) -> None:

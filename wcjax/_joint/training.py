@@ -9,8 +9,10 @@ import jax
 
 from .._copulas.parameters import Parameter, walk
 from .._copulas.unconstrained import as_trainable
-from .._margins.parameters import gpds_of, with_gpds
+from .._errors import InputError
+from .._margins.parameters import gpds_of, is_predictive, with_gpds
 from .._margins.pareto.distribution import GeneralisedPareto
+from .dependence.pair import Pair
 from .model import JointModel
 from .parts import dependence_of, fitted_parts, with_parts
 
@@ -26,10 +28,12 @@ class _Parameters:
 
     def unflatten(self, leaves: Iterable[Any]) -> JointModel:
         remaining = iter(leaves)
-        copula = jax.tree.map(lambda _: next(remaining), self.joint.copula)
+        dependence = dependence_of(self.joint)
+        if isinstance(dependence, Pair):
+            copula = jax.tree.map(lambda _: next(remaining), dependence.copula)
+            dependence = dataclasses.replace(dependence, copula=copula)
         gpds = map(GeneralisedPareto, remaining, remaining)
         margins = [with_gpds(margin, gpds) for margin in self.joint.margins.values()]
-        dependence = dataclasses.replace(dependence_of(self.joint), copula=copula)
         return with_parts(self.joint, margins, dependence)
 
 
@@ -41,7 +45,10 @@ def _(joint: JointModel) -> tuple[Any, Any]:
 @walk.register
 def _(parameters: _Parameters, prefix: str = "") -> Iterator[tuple[str, Parameter, Any]]:
     joint = parameters.joint
-    yield from walk(joint.copula)
+    if is_predictive(list(joint.margins.values())):
+        raise InputError("A predictive model's tails have no parameters. Train the fitted model.")
+    if joint.fit is not None:
+        yield from walk(joint.copula)
     fitted = gpds_of(fitted_parts(joint).margins)
     for name, tail in gpds_of(list(joint.margins.values())).items():
         scale = float(fitted[name].scale)

@@ -13,16 +13,24 @@ from .._arrays import Floats
 from .._errors import InputError, warn
 from .._recording import as_recorded, code_warnings
 from .._records.censoring import Flags
-from .._records.conditions import Conditions, Terms
+from .._records.conditions import Conditions
 from .._records.record import Record
 from .base import Margin, Tail
-from .empirical import EmpiricalMargin, empirical_margin, recording_step, tie_warnings
-from .pareto.fit import FittedTail, automatic_tail, checked_quantile, fit_tail, fitted_tail, refitted_tail, with_lower, with_tail
+from .empirical import EmpiricalMargin, empirical_margin, recording_step
+from .pareto.fit import (
+    FittedTail,
+    automatic_tail,
+    checked_quantile,
+    fit_tail,
+    fitted_tail,
+    refitted_tail,
+    with_lower,
+    with_tail,
+)
 from .pareto.limits import UNLIMITED, Limit, Range
-from .settings import Ends, Settings, TailSetting, facing, range_of, settings_of, tail_settings
 from .pareto.margin import GPDMargin, coarse_step, tails_of
-from .scales import to_uniform
 from .scipy_margin import ScipyMargin, scipy_margin
+from .settings import Ends, Settings, TailSetting, facing, range_of, settings_of, tail_settings
 from .varying.margin import Nodes, VaryingMargin, reference_of, shift_of
 from .varying.regression import fit_shift
 from .varying.rounding import Cells, cells_of
@@ -138,7 +146,10 @@ def draft_margin(
         if settings.limits is not None:
             raise InputError(f"The distribution given for {name} has its own range, not limits=.")
         return Draft(known_margin(kind, values, flags, tail, name))
-    body, limits = empirical_margin(values, flags, tail, name, weights), range_of(settings, name, values)
+    body, limits = (
+        empirical_margin(values, flags, tail, name, weights),
+        range_of(settings, name, values),
+    )
     tails = [] if kind == "ranks" else tail_settings(settings, name, values, limits)
     if conditions is None:
         if ends_at_zero := len(tails) == 2 and tails[1].limit == Limit(0.0, has_mass=False):
@@ -274,5 +285,3 @@ def restored(
     averaged = known.shift.rows_to_average(values, conditions)
     average = empirical_margin(averaged, flags, body.tail, body.name, weights)
     return _varying(completed(average), known.shift, cells, conditions)
-
-

@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import jax
 
 from .base import Margin
 from .empirical import EmpiricalMargin
 from .pareto.distribution import GeneralisedPareto
-from .pareto.margin import GPDMargin, tails_of
+from .pareto.margin import GPDMargin, posterior_of, tails_of
 from .varying.margin import VaryingMargin, reference_of
 
 
@@ -26,7 +27,7 @@ def tail_parameters(margins: Sequence[Margin]) -> dict[str, float]:
     return {
         prefix + name: getattr(tail, name)
         for prefix, tail in gpds_of(margins).items()
-        for name in GeneralisedPareto._fields
+        for name in ("shape", "scale")
     }
 
 
@@ -39,6 +40,20 @@ def with_gpds(margin: Margin, gpds: Iterator[GeneralisedPareto]) -> Margin:
     shape, scale = next(gpds)
     lower = margin.lower and with_gpds(margin.lower, gpds)
     return dataclasses.replace(margin, shape=shape, scale=scale, lower=lower)  # type: ignore[arg-type]
+
+
+def predictive(margin: Margin) -> Margin:
+    """With each tail's chances averaged over its posterior."""
+    if isinstance(margin, VaryingMargin):
+        return dataclasses.replace(margin, reference=predictive(margin.reference))
+    if not isinstance(margin, GPDMargin):
+        return margin
+    lower: Any = margin.lower and predictive(margin.lower)
+    return dataclasses.replace(margin, _mixture=posterior_of(margin).predictive(), lower=lower)
+
+
+def is_predictive(margins: Sequence[Margin]) -> bool:
+    return any(tail._mixture is not None for tail in gpds_of(margins).values())
 
 
 def condensed(margin: Margin) -> Margin:

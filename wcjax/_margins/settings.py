@@ -72,7 +72,11 @@ def tail_settings(
     ]
     # An atom such as that of dry days is the end itself, and has no tail beyond it.
     at_lowest = np.mean(values == values.min())
-    if tail == "both" and checked[1] is None and at_lowest > max((1 - quantile) / 2, 1 / len(values)):
+    if (
+        tail == "both"
+        and checked[1] is None
+        and at_lowest > max((1 - quantile) / 2, 1 / len(values))
+    ):
         sides = sides[:1]
     return [
         TailSetting(

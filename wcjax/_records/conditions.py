@@ -13,6 +13,7 @@ from .._chronology import Dates, in_years
 from .._errors import InputError
 from .._inference.covariates.terms import Covariate, describe, encode
 from .._inference.data.samples import distinct_columns
+from .._printing import in_a_list
 
 Matrix = Float[np.ndarray, "conditions columns"]
 
@@ -81,8 +82,7 @@ class Terms(NamedTuple):
         return len(self.names) - (self.season.size - 2 if self.season else 0)
 
     def in_words(self) -> str:
-        *others, last = (f"the {name}" if name in (SEASON, TREND) else name for name in self.groups)
-        return " and ".join(filter(None, [", ".join(others), last]))
+        return in_a_list([f"the {own}" if own in (SEASON, TREND) else own for own in self.groups])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from .._arrays import Floats
 from .._errors import InputError, warn
 from .._numerics.spans import Span
 from .._runtime.pytrees import namespace
+from .copies import Copies
 from .coverage import duration_in_words
 from .record import Record
 from .unseen_episodes import Sampling, sampling_of
@@ -27,6 +28,7 @@ Boxes = Sequence[Sequence[Span]]  # An event's rectangles.
 _ENOUGH = 50  # Episodes, for an event to speak for itself.
 _LADDER = (15, 200)  # The fewest and the most episodes of the wider events that speak for it.
 _STEEPEST = -2.0  # A Gaussian process has a slope of about −1.
+_ROUNDS = 30
 _FEWEST_ROWS, _NOTABLE = 40, 0.25
 
 CLUSTERING = (
@@ -36,7 +38,10 @@ CLUSTERING = (
 
 
 class EpisodeLength(NamedTuple):
-    """The log of the mean rows in an episode, as a line in log(−log p)."""
+    """The log of the mean rows in an episode, as a line in log(−log p).
+
+    A bootstrap's has an intercept and a slope for each replicate.
+    """
 
     intercept: Any
     slope: Any
@@ -46,6 +51,13 @@ class EpisodeLength(NamedTuple):
         xp = namespace(self, probability)
         rarity = xp.log(-xp.log(xp.minimum(probability, self.likeliest)))
         return xp.maximum(xp.exp(self.intercept + self.slope * rarity), 1.0)
+
+    def probability(self, rate: float) -> Any:
+        """That of a row, in an event that starts this many episodes a row."""
+        found = rate
+        for _ in range(_ROUNDS):
+            found = np.minimum(rate * self.rows(found), 1.0)
+        return found
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,9 +86,12 @@ class Series:
         excess = np.count_nonzero(is_in[1:] & is_in[:-1]) / count - chance
         return bool(excess > max(_NOTABLE * (1 - chance), 3.5 * math.sqrt(chance / count)))
 
-    def episode_length(self, spans: Boxes) -> EpisodeLength:
+    def episode_length(self, spans: Boxes, copies: Copies | None = None) -> EpisodeLength:
         """From the event's own episodes if they are many. Otherwise it is widened in steps, and the
-        log of their mean size is carried back along a line in log(−log p)."""
+        log of their mean size is carried back along a line in log(−log p).
+
+        With a bootstrap's `copies`, it is found again for each replicate.
+        """
         distances, n = self.distances(spans), len(self.times)
         ordered, own = np.sort(distances), int(np.count_nonzero(distances <= 0))
         wanted = np.unique(
@@ -90,12 +105,15 @@ class Series:
         ladder, tally = [], self.sampling.tally(self.times, gap) if self.sampling else None
         for level in levels:
             rows = np.flatnonzero(distances <= level)
-            seen = 1 + np.count_nonzero(np.diff(self.times[rows]) > gap)
-            size, episodes = tally(rows) if tally else (len(rows), seen)
+            firsts = np.flatnonzero(np.diff(self.times[rows], prepend=-np.inf) > gap)
+            size, episodes = tally(rows) if tally else (len(rows), len(firsts))
+            seen, log_length = len(firsts), math.log(size / episodes)
+            if copies is not None:
+                log_length = log_length + copies.change(self._places(rows), firsts)
             if len(rows) == own and seen >= _ENOUGH:
-                return EpisodeLength(math.log(size / episodes), 0.0, 0.5)
+                return EpisodeLength(log_length, 0.0, 0.5)
             if _LADDER[0] <= seen and len(rows) < n:
-                ladder.append((size, episodes, seen))
+                ladder.append((size, log_length, seen))
             if seen >= _LADDER[1]:
                 break
         if not ladder:
@@ -103,13 +121,17 @@ class Series:
                 f"The record holds fewer than {_LADDER[0]} episodes of any event like this, too "
                 "few to tell their length. Use a shorter gap between episodes, or a longer record."
             )
-        sizes, episodes, counts = np.array(ladder).T
+        sizes, y, counts = map(np.array, zip(*ladder, strict=True))
         shares = sizes / (self.sampling.sizes.sum() if self.sampling else n)
-        x, y, weights = np.log(-np.log(shares)), np.log(sizes / episodes), np.sqrt(counts)
+        x, weights = np.log(-np.log(shares)), np.sqrt(counts)
         slope = np.polyfit(x, y, 1, w=np.sqrt(weights))[0] if np.ptp(x) > 0.1 else 0.0
-        mean_x, mean_y = np.average([x, y], axis=1, weights=weights)
+        mean_x, mean_y = (np.average(own, axis=0, weights=weights) for own in (x, y))
         slope = np.clip(slope, _STEEPEST, 0)
         return EpisodeLength(mean_y - slope * mean_x, slope, shares[0])
+
+    def _places(self, rows: np.ndarray) -> np.ndarray:
+        """In the record."""
+        return self.sampling.rows[rows] if self.sampling else rows
 
 
 def _chosen_gap(times: Floats, every_time: Floats) -> float:

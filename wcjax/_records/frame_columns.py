@@ -12,14 +12,14 @@ from .._errors import InputError
 from .._events.parser import variable_index
 from .._labels import RowLabels, is_plain
 from .._recording import as_recorded
-from .frame_libraries import Columns
+from .frame_libraries import Columns, Wanted
 
 _SAMPLE = 25
 _CONVERT = "Convert the dates with pd.to_datetime, and give them as the index or as one column."
 
 
-def read_columns(frame: pd.DataFrame, count: int) -> Columns:
-    """The `count` variables of a frame, and the dates in its index or its other columns."""
+def read_columns(frame: pd.DataFrame, wanted: Wanted) -> Columns:
+    """The variables of a frame, and the dates in its index or its other columns."""
     levels = [] if is_plain(frame.index) else range(frame.index.nlevels)
     given = [frame.index.get_level_values(level) for level in levels]
     given += [column for _, column in frame.items()]
@@ -30,15 +30,20 @@ def read_columns(frame: pd.DataFrame, count: int) -> Columns:
     timed = cells.copy(deep=False)
     for i in (i for i in cells if _is_time_of_day(names[i], cells[i])):
         timed[i] = _as_clock(cells[i])
+    asked = (
+        [_column(name, names, own_columns) for name in wanted] if isinstance(wanted, list) else []
+    )
     # Numbers are parts of dates only if there are more of them than the variables need.
-    known = numeric if len(numeric) <= count else []
+    count = len(asked) or (2 if wanted is None else 1)
+    known = asked or (numeric if len(numeric) <= count else [])
     search = Search(names, ([] if i in known else _sample(timed[i]) for i in timed), known)
     sources = search.sources(0 if known else count)
     dating = {i for source in sources for i in source.columns}
 
     notes: list[str] = []
-    rest = {i: cells[i] for i in own_columns if i not in dating}
-    variables, messages = _variables(rest, names, count, len(frame.columns) == count, notes)
+    rest = {i: cells[i] for i in asked or own_columns if i not in dating}
+    is_needed = bool(asked) or len(frame.columns) == count
+    variables, messages = _variables(rest, names, wanted, is_needed, notes)
     values = np.column_stack([as_recorded(own, "The data") for own in variables.values()])
     is_complete: Any = ~np.isnan(values).any(axis=1)
     reader = DateReader(timed, names, is_complete, is_strict=False)
@@ -53,6 +58,13 @@ def read_columns(frame: pd.DataFrame, count: int) -> Columns:
     stamps = next((cells[i].array for i in dated.source.whole if cells[i].dtype.kind == "M"), None)
     labels = RowLabels(frame.index, dated.dates, stamps)
     return Columns(chosen, values, labels, dated.surplus, notes, messages)
+
+
+def _column(name: str, names: list[str], among: range) -> int:
+    own = [names[i] for i in among]
+    if own.count(name) == 1:
+        return among[own.index(name)]
+    return among[variable_index(name, own)]
 
 
 def _plain(column: Any) -> pd.Series:
@@ -93,7 +105,11 @@ def _dates(
 
 
 def _variables(
-    columns: dict[int, pd.Series], names: list[str], count: int, is_needed: bool, notes: list[str]
+    columns: dict[int, pd.Series],
+    names: list[str],
+    wanted: Wanted,
+    is_needed: bool,
+    notes: list[str],
 ) -> tuple[dict[int, pd.Series], list[str]]:
     """The columns of numbers by position, and warnings about the rest."""
     variables, durations, labels = {}, [], []
@@ -106,15 +122,15 @@ def _variables(
             variables[i] = numbers
         elif column.dtype.kind != "M":
             labels.append(names[i])
-    spare = list(variables)[count:] if len(variables) - len(durations) == count else []
+    spare = list(variables)[2:] if wanted is None and len(variables) - len(durations) == 2 else []
     variables = {i: own for i, own in variables.items() if i not in spare}
     chosen, messages = [names[i] for i in variables], []
-    if len(chosen) != count:
-        wanted = {1: "one", 2: "two"}.get(count, count)
-        columns_wanted = "one numeric column" if count == 1 else f"{wanted} numeric columns"
+    if isinstance(wanted, list) and len(chosen) < len(wanted):
+        raise InputError(f"Of the variables {wanted}, only {chosen} hold numbers.")
+    if not chosen or (wanted is None and len(chosen) > 2):
         raise InputError(
-            f"The data need exactly {columns_wanted}; they have {chosen}. Choose {wanted}, as in "
-            'frame[["temperature", "ozone"]].'
+            f"The data need one or exactly two numeric columns; they have {chosen}. Choose among "
+            'them, as in variables=["temperature", "ozone"].'
         )
     variable_index(chosen[0], chosen)  # Refuses two columns of one name.
     if spare:

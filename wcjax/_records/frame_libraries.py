@@ -1,13 +1,16 @@
 """Any library's data frame as a pandas one."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
 from .._labels import RowLabels, aligned_columns, index_of, is_plain, labelled
+
+# The variables by name, all that there are, or by default the only one or two.
+Wanted = list[str] | Literal["all"] | None
 
 
 class Columns(NamedTuple):

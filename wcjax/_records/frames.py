@@ -1,12 +1,12 @@
 """From a user's frame, of any library, to a record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._arrays import as_floats
-from .._chronology import in_time_order
+from .._arrays import Floats, as_floats
+from .._chronology import Dates, in_time_order
 from .._copulas.inputs import as_numbers
 from .._errors import InputError
 from .._events.parser import variable_index
@@ -25,7 +25,7 @@ from .._recording import as_recorded, code_warnings
 from .._runtime.programs import is_traced
 from .._runtime.pytrees import namespace
 from .censoring import Flags
-from .frame_libraries import Columns, as_pandas, default_names
+from .frame_libraries import Columns, Wanted, as_pandas, default_names
 from .record import Record
 
 if TYPE_CHECKING:
@@ -37,6 +37,32 @@ class Reading(NamedTuple):
     record: Record
     notes: tuple[str, ...]
     warnings: list[str]
+
+
+class Gathered(NamedTuple):
+    """The data's columns, row for row as they were given, with any incomplete rows."""
+
+    names: list[str]
+    values: Floats
+    dates: Dates | None
+    surplus: np.ndarray  # The rows on days that the real calendar lacks.
+    flags: Flags
+    covariates: dict[str, Any]
+    notes: list[str]
+    warnings: list[str]
+    has_checked_codes: bool
+
+    def of(self, rows: np.ndarray) -> "Gathered":
+        """Some of the rows, without what was said of them all."""
+        return self._replace(
+            values=self.values[rows],
+            dates=None if self.dates is None else self.dates[rows],
+            surplus=self.surplus[rows],
+            flags=self.flags[rows],
+            covariates={name: column[rows] for name, column in self.covariates.items()},
+            notes=[],
+            warnings=[],
+        )
 
 
 @runtime_checkable
@@ -52,28 +78,22 @@ class ReadTable(Protocol):
     censored: "pd.DataFrame | None"
 
 
-def read_frame(
-    frame: Any, censored: Any = None, ties: Ties = "interval", covariates: Any = (), count: int = 2
-) -> Reading:
-    """The record in a data frame, a dict, an array or a table, and what was left out.
+def gather(
+    frame: Any, censored: Any = None, covariates: Any = (), variables: Any = None
+) -> Gathered:
+    """The columns of a data frame, a dict, an array or a table.
 
-    `covariates` names further columns of it, or is a table of them. `count` is how many variables
-    there must be. Covariates and flags that have labels are matched to the rows by them.
+    `variables` is a name, several, or "all". By default the data must have just one or two.
+    `covariates` names further columns, or is a table of them. Covariates and flags that have labels
+    are matched to the rows by them.
     """
-    frame, table = _split_off(frame, covariates)
+    (frame, table), wanted = _split_off(frame, covariates), _checked_variables(variables)
     if isinstance(frame, ReadTable):
-        data = _from_table(frame, count)
+        data = _from_table(frame, wanted)
     else:
-        data = _from_frame(as_pandas(frame), count)
+        data = _from_frame(as_pandas(frame), wanted)
     names, notes, messages = data.names, data.notes, data.warnings
-    missing: Any = np.isnan(data.values).any(axis=1)
-    if missing.any():
-        messages.append(f"Dropped {missing.sum():,} of {len(missing):,} rows, which lack a value.")
-    if surplus := np.count_nonzero(data.surplus & ~missing):
-        messages.append(
-            f"Dropped {surplus:,} of {len(missing):,} rows, on days that the real calendar lacks."
-        )
-    missing |= data.surplus
+    missing: Any = np.isnan(data.values).any(axis=1) | data.surplus
 
     def in_row_order(column: Any, subject: str) -> Any:
         column = labelled(column)
@@ -100,23 +120,46 @@ def read_frame(
         name: in_row_order(own, f"The censoring of {name!r}")
         for name, own in (() if censored is None else censored.items())
     }
-    rows, flags = data.values[~missing], _flags(marks, names, missing)
-    if len(rows) < MIN_ROWS:
-        raise InputError(f"A fit needs at least {MIN_ROWS} complete rows; got {len(rows)}.")
-    if not isinstance(frame, ReadTable):
-        for name, values in zip(names, rows.T, strict=True):
-            messages += code_warnings(values, name)
-    elif frame.censored is not None:
-        flags = np.where(flags == 0, frame.censored.to_numpy(np.int8)[~missing], flags)
-    if checked_ties(ties) == "midrank" and flags.any():
-        raise InputError('Censored values have no rank. Fit them with ties="interval".')
+    flags = _flags(marks, names, missing)
+    if isinstance(frame, ReadTable) and frame.censored is not None:
+        marked = frame.censored.reindex(columns=names, fill_value=0).to_numpy(np.int8)
+        flags = np.where(flags == 0, marked, flags)
     if hasattr(covariates, "columns") and not is_reordered_count(
         index_of(covariates), data.labels.index
     ):
         require_comparable(index_of(covariates), data.labels, "the covariates")
     table = {name: in_row_order(own, f"The covariate {name!r}") for name, own in table.items()}
-    table = {name: _covariate(table, name, missing) for name in table}
-    order, times = None, None if data.labels.dates is None else data.labels.dates[~missing]
+    table = {name: _covariate(table, name, len(missing)) for name in table}
+    dates, is_table = data.labels.dates, isinstance(frame, ReadTable)
+    return Gathered(
+        names, data.values, dates, data.surplus, flags, table, notes, messages, is_table
+    )
+
+
+def reading_of(data: Gathered, ties: Ties = "interval") -> Reading:
+    """The record of the complete rows, in time order, and what was left out."""
+    names, notes, messages = data.names, list(data.notes), list(data.warnings)
+    missing: Any = np.isnan(data.values).any(axis=1)
+    if missing.any():
+        messages.append(f"Dropped {missing.sum():,} of {len(missing):,} rows, which lack a value.")
+    if surplus := np.count_nonzero(data.surplus & ~missing):
+        messages.append(
+            f"Dropped {surplus:,} of {len(missing):,} rows, on days that the real calendar lacks."
+        )
+    missing |= data.surplus
+    complete = data.of(np.flatnonzero(~missing)) if missing.any() else data
+    rows, flags, times, table = complete.values, complete.flags, complete.dates, complete.covariates
+    if len(rows) < MIN_ROWS:
+        raise InputError(f"A fit needs at least {MIN_ROWS} complete rows; got {len(rows)}.")
+    if not data.has_checked_codes:
+        for name, values in zip(names, rows.T, strict=True):
+            messages += code_warnings(values, name)
+    if checked_ties(ties) == "midrank" and flags.any():
+        raise InputError('Censored values have no rank. Fit them with ties="interval".')
+    table = {
+        name: own if own.dtype == "category" else np.asarray(own) for name, own in table.items()
+    }
+    order = None
     if times is not None:
         order, remarks = in_time_order(times)
         notes += [remark for remark in remarks if remark not in notes]
@@ -158,24 +201,40 @@ def _in_seconds(column: Any) -> Any:
     return np.asarray(column) / np.timedelta64(1, "s") if is_duration else column
 
 
-def _from_frame(frame: Any, count: int) -> Columns:
+def _checked_variables(variables: Any) -> Wanted:
+    if variables is None or (isinstance(variables, str) and variables == "all"):
+        return variables
+    is_one = isinstance(variables, str) or not isinstance(variables, Iterable)
+    names = [str(name) for name in ([variables] if is_one else variables)]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f'variables takes different names of columns, or "all"; got {names}.')
+    return names
+
+
+def _from_frame(frame: Any, wanted: Wanted) -> Columns:
     if hasattr(frame, "select_dtypes"):
         from .frame_columns import read_columns  # It imports pandas, which an array does not need.
 
-        return read_columns(frame, count)
+        return read_columns(frame, wanted)
     values = as_floats(frame, "The data")
-    if count == 1 and values.ndim == 1:
-        frame = frame[:, None] if isinstance(frame, np.ndarray) else frame
-        values = values[:, None]
-    if values.ndim != 2 or values.shape[1] != count:
-        raise InputError(f"The data must have shape (n, {count}); got {values.shape}.")
-    columns = frame.T if isinstance(frame, np.ndarray) else values.T
+    if values.ndim not in (1, 2) or not values.size or (wanted is None and values[0].size > 2):
+        raise InputError(f"The data must have shape (n, 2) or (n,); got {values.shape}.")
+    columns = list((frame if isinstance(frame, np.ndarray) else values).reshape(len(values), -1).T)
+    names = default_names(len(columns))
+    if isinstance(wanted, list):
+        places = [variable_index(name, names) for name in wanted]
+        names, columns = ([own[i] for i in places] for own in (names, columns))
     values = np.column_stack([as_recorded(own, "The data") for own in columns])
-    return Columns(default_names(count), values, RowLabels(), np.zeros(len(values), bool), [], [])
+    return Columns(names, values, RowLabels(), np.zeros(len(values), bool), [], [])
 
 
-def _from_table(table: ReadTable, count: int) -> Columns:
-    data = _from_frame(table.frame, count)
+def _from_table(table: ReadTable, wanted: Wanted) -> Columns:
+    frame = (
+        table.frame.join(table.extra, rsuffix=" (extra)")
+        if isinstance(wanted, list)
+        else table.frame
+    )
+    data = _from_frame(frame, wanted or "all")
     if lost := table.rows_read - len(table.frame):
         reasons = ", ".join(f"{rows:,} {reason}" for reason, rows in table.dropped.items())
         data.warnings.insert(0, f"Dropped {lost:,} of {table.rows_read:,} rows: {reasons}.")
@@ -209,22 +268,20 @@ def _split_off(frame: Any, covariates: Any) -> tuple[Any, dict[str, Any]]:
     }
 
 
-def _covariate(table: dict[str, Any], name: str, missing: np.ndarray) -> Any:
-    """Its values in the complete rows."""
+def _covariate(table: dict[str, Any], name: str, rows: int) -> Any:
     import pandas as pd
 
-    if np.shape(table[name]) != missing.shape:
+    if np.shape(table[name]) != (rows,):
         raise InputError(
-            f"The covariate {name!r} needs one value for each of the {len(missing):,} rows; got "
+            f"The covariate {name!r} needs one value for each of the {rows:,} rows; got "
             f"shape {np.shape(table[name])}."
         )
-    column = pd.Series(table[name]).array[~missing]
-    return column if column.dtype == "category" else np.asarray(column)
+    return pd.Series(table[name]).array
 
 
 def _flags(censored: dict[Any, Any], names: list[str], missing: np.ndarray) -> Flags:
-    """The flags of the complete rows."""
-    flags = np.zeros((np.count_nonzero(~missing), len(names)), np.int8)
+    """A row that is `missing` needs no flag."""
+    flags = np.zeros((len(missing), len(names)), np.int8)
     for name, given in censored.items():
         axis, own = variable_index(name, names), as_floats(given, f"The flags of {name}")
         if own.shape != missing.shape:
@@ -237,5 +294,5 @@ def _flags(censored: dict[Any, Any], names: list[str], missing: np.ndarray) -> F
                 f"A flag of {name} is {own[~missing][is_other][0]:g}. Use 1 for at least the "
                 "value, -1 for at most, and 0 for exact."
             )
-        flags[:, axis] = own[~missing]
+        flags[~missing, axis] = own[~missing]
     return flags

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._assessment.bootstrap.result import Bootstrap, Estimate, as_period, outlined, probabilities
+from .._assessment.bootstrap.result import Bootstrap, Estimate, outlined, period_of, probabilities
 from .._errors import InputError, warn
 from .._events.parser import Query
 from .._joint.model import JointModel, averaging_in_words
@@ -179,8 +179,11 @@ def questions(
         period = "-"
         try:
             if query.given is None:
-                scale = periods_of(joint).of_a_row(query.event, estimate.estimate, *counting)
-                period = shown(as_period(estimate, scale))
+                period = shown(
+                    period_of(refits, query.event, *counting)
+                    if refits
+                    else Estimate(*[joint.return_period(query.event, **counting._asdict())] * 3)
+                )
         except InputError as error:
             warn(f"{query.label} has no return period. {error}")
         rows.append([query.label, shown(estimate), period])

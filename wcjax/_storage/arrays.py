@@ -27,7 +27,7 @@ def describe_arrays(margin: Margin, apart_from: Margin | None = None) -> Descrip
     arrays, known = _by_name(margin), {} if apart_from is None else _by_name(apart_from)
     _check(margin)
     return {
-        name: base64.b64encode(zlib.compress(np.asarray(array, "<f8").tobytes())).decode()
+        name: packed(array)
         for name, array in arrays.items()
         if name not in known or not np.array_equal(array, known[name])
     }
@@ -39,13 +39,17 @@ def rebuild_arrays(description: Any, like: Margin, stack: tuple[int, ...] = ()) 
     if not isinstance(description, dict) or set(description) - set(arrays):
         raise InputError(f"Its arrays are not those of the margin of {like.name}.")
     for name in arrays if stack else description:
-        arrays[name] = _unpacked(description, name, (*stack, *np.shape(arrays[name])))
+        arrays[name] = unpacked(description, name, (*stack, *np.shape(arrays[name])))
     margin = jax.tree.unflatten(jax.tree.structure(like), arrays.values())
     _check(margin)
     return margin
 
 
-def _unpacked(description: Description, name: str, shape: tuple[int, ...]) -> Any:
+def packed(array: Any) -> str:
+    return base64.b64encode(zlib.compress(np.asarray(array, "<f8").tobytes())).decode()
+
+
+def unpacked(description: Description, name: str, shape: tuple[int, ...]) -> Any:
     size, stream = 8 * math.prod(shape), zlib.decompressobj()
     try:
         content = stream.decompress(base64.b64decode(field(description, name, str)), size + 1)

@@ -13,8 +13,10 @@ from .._copulas.parameters import with_values
 from .._errors import InputError
 from .._inference.result import FitResult
 from .._joint.copula_effects import estimates_of
+from .._joint.parts import record_of
 from .._margins.parameters import condensed
-from .arrays import describe_arrays, rebuild_arrays
+from .._records.copies import stretch_count
+from .arrays import describe_arrays, packed, rebuild_arrays, unpacked
 from .fields import Description, field, number, numbers, picked, texts
 from .fits import describe_fit, rebuild_fit
 from .joints import describe_joint, rebuild_joint
@@ -31,6 +33,7 @@ def describe_bootstrap(refits: Bootstrap) -> Description:
         "rivals": [describe_fit(fit) for fit in replicates.models[1:]],  # type: ignore[arg-type]
         **picked(replicates, ("numbers", "parameters", "choices", "estimates")),
         "margins": list(map(describe_arrays, replicates.margins)),
+        "copies": None if replicates.copies is None else packed(replicates.copies),
     }
 
 
@@ -83,7 +86,11 @@ def _replicates(description: Description, subject: Subject, count: int) -> Repli
     pairs = zip(
         field(description, "margins", list), subject.for_events.margins.values(), strict=True
     )
+    copies = None
+    if description.get("copies") is not None:
+        copies = unpacked(description, "copies", (count, stretch_count(len(record_of(joint)))))
     return Replicates(
+        copies=copies,
         numbers=numbers(description, "numbers", (count,)).astype(int),
         parameters=numbers(description, "parameters", (count, len(names))),
         margins=tuple(rebuild_arrays(own, condensed(like), (count,)) for own, like in pairs),

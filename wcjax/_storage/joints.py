@@ -11,8 +11,10 @@ from .._errors import InputError
 from .._events.parser import variable_index
 from .._inference.covariates.result import CovariateFit
 from .._joint.copula_effects import constant_fit
+from .._joint.dependence.pair import Pair
 from .._joint.model import JointModel, Setting, is_replaced, joint_model, under
 from .._joint.parts import dependence_of, fitted_parts, record_of, with_parts
+from .._margins.parameters import is_predictive, predictive
 from .._records.conditions import Season, Terms, make_conditions
 from .._records.record import Record
 from .._runtime.pytrees import to_host
@@ -35,7 +37,9 @@ from .parts import describe_component, describe_margin, rebuild_copula, rebuild_
 def describe_joint(joint: JointModel) -> Description:
     record, fit = record_of(joint), joint.fit
     return {
-        "fit": describe_covariate_fit(fit) if isinstance(fit, CovariateFit) else describe_fit(fit),
+        "fit": describe_covariate_fit(fit)
+        if isinstance(fit, CovariateFit)
+        else fit and describe_fit(fit),
         "conditions": record.conditions and _describe_conditions(joint, record.conditions.terms),
         "margins": list(map(describe_margin, fitted_parts(joint).margins)),
         "replaced": _describe_replaced(joint) if is_replaced(joint) else None,
@@ -53,14 +57,17 @@ def describe_joint(joint: JointModel) -> Description:
 
 
 def rebuild_joint(description: Description) -> JointModel:
-    stored, varying = field(description, "fit", dict), description.get("conditions")
-    fit = rebuild_covariate_fit(stored) if varying and "effects" in stored else rebuild_fit(stored)
-    settings = field(description, "margins", list)
-    if fit.status == "failed" or len(settings) != 2:
-        raise InputError("A joint model needs a fit and two margins.")
-    columns = numbers(description, "columns", (len(settings), fit.n))
+    stored, varying = field(description, "fit", dict | None), description.get("conditions")
+    has_effects = bool(varying and stored and "effects" in stored)
+    fit = (
+        None if stored is None else (rebuild_covariate_fit if has_effects else rebuild_fit)(stored)
+    )
+    settings, listed = field(description, "margins", list), field(description, "columns", list)
+    if (fit and fit.status == "failed") or len(settings) != (2 if fit else 1) or not listed:
+        raise InputError("A joint model needs a fit and two margins, or one margin alone.")
+    columns = numbers(description, "columns", (len(settings), fit.n if fit else len(listed[0])))
     record = _rebuild_record(description, columns)
-    if record.flags is None and constant_fit(fit).ties == "interval":
+    if record.flags is None and fit and constant_fit(fit).ties == "interval":
         raise InputError("Its fit takes ties as intervals, but it has lost its 'censored'.")
     record = _with_conditions(record, varying) if varying else record
     pairs = zip(settings, record.columns(), strict=True)
@@ -89,20 +96,29 @@ def rebuild_joint(description: Description) -> JointModel:
 
 def _describe_replaced(joint: JointModel) -> Description:
     """The parameters that stand in place of the fitted ones."""
-    pairs = list(zip(joint.margins.values(), fitted_parts(joint).margins, strict=True))
-    if any(len(set(map(jax.tree.structure, pair))) > 1 for pair in pairs):
-        raise InputError("A margin that was not fitted to the model's record cannot be saved.")
+    fitted, dependence = fitted_parts(joint).margins, dependence_of(joint)
+    is_averaged = is_predictive(margins := list(joint.margins.values()))
+    for margin, like in zip(
+        margins, map(predictive, fitted) if is_averaged else fitted, strict=True
+    ):
+        if len({jax.tree.structure(margin), jax.tree.structure(like)}) > 1:
+            raise InputError("A margin that was not fitted to the model's record cannot be saved.")
+    is_pair = isinstance(dependence, Pair)
     return {
-        "copula": describe_component(joint.copula),
-        "slopes": finite_or_none(to_host(dependence_of(joint).slopes)),
-        "margins": [describe_arrays(margin, fitted) for margin, fitted in pairs],
+        "predictive": is_averaged,
+        "copula": describe_component(joint.copula) if is_pair else None,
+        "slopes": finite_or_none(to_host(getattr(dependence, "slopes", None))),
+        "margins": list(map(describe_arrays, margins, fitted)),
     }
 
 
 def _with_replaced(joint: JointModel, description: Description) -> JointModel:
-    pairs = zip(field(description, "margins", list), joint.margins.values(), strict=True)
+    like = joint.predictive() if description.get("predictive") else joint
+    pairs = zip(field(description, "margins", list), like.margins.values(), strict=True)
     margins = [rebuild_arrays(stored, fitted) for stored, fitted in pairs]
     fitted, slopes = dependence_of(joint), None
+    if not isinstance(fitted, Pair):
+        return with_parts(joint, margins, fitted)
     copula = rebuild_copula(field(description, "copula", dict))
     if field(description, "slopes", list | None) is not None and fitted.slopes is not None:
         slopes = numbers(description, "slopes", fitted.slopes.shape)

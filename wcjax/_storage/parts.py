@@ -19,6 +19,8 @@ from .._margins.base import Margin
 from .._margins.empirical import EmpiricalMargin, empirical_margin
 from .._margins.fit import MarginFit, known_margin, margin_fit, restored
 from .._margins.pareto.fit import FittedTail
+from .._margins.pareto.grid import ShapePrior
+from .._margins.pareto.limits import UNLIMITED, Limit, checked_range
 from .._margins.pareto.margin import GPDMargin
 from .._margins.scipy_margin import ScipyMargin
 from .._margins.varying.margin import reference_of
@@ -101,13 +103,14 @@ def describe_margin(margin: Margin) -> Description:
     """All that `rebuild_margin` needs besides the data."""
     common = {"name": margin.name, "tail": margin.tail}
     if isinstance(reference_of(margin), EmpiricalMargin | GPDMargin):
-        tails, shift = margin_fit(margin)
-        found = {
-            "kind": "gpd" if tails else "ranks",
-            **common,
-            **(tails[0]._asdict() if tails else {}),
-        }
-        found |= {"lower": tails[1]._asdict()} if tails[1:] else {}
+        tails, shift, limits, ends_at_zero = margin_fit(margin)
+        found: Description = {"kind": "gpd" if tails else "ranks", **common}
+        if tails:
+            found |= _describe_tail(tails[0])
+        if tails[1:]:
+            found["lower"] = _describe_tail(tails[1]) | {"ends_at_zero": ends_at_zero}
+        if limits != UNLIMITED:
+            found["limits"] = finite_or_none(limits)
         return found | ({"shift": picked(shift, _SHIFT_KEYS)} if shift else {})
     if isinstance(margin, ScipyMargin):
         frozen = margin.distribution
@@ -153,6 +156,12 @@ def rebuild_margin(
         elif (shift := description.get("shift")) is not None:
             raise InputError(f"{name} varies with conditions, which the file has lost.")
         known = MarginFit(tuple(map(_rebuild_tail, ends)), shift)
+        if "limits" in description:
+            stored = numbers(description, "limits", (2,), gaps=True)
+            limits = checked_range(np.where(np.isnan(stored), UNLIMITED, stored), values, name)
+            known = known._replace(limits=limits)
+        if "ends_at_zero" in description.get("lower", ()):
+            known = known._replace(ends_at_zero=field(ends[1], "ends_at_zero", bool))
         body = empirical_margin(values, flags, tail, name, weights)
         return restored(body, values, flags, conditions, known, weights)
     except (TypeError, ValueError, OverflowError) as error:
@@ -184,6 +193,15 @@ def _rebuild_shift(description: Description, conditions: Conditions) -> Shift:
     )
 
 
+def _describe_tail(tail: FittedTail) -> Description:
+    """Only an automatic tail has a `prior`, and only one that is cut short a `limit`."""
+    return {
+        key: value._asdict() if isinstance(value, ShapePrior | Limit) else value
+        for key, value in tail._asdict().items()
+        if value is not None
+    }
+
+
 def _rebuild_tail(description: Description) -> FittedTail:
     quantile, threshold, shape, scale = (
         number(description, key) for key in ("quantile", "threshold", "shape", "scale")
@@ -192,7 +210,15 @@ def _rebuild_tail(description: Description) -> FittedTail:
     if shape < -1 or scale <= 0 or step < 0:
         raise InputError(f"No fit has shape {shape:g} and scale {scale:g}.")
     is_fixed = field(description, "threshold_is_fixed", bool)
-    return FittedTail(quantile, threshold, is_fixed, shape, scale, step)
+    prior = limit = None
+    if "prior" in description:
+        stored = field(description, "prior", dict)
+        if (prior := ShapePrior(number(stored, "mean"), number(stored, "spread"))).spread <= 0:
+            raise InputError("The spread of its prior must be positive.")
+    if "limit" in description:
+        stored = field(description, "limit", dict)
+        limit = Limit(number(stored, "value"), field(stored, "has_mass", bool))
+    return FittedTail(quantile, threshold, is_fixed, shape, scale, step, prior, limit)
 
 
 def _rebuild_distribution(description: Any) -> Any:

@@ -65,13 +65,13 @@ class Bands:
         joint: JointModel,
         fitted: Distribution,
         outlines: Sequence[Outline],
-        under_each: Callable[[Callable[[Distribution], Floats]], Floats],
+        under_each: Callable[[Callable[[Distribution, Floats], Floats]], Floats],
     ) -> None:
         self._names, self._outlines = joint.names, outlines
         self._outward = np.array(list(map(sign_of, fitted.margins)), float)
         self._frames = [outline_frame(joint, outline) for outline in outlines]
         smooth = [own.smooth() for own in outlines]
-        values = under_each(lambda replicates: _points_and_events(replicates, smooth))
+        values = under_each(lambda stack, factors: _points_and_events(stack, smooth, factors))
         *self._curves, self._events = np.split(values, np.cumsum([o.points for o in smooth]), 1)
         self._rays = [
             _rays_of(frame.to_numpy(), outline, fitted, self._outward, curves)
@@ -122,16 +122,24 @@ class Bands:
         return Event(self._names, tuple(sides))
 
 
-def _points_and_events(replicates: Distribution, outlines: Sequence[Outline]) -> Floats:
+def _points_and_events(
+    replicates: Distribution,
+    outlines: Sequence[Outline],
+    lengthening: Float[np.ndarray, "replicates outlines"],
+) -> Floats:
     surface = Surface(replicates, rough=True)
     surface.lattice(min(outline.probabilities.min() for outline in outlines))
     logits = [outline.logits(surface) for outline in outlines]
-    peaks = [
-        outline.design_event(surface, curves)[:, None]
-        for outline, curves in zip(outlines, logits, strict=True)
-        if not outline.is_closed
-    ]
-    return replicates.values(np.hstack([*logits, *peaks]))
+    # Longer episodes make a row likelier. That draws a curve in, in proportion to its log.
+    usual = np.array([outline.middle for outline in outlines])
+    ratios = np.log(np.minimum(usual * lengthening, 0.5)) / np.log(np.minimum(usual, 0.5))
+    points, peaks = [], []
+    for outline, curves, ratio in zip(outlines, logits, ratios.T[..., None, None], strict=True):
+        points.append(np.where(curves > 0, curves * ratio, curves))
+        if not outline.is_closed:
+            peak = outline.design_event(surface, curves)[:, None]
+            peaks.append(np.where(peak > 0, peak * ratio, peak))
+    return replicates.values(np.hstack([*points, *peaks]))
 
 
 def _rays_of(

@@ -19,8 +19,10 @@ from ..._joint.parts import record_of, sample_of
 from ..._margins.base import Margin
 from ..._margins.fit import refitted
 from ..._margins.parameters import condensed, gpds_of, tail_parameters, with_gpds
-from ..._margins.pareto.posterior import drawn_tails, excess_moments
+from ..._margins.pareto.margin import is_automatic
+from ..._margins.pareto.replicates import drawn_tails, excess_moments
 from ..._margins.recorded_rows import on_copula_scale
+from ..._records.copies import copies_in
 from ..._records.record import Record
 from ..._runtime.pytrees import stack
 from .model_choice import Chooser, contenders
@@ -36,10 +38,13 @@ class Refit(NamedTuple):
     estimates: Floats  # Of the model that it chose.
     choice: int = 0
     collapsed: bool = False
+    copies: Floats | None = None
 
 
-def parameters_of(fit: Fit, margins: Sequence[Margin]) -> dict[str, float]:
+def parameters_of(fit: Fit | None, margins: Sequence[Margin]) -> dict[str, float]:
     """What a bootstrap's table of parameters shows."""
+    if fit is None:
+        return tail_parameters(margins)
     own = fit.coefficients if isinstance(fit, CovariateFit) else named_parameters(fit.copula)
     return own | tail_parameters(margins)
 
@@ -65,14 +70,10 @@ class CopulaRefitter:
 
 class Refitter:
     def __init__(self, joint: JointModel, chooses: bool, is_resampling: bool) -> None:
-        sample, record = sample_of(joint), record_of(joint)
         self._margins, self._is_resampling = list(joint.margins.values()), is_resampling
-        self._fit = joint.fit
-        self._own, models = (
-            CopulaRefitter(joint.fit, sample, record),
-            contenders(joint) if chooses else [],
-        )
-        self._chooser = Chooser(models, sample) if models else None
+        self._fit, models = joint.fit, contenders(joint) if chooses else []
+        self._own = joint.fit and CopulaRefitter(joint.fit, sample_of(joint), record_of(joint))
+        self._chooser = Chooser(models, sample_of(joint)) if models else None
         self.rivals: list[FitResult] = [fit for fit, _ in models[1:]]
         # A spline costs many times what the others do, so as a rival it keeps its estimate.
         self._others = [
@@ -85,12 +86,16 @@ class Refitter:
         for i, record in enumerate(records):
             try:
                 margins[i] = refitted(self._margins, record)
-                samples[i] = on_copula_scale(record, margins[i])
+                if self._own is None:
+                    outcomes[i] = self._refit(None, margins[i], record)
+                else:
+                    samples[i] = on_copula_scale(record, margins[i])
             except InputError as error:
                 outcomes[i] = str(error)
-        fits = self._own(list(samples.values()), [records[i].origin for i in samples])
+        origins = [records[i].origin for i in samples]
+        fits = self._own(list(samples.values()), origins) if self._own else []
         for i, fit in zip(samples, fits, strict=True):
-            outcomes[i] = fit if isinstance(fit, str) else self._refit(fit, margins[i])
+            outcomes[i] = fit if isinstance(fit, str) else self._refit(fit, margins[i], records[i])
         if self._chooser is not None:
             choices = {
                 i: self._chooser.choose(sample, records[i].origin if self._is_resampling else None)
@@ -113,13 +118,15 @@ class Refitter:
                         )
         return [outcomes[i] for i in range(len(records))]
 
-    def _refit(self, fit: Fit, margins: list[Margin]) -> Refit:
+    def _refit(self, fit: Fit | None, margins: list[Margin], record: Record) -> Refit:
+        is_resample = record.is_resample and record.origin is not None
         return Refit(
             tuple(map(condensed, margins)),
             list(map(excess_moments, gpds_of(self._margins).values(), gpds_of(margins).values())),
             list(parameters_of(fit, margins).values()),
             estimates_of(fit),
             collapsed=isinstance(fit, FitResult) and fit.collapsed,
+            copies=copies_in(record.origin) if is_resample else None,  # type: ignore[arg-type]
         )
 
     def stacked(self, refits: dict[int, Refit], is_independent: bool) -> Replicates:
@@ -129,11 +136,19 @@ class Refitter:
         tails = zip(
             gpds_of(self._margins).values(), gpds_of(margins).values(), moments, strict=True
         )
-        drawn = (drawn_tails(*own, is_independent) for own in tails)
+        drawn = [drawn_tails(*own, is_independent) for own in tails]
+        parameters = np.array([refit.parameters for refit in sound])
+        # An automatic tail is not refitted, so the table shows its draws.
+        for i, (real, gpd) in enumerate(zip(gpds_of(self._margins).values(), drawn, strict=True)):
+            if is_automatic(real):
+                first = parameters.shape[1] - 2 * (len(drawn) - i)
+                parameters[:, first : first + 2] = np.transpose(gpd)
+        remaining = iter(drawn)
         return Replicates(
             numbers=np.array(list(refits)),
-            parameters=np.array([refit.parameters for refit in sound]),
-            margins=tuple(with_gpds(margin, drawn) for margin in margins),
+            parameters=parameters,
+            margins=tuple(with_gpds(margin, remaining) for margin in margins),
+            copies=np.array([refit.copies for refit in sound]) if self._is_resampling else None,
             models=tuple(models),
             choices=np.array([refit.choice for refit in sound]),
             estimates=tuple(

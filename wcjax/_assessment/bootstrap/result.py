@@ -16,18 +16,21 @@ from ..._copulas.evaluation.masses import ROUGH, rectangle_masses
 from ..._copulas.evaluation.quadrants import on_diagonal
 from ..._errors import InputError, WcjaxWarning, warn
 from ..._events.parser import EventLike, Query, parse_event, parse_query
+from ..._events.regions import Region
 from ..._inference.result import normal_multiplier
 from ..._joint.checks.impossible_events import checked_probability, within_reach
 from ..._joint.copula_effects import constant_fit
 from ..._joint.dependence.pair import Pair, pair_of
 from ..._joint.distribution import Distribution
-from ..._joint.model import JointModel, outline_frame, quantile_question
+from ..._joint.model import JointModel, outline_frame, pair_in, quantile_question
 from ..._joint.outlines import contours, return_curves
-from ..._joint.parts import dependence_of, periods_of, record_of
-from ..._joint.return_periods import Outline, curve_period
+from ..._joint.parts import periods_of, record_of
+from ..._joint.return_periods import Outline, counts_episodes, curve_period, lengthening
+from ..._margins.base import Tail
 from ..._margins.scipy_margin import ScipyMargin
 from ..._numerics.spans import Span, log_odds
 from ..._printing import Summary
+from ..._records.copies import Copies
 from ..._runtime.threads import thread_map, with_progress
 from ..fitted_model import Assessment, Subject
 from ..resampling.intervals import percentile_interval, shortage_warnings
@@ -76,7 +79,8 @@ class Bootstrap(Assessment):
         """How many replicates chose each model."""
         found: collections.Counter[str] = collections.Counter()
         for fit, estimates in zip(self._replicates.models, self._replicates.estimates, strict=True):
-            found[fit.model] += len(estimates)
+            if fit is not None:
+                found[fit.model] += len(estimates)
         return dict(found)
 
     @property
@@ -193,12 +197,31 @@ class Bootstrap(Assessment):
         level: float = 0.95,
     ) -> Estimate:
         """As `JointModel.return_period`, with its interval."""
-        joint = self._subject.for_events
-        region = parse_event(event, joint.names)
-        found = self.probability(region, level=level)
-        return as_period(
-            found, periods_of(joint).of_a_row(region, found.estimate, per_year, episodes)
+        region = parse_event(event, self._subject.joint.names)
+        return period_of(self, region, per_year, episodes, level)
+
+    def return_level(
+        self,
+        variable: str,
+        years: ArrayLike,
+        *,
+        per_year: float | None = None,
+        episodes: Any = None,
+        tail: Tail | None = None,
+        level: float = 0.95,
+    ) -> Estimate:
+        """As `JointModel.return_level`, with its interval."""
+        normal_multiplier(level)
+        joint, asked = self._subject.for_events, (variable, years, per_year, episodes, tail)
+        estimate = joint.return_level(
+            variable, years, per_year=per_year, episodes=episodes, tail=tail
         )
+        with warnings.catch_warnings(action="ignore", category=WcjaxWarning):
+            levels = periods_of(joint).levels(joint.names, *asked, self._copies)
+        logits = levels.logits().reshape(-1, np.size(estimate))
+        logits = np.broadcast_to(logits, (self.replicates - self.failed, logits.shape[1]))
+        values = self._each(lambda replicates, z: replicates.quantiles(levels.axis, z), logits)
+        return self._around(estimate, values.reshape(-1, *np.shape(estimate)), level)
 
     def return_curve(
         self,
@@ -237,9 +260,24 @@ class Bootstrap(Assessment):
     def _stacks(self) -> list[Stack]:
         return list(self._replicates.stacks(self._subject.for_events))
 
-    def _each(self, answer: Callable[[Distribution], Floats]) -> Floats:
-        """A row for each sound replicate, from a function that answers for a stack of them."""
-        answers = thread_map(answer, [stack.distribution for stack in self._stacks])
+    @functools.cached_property
+    def _copies(self) -> Copies | None:
+        """In the order of the stacks."""
+        replicates = self._replicates
+        if replicates.copies is None:
+            return None
+        order = np.argsort(replicates.choices, kind="stable")
+        return Copies(replicates.copies[order], len(record_of(self._subject.joint)))
+
+    def _each(self, answer: Callable[..., Floats], *arrays: Floats) -> Floats:
+        """A row for each sound replicate, from a function that answers for a stack of them.
+
+        It is also given that stack's rows of the `arrays`.
+        """
+        ends = np.cumsum([len(stack.estimates) for stack in self._stacks])[:-1]
+        distributions = [stack.distribution for stack in self._stacks]
+        jobs = zip(distributions, *(np.split(own, ends) for own in arrays), strict=True)
+        answers = thread_map(lambda job: answer(*job), jobs)
         shown = with_progress(answers, len(self._stacks), "Intervals", self._progress)
         return np.concatenate(list(shown))
 
@@ -255,7 +293,7 @@ class Bootstrap(Assessment):
         if len(self._replicates.models) == 1:
             return
         fitted, answers = self._subject.distribution(), {}
-        for fit in self._replicates.models:
+        for fit in filter(None, self._replicates.models):
             dependence = pair_of(fit, cast(Pair, fitted.dependence).averaging)
             rough = dataclasses.replace(fitted, dependence=dependence, tolerance=ROUGH)
             answers[fit.model] = float(rough.probability(*query))
@@ -264,7 +302,10 @@ class Bootstrap(Assessment):
 
     def _chi_and_eta(self, r: ArrayLike, level: float) -> tuple[Estimate, Estimate]:
         normal_multiplier(level)
-        levels, dependence = as_floats(r, "The levels r"), dependence_of(self._subject.joint)
+        levels, dependence = (
+            as_floats(r, "The levels r"),
+            pair_in(self._subject.joint, "Dependence"),
+        )
         fitted = dependence.mean(lambda copula: on_diagonal(copula, levels)[..., 0])
 
         def upper_quadrants(replicates: Distribution) -> Floats:
@@ -302,6 +343,8 @@ class Bootstrap(Assessment):
         margins = self._subject.joint.margins.values()
         is_known = all(isinstance(margin, ScipyMargin) for margin in margins)
         parts = "the copula, with its margins taken as known," if is_known else "margins and copula"
+        if self._subject.joint.fit is None:
+            parts = "the margin"
         return (
             f"Bootstrap: {self.replicates:,} refits of {parts} to {self._source}; "
             f"{self.failed:,} failed"
@@ -319,6 +362,8 @@ class Bootstrap(Assessment):
             for name, value in self._estimates.items()
         ]
         header = ["parameter", "estimate", "std. error", "95% interval"]
+        if self._subject.joint.fit is None:
+            return [self._description], [header, *rows], list(self.warnings)
         fit = constant_fit(self._subject.joint.fit)
         remarks = [
             f"The interval of {name} is cut short by a bound of the fit."
@@ -335,9 +380,12 @@ class Bootstrap(Assessment):
 
 
 def probabilities(
-    refits: Bootstrap, queries: Sequence[Query], level: float = 0.95
+    refits: Bootstrap,
+    queries: Sequence[Query],
+    level: float = 0.95,
+    factors: Callable[[float], Any] = lambda _: 1.0,
 ) -> list[Estimate]:
-    """In one pass over the replicates."""
+    """In one pass over the replicates. Each one's is divided by its `factors`, given the estimate."""
     normal_multiplier(level)
     fitted = refits._subject.distribution()
     estimates = [checked_probability(fitted, *query) for query in queries]
@@ -350,7 +398,7 @@ def probabilities(
         cause = f"the condition of {query.label} has probability zero"
         refits._warn_if_undefined(values[query], cause)
         refits._compare(query)
-        _, lower, upper = refits._around(estimate, values[query], level)
+        _, lower, upper = refits._around(estimate, values[query] / factors(estimate), level)
         if upper == 0 and wider != query:
             upper = refits._interval(values[wider], level)[1]
             warn(
@@ -361,16 +409,32 @@ def probabilities(
     return found
 
 
-def as_period(probability: Estimate, of_a_row: float) -> Estimate:
-    estimate, lower, upper = probability
-    return Estimate(*(float(of_a_row) / p if p else math.inf for p in (estimate, upper, lower)))
+def period_of(
+    refits: Bootstrap, event: Region, per_year: Any, episodes: Any, level: float = 0.95
+) -> Estimate:
+    periods, copies = periods_of(refits._subject.for_events), refits._copies
+
+    def factors(probability: float) -> Any:
+        if copies is None or not counts_episodes(episodes):
+            return 1.0
+        return periods.lengthening(event, probability, per_year, episodes, copies)
+
+    estimate, lower, upper = probabilities(refits, [Query(event, None)], level, factors)[0]
+    of_a_row = float(periods.of_a_row(event, estimate, per_year, episodes))
+    return Estimate(*(of_a_row / p if p else math.inf for p in (estimate, upper, lower)))
 
 
 def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -> list[Estimate]:
     """In one pass over the replicates. Each `Estimate` holds three frames, row for row."""
     normal_multiplier(level)
     subject = refits._subject
-    found = Bands(subject.for_events, subject.distribution(), outlines, refits._each)
+    factors = np.ones((refits.replicates - refits.failed, len(outlines)))
+    for i, outline in enumerate(outlines):
+        if outline.spells is not None and refits._copies is not None:
+            factors[:, i] = lengthening(*outline.spells, outline.middle, refits._copies)
+    found = Bands(
+        subject.for_events, subject.distribution(), outlines, lambda f: refits._each(f, factors)
+    )
     ends = np.array(refits._around(found.estimates(), found.reaches(), level)[1:])
     if event := found.rarest_event():
         refits._compare(Query(event, None))

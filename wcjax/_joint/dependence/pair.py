@@ -19,6 +19,7 @@ from ..._numerics.spans import Span
 from ..._runtime.pytrees import kept, namespace, pytree, select, static
 from ..averaging import Averaging
 from ..copula_effects import Fit, as_table
+from .alone import Alone
 from .rejection import draw_in_rectangles
 
 
@@ -130,6 +131,13 @@ class Pair:
             )
             moved.append(parameter.from_link(link, xp))
         return with_values(self.copula, moved)
+
+
+def dependence_from(
+    fit: Fit | None, averaging: Averaging | None, estimates: Floats | None = None
+) -> "Pair | Alone":
+    """A single variable has no fit."""
+    return Alone(averaging=averaging) if fit is None else pair_of(fit, averaging, estimates)
 
 
 def pair_of(fit: Fit, averaging: Averaging | None, estimates: Floats | None = None) -> Pair:

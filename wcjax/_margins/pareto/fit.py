@@ -14,11 +14,12 @@ from ..empirical import EmpiricalMargin, recording_step
 from .distribution import GeneralisedPareto
 from .exceedances import FEWEST_KINDS, MIN_EXCEEDANCES, between_steps, exceedances_of, outward
 from .grid import ShapePrior, stretched
+from .likelihood import Excesses
 from .limits import Limit
+from .margin import GPDMargin, beyond_in_words
 from .posterior import Posterior
 from .thresholds import share_beyond, weighed_once
-from .likelihood import Excesses
-from .margin import GPDMargin, beyond_in_words
+
 
 class FittedTail(NamedTuple):
     """All that a `GPDMargin` holds besides its data."""

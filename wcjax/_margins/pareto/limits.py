@@ -42,7 +42,10 @@ class PowerLaw(NamedTuple):
 def checked_range(limits: Any, values: Floats, name: str) -> Range:
     """`limits` is a pair, in which None stands for no limit."""
     try:
-        low, high = (own if given is None else float(given) for given, own in zip(limits, UNLIMITED, strict=True))
+        low, high = (
+            own if given is None else float(given)
+            for given, own in zip(limits, UNLIMITED, strict=True)
+        )
     except (TypeError, ValueError):
         low = high = math.nan
     if not low < high:

@@ -324,6 +324,10 @@ def beyond_in_words(tail: Tail, threshold: float) -> str:
     return f"{'above' if tail == 'upper' else 'below'} the threshold {threshold:g}"
 
 
+def is_automatic(margin: GPDMargin) -> bool:
+    return margin._prior is not None
+
+
 def posterior_of(margin: GPDMargin, inflation: float | None = None) -> Posterior:
     """A plain fit's has a flat prior, and may be told the `inflation` of serial dependence."""
     body, step, limit = margin._body, margin.step, margin._limit

@@ -10,7 +10,7 @@ from jaxtyping import Int
 
 from ..._arrays import Floats
 
-_FEWEST_TO_MEASURE = 8  # With fewer episodes, each is taken to say as much as one row.
+_FEWEST_TO_MEASURE = 8  # With fewer episodes, a run of rows is taken to say as much as one.
 
 
 class Storms(NamedTuple):
@@ -64,12 +64,18 @@ def likelihood_inflation(values: Floats, storms: Storms) -> float:
     """
     beyond = values[storms.rows]
     if storms.number < _FEWEST_TO_MEASURE:
-        return len(beyond) / storms.number
-    ordered = np.sort(beyond)
-    ranks = (ordered.searchsorted(beyond, "left") + ordered.searchsorted(beyond, "right")) / 2
-    exponential = -np.log1p(-ranks / len(beyond))
+        runs = 1 + np.count_nonzero(np.diff(storms.rows) > 1)
+        return max(len(beyond) / runs * (1 - len(beyond) / len(values)), 1.0)
     ratio = 0.0
-    for score in (exponential - 1, exponential * (exponential / 2 - 2) + 1):
+    for score in rank_scores(beyond):
         sums = np.bincount(storms.episode, score)
         ratio += sums @ sums / (score @ score) / 2
     return max(float(ratio), 1.0)
+
+
+def rank_scores(beyond: Floats) -> tuple[Floats, Floats]:
+    """Each exceedance's score for the scale, and for the shape given the scale."""
+    ordered = np.sort(beyond)
+    ranks = (ordered.searchsorted(beyond, "left") + ordered.searchsorted(beyond, "right")) / 2
+    exponential = -np.log1p(-ranks / len(beyond))
+    return exponential - 1, exponential * (exponential / 2 - 2) + 1

@@ -5,9 +5,10 @@ is scored by how well it predicts the highest episodes when they are left out in
 Attalides and Jonathan 2017), and marked down if its own excesses are not those of a GPD.
 """
 
+import contextlib
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ _WIDEST, _WIDEST_IF_SHORT = 0.2, 0.4  # Shares of the rows.
 # These three were chosen on records and simulations other than those that judge them.
 _USUAL_MISFIT, _MISFIT_COST, _CONFIDENCE = 0.5, 2.0, 0.5
 _CUTS = np.sin(np.linspace(0, np.pi / 2, 34)[1:-1]) ** 2
-_LANES = 64  # At a time, so that their arrays stay in the processor's cache.
+_TAILS_A_BATCH = 8  # So that their arrays stay in the processor's cache.
 
 
 class Candidate(NamedTuple):
@@ -131,7 +132,9 @@ def _candidate(
 ) -> Candidate:
     excesses = exceedances_of(body, sign_of(body) * threshold, step, limit).intervals
     share = float(share_beyond(body, np.asarray(threshold)))
-    return Candidate(float(threshold), share, storms, likelihood_inflation(series, storms), excesses)
+    return Candidate(
+        float(threshold), share, storms, likelihood_inflation(series, storms), excesses
+    )
 
 
 def share_beyond(body: EmpiricalMargin, turned: Floats) -> Floats:
@@ -140,17 +143,23 @@ def share_beyond(body: EmpiricalMargin, turned: Floats) -> Floats:
 
 
 def weighed_once(body: EmpiricalMargin, step: float | None, limit: Limit | None) -> Weighed:
-    weigh_together([(body, step, limit)])
+    """The result stays with the margin's data."""
+    if (body.tail, step, limit) not in _memory(body):
+        _weigh([(candidates_of(body, step, limit), step, limit)])
     return _memory(body)[body.tail, step, limit]
 
 
-def weigh_together(tails: Sequence[tuple[EmpiricalMargin, float | None, Limit | None]]) -> None:
-    """Weigh any that are new, as lanes. Each result stays with the margin's data."""
-    new = [own for own in tails if (own[0].tail, *own[1:]) not in _memory(own[0])]
-    found = _weighed(list(itertools.starmap(candidates_of, new)))
-    for (body, step, limit), weighed in zip(new, found, strict=True):
-        for known in (step, weighed.candidates.step):
-            _memory(body)[body.tail, known, limit] = weighed
+def weigh_together(tails: Iterable[tuple[EmpiricalMargin, float | None, Limit | None]]) -> None:
+    """Do the work of `weighed_once` for many, as lanes. Any that it would refuse is passed over."""
+    batch = []
+    for body, step, limit in tails:
+        with contextlib.suppress(InputError):
+            batch.append((candidates_of(body, step, limit), step, limit))
+        if len(batch) == _TAILS_A_BATCH:
+            _weigh(batch)
+            batch = []
+    if batch:
+        _weigh(batch)
 
 
 def _memory(body: EmpiricalMargin) -> dict[Any, Weighed]:
@@ -158,20 +167,19 @@ def _memory(body: EmpiricalMargin) -> dict[Any, Weighed]:
     return body._data.memory
 
 
-def _weighed(tails: Sequence[Candidates]) -> Iterator[Weighed]:
-    """The candidates of all these tails are lanes of one grid."""
-    size = max(_LANES // max((len(own.each) for own in tails), default=1), 1)
-    for some in (tails[first : first + size] for first in range(0, len(tails), size)):
-        lanes = [candidate for own in some for candidate in own.each]
-        inflations = np.array([lane.inflation for lane in lanes])
-        grid = grid_of([lane.excesses for lane in lanes], inflations, ShapePrior())
-        masses, start = grid.masses(ShapePrior()), 0
-        for own in some:
-            chosen = slice(start, start := start + len(own.each))
-            part = Grid(*(array[chosen] for array in grid))
-            merits = _scores(own, part, masses[chosen]) - _penalties(own, part, masses[chosen])
-            weights = np.exp(_CONFIDENCE * (merits - merits.max()))
-            yield Weighed(own, part, weights / weights.sum())
+def _weigh(batch: Sequence[tuple[Candidates, float | None, Limit | None]]) -> None:
+    lanes = [candidate for tail, _, _ in batch for candidate in tail.each]
+    inflations = np.array([lane.inflation for lane in lanes])
+    grid = grid_of([lane.excesses for lane in lanes], inflations, ShapePrior())
+    masses, start = grid.masses(ShapePrior()), 0
+    for tail, step, limit in batch:
+        own = slice(start, start := start + len(tail.each))
+        part = Grid(*(array[own] for array in grid))
+        merits = _scores(tail, part, masses[own]) - _penalties(tail, part, masses[own])
+        weights = np.exp(_CONFIDENCE * (merits - merits.max()))
+        weighed = Weighed(tail, part, weights / weights.sum())
+        for known in (step, tail.step):
+            _memory(tail.body)[tail.body.tail, known, limit] = weighed
 
 
 def _scores(tail: Candidates, grid: Grid, masses: Floats) -> Floats:

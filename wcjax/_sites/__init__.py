@@ -1,0 +1,1 @@
+"""Many sites at once: their records, the strength that their tails share, and the results."""
