@@ -55,7 +55,9 @@ def dealt(days: pd.DataFrame, name: str, seed: int) -> Iterator[dict]:
     for station, (seen, unseen) in maxima.items():
         models = alone[station], alone[station].predictive(), shared[station].predictive()
         found = (sign * model.return_level(name, PERIODS, episodes="48h") for model in models)
-        for method, levels in (dict(zip(METHODS, found, strict=False)) | l_moment_levels(seen)).items():
+        for method, levels in (
+            dict(zip(METHODS, found, strict=False)) | l_moment_levels(seen)
+        ).items():
             for period, level in zip(PERIODS, levels, strict=True):
                 chance, gaps = -math.expm1(-1 / period), unseen - level
                 yield {
@@ -104,7 +106,9 @@ def main() -> None:
     print_table(header, rows)
     if (odd := counts[counts["station"] % 2 == 1]).size:
         print("The odd-numbered stations alone:\n")
-        print_table(["Figure", "Years", "Method", "all"], [[*k, x] for k, x in figures(odd)["all"].items()])
+        print_table(
+            ["Figure", "Years", "Method", "all"], [[*k, x] for k, x in figures(odd)["all"].items()]
+        )
     ratio, score = found.loc["ratio"], found.loc["score", 100]["all"]
     if not (
         0.6 <= ratio.loc[(100, "predictive"), "all"] <= 1.5

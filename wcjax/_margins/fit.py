@@ -27,14 +27,17 @@ from .pareto.fit import (
     with_lower,
     with_tail,
 )
+from .pareto.grid import ShapePrior
 from .pareto.limits import UNLIMITED, Limit, Range
 from .pareto.margin import GPDMargin, coarse_step, tails_of
 from .scipy_margin import ScipyMargin, scipy_margin
 from .settings import Ends, Settings, TailSetting, facing, range_of, settings_of, tail_settings
-from .varying.margin import Nodes, VaryingMargin, reference_of, shift_of
+from .varying.margin import Nodes, VaryingMargin, all_year_of, reference_of, shift_of
 from .varying.regression import fit_shift
 from .varying.rounding import Cells, cells_of
 from .varying.shift import Shift
+
+_YEAR_NODES = 128
 
 
 def fit_margin(
@@ -91,6 +94,7 @@ class MarginFit(NamedTuple):
     shift: Shift | None
     limits: Range = UNLIMITED  # Of one that varies. A constant one's are in its tails.
     ends_at_zero: bool = True  # Whether the lower of two tails does, if the data are positive.
+    all_year: "MarginFit | None" = None
 
 
 class Draft(NamedTuple):
@@ -100,20 +104,31 @@ class Draft(NamedTuple):
     tails: Sequence[TailSetting] = ()
     step: float | None = 0.0  # None leaves it to the data.
     ends_at_zero: bool = False
-    varying: tuple[Shift, Cells, Conditions] | None = None
+    varying: tuple[Shift, Cells, Conditions, Floats | None] | None = None
+    all_year: "Draft | None" = None
 
     def automatic_tails(self) -> dict[int, tuple[EmpiricalMargin, float | None, Limit | None]]:
-        """What `weigh_together` takes for each, by its place in `tails`."""
+        """What `weigh_together` takes for each. Its ends are 0 and 1, and all the year's 2 and 3."""
         if not isinstance(self.body, EmpiricalMargin):
             return {}
         ends = enumerate(zip(_from_each_end(self.body), self.tails, strict=False))
-        return {i: (body, self.step, own.limit) for i, (body, own) in ends if own.prior}
+        found = {i: (body, self.step, own.limit) for i, (body, own) in ends if own.prior}
+        others = self.all_year.automatic_tails() if self.all_year else {}
+        return found | {2 + i: tail for i, tail in others.items()}
+
+    def with_prior(self, end: int, prior: ShapePrior) -> "Draft":
+        if self.all_year is not None and end >= 2:
+            return self._replace(all_year=self.all_year.with_prior(end - 2, prior))
+        tails = [own._replace(prior=prior) if i == end else own for i, own in enumerate(self.tails)]
+        return self._replace(tails=tails)
 
     def finished(self) -> Margin:
         if not isinstance(self.body, EmpiricalMargin):
             return self.body
         margin = _with_tails(self.body, self.tails, [self.step] * 2, self.ends_at_zero)
-        return margin if self.varying is None else _varying(margin, *self.varying)
+        if self.varying is None:
+            return margin
+        return _varying(margin, *self.varying, self.all_year.finished() if self.all_year else None)
 
 
 def draft_margin(
@@ -160,8 +175,19 @@ def draft_margin(
     cells = _cells(values, flags, tails, UNLIMITED if settings.limits is None else limits)
     values, flags = cells.spread_out(values, flags)
     shift, averaged = fit_shift(values, flags, conditions, [own[:3] for own in tails])
-    body = empirical_margin(averaged, flags, tail, name, weights)
-    return Draft(body, tails, 0.0, bool(averaged.min() > 0), (shift, cells, conditions))
+
+    def draft_of(real: Floats) -> Draft:
+        return Draft(
+            empirical_margin(real, flags, tail, name, weights), tails, 0.0, bool(real.min() > 0)
+        )
+
+    # Covariates may reach far, and the model then says more of the tail than the record alone can.
+    is_seasonal = conditions.terms.season is not None and not conditions.terms.covariates
+    is_automatic = bool(tails) and all(own.prior for own in tails)
+    all_year = draft_of(values) if is_seasonal and is_automatic else None
+    return draft_of(averaged)._replace(
+        varying=(shift, cells, conditions, weights), all_year=all_year
+    )
 
 
 def _with_tails(
@@ -201,10 +227,27 @@ def _cells(
     return cells_of(exact, (body[0], body[1])).within(limits)
 
 
-def _varying(reference: Margin, shift: Shift, cells: Cells, conditions: Conditions) -> Margin:
-    nodes = Nodes(conditions.matrix, conditions.counts / len(conditions.kind))
+def _varying(
+    reference: Margin,
+    shift: Shift,
+    cells: Cells,
+    conditions: Conditions,
+    weights: Floats | None,
+    all_year: Margin | None,
+) -> Margin:
+    nodes, year = Nodes(conditions.matrix, conditions.counts / len(conditions.kind)), None
+    if all_year is not None:
+        year = Nodes(
+            conditions.typical(_YEAR_NODES, weights), np.full(_YEAR_NODES, 1 / _YEAR_NODES)
+        )
     return VaryingMargin(
-        reference=reference, _shift=shift, _cells=cells, _terms=conditions.terms, _nodes=nodes
+        reference=reference,
+        all_year=all_year,
+        _shift=shift,
+        _cells=cells,
+        _terms=conditions.terms,
+        _nodes=nodes,
+        _year=year,
     )
 
 
@@ -217,7 +260,10 @@ def margin_fit(margin: Margin) -> MarginFit:
     gpds = tails_of(reference_of(margin))
     limits = margin._cells.limits if isinstance(margin, VaryingMargin) else UNLIMITED
     ends_at_zero = any(gpd._ends_at_zero for gpd in gpds)
-    return MarginFit(tuple(map(fitted_tail, gpds)), shift_of(margin), limits, ends_at_zero)
+    all_year = None if (own := all_year_of(margin)) is None else margin_fit(own)
+    return MarginFit(
+        tuple(map(fitted_tail, gpds)), shift_of(margin), limits, ends_at_zero, all_year
+    )
 
 
 def refit(
@@ -234,16 +280,20 @@ def refit(
     """
     if isinstance(like, ScipyMargin):
         return like
-    tails, shift, _, ends_at_zero = margin_fit(like)
-    if isinstance(like, VaryingMargin) and conditions is not None:
-        values, flags = real or like._cells.spread_out(values, flags)
-        settings = [own[:3] for own in settings_of(tails, like.tail)]
-        shift, values = fit_shift(values, flags, conditions, settings, like._shift)
-    body = empirical_margin(values, flags, like.tail, like.name, weights)
-    margin = _joined(body, list(map(refitted_tail, _from_each_end(body), tails)), ends_at_zero)
-    if not isinstance(like, VaryingMargin) or shift is None:
-        return margin
-    return dataclasses.replace(like, reference=margin, _shift=shift)
+    known = margin_fit(like)
+    if not isinstance(like, VaryingMargin) or conditions is None:
+        body = empirical_margin(values, flags, like.tail, like.name, weights)
+        tails = list(map(refitted_tail, _from_each_end(body), known.tails))
+        return _joined(body, tails, known.ends_at_zero)
+    values, flags = real or like._cells.spread_out(values, flags)
+    settings = [own[:3] for own in settings_of(known.tails, like.tail)]
+    shift, averaged = fit_shift(values, flags, conditions, settings, like._shift)
+    return dataclasses.replace(
+        like,
+        reference=refit(like.reference, averaged, flags, weights=weights),
+        all_year=like.all_year and refit(like.all_year, values, flags, weights=weights),
+        _shift=shift,
+    )
 
 
 def refitted(margins: Sequence[Margin], record: Record) -> list[Margin]:
@@ -274,14 +324,16 @@ def restored(
 ) -> Margin:
     """The margin that gave `known`, from the data that it was fitted to."""
 
-    def completed(body: EmpiricalMargin) -> Margin:
+    if known.shift is None or conditions is None:
         tails = list(map(with_tail, _from_each_end(body), known.tails))
         return _joined(body, tails, known.ends_at_zero and bool(body._knots[0] > 0))
-
-    if known.shift is None or conditions is None:
-        return completed(body)
     cells = _cells(values, flags, settings_of(known.tails, body.tail), known.limits)
     values, flags = cells.spread_out(values, flags)
-    averaged = known.shift.rows_to_average(values, conditions)
-    average = empirical_margin(averaged, flags, body.tail, body.name, weights)
-    return _varying(completed(average), known.shift, cells, conditions)
+
+    def constant(real: Floats, fit: MarginFit) -> Margin:
+        own = empirical_margin(real, flags, body.tail, body.name, weights)
+        return restored(own, real, flags, None, fit)
+
+    reference = constant(known.shift.rows_to_average(values, conditions), known)
+    all_year = None if known.all_year is None else constant(values, known.all_year)
+    return _varying(reference, known.shift, cells, conditions, weights, all_year)

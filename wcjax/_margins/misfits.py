@@ -20,14 +20,16 @@ from .empirical import EmpiricalMargin, empirical_margin, recording_step
 from .fit import draft_margin
 from .parameters import predictive
 from .pareto.margin import GPDMargin, tails_of
-from .pareto.storms import Storms, storm_gap, storms_beyond
-from .pareto.thresholds import in_time, share_beyond
+from .pareto.storms import Storms, likelihood_inflation, storm_gap, storms_beyond
+from .pareto.thresholds import anderson_darling, in_time, share_beyond
 from .settings import Settings
 from .varying.margin import VaryingMargin, reference_of
 
 _MOST_SPIKES, _SPIKE_GAP, _SPIKE_CHANCE = 3, 0.8, 0.003
-_CLEAR, _NOTABLE = 3.3, 1.5  # In standard errors, and as a ratio of counts.
-_CUTS, _BINS, _FEWEST_EPISODES = 14, 10, 12
+_SUGGESTIVE, _CLEAR = 2.0, 3.3  # In standard errors.
+_NOTABLE, _POOR_FIT = 1.5, 2.0  # A ratio of counts, and an Anderson–Darling statistic.
+_BINS, _FEWEST_EPISODES = 10, 12
+_CUTS = np.append(np.geomspace(1e-6, 0.1, 24, endpoint=False), np.linspace(0.1, 1, 24))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -201,20 +203,32 @@ def _consequence(end: _End, dip: float = -math.inf) -> str:
 
 
 def _misfits(end: _End, series: _Series, body: EmpiricalMargin) -> Iterator[str]:
-    """The count beyond each of some levels, against a Poisson count of episodes."""
+    """A count beyond some level that is far from the model's.
+
+    It must be clear by itself, as a Poisson count of episodes; or be backed by the Anderson–Darling
+    statistic of the whole tail.
+    """
     exact, rows = np.sort(series.values[series.is_exact]), len(series.values)
-    beyond = rows / 10 if isinstance(end.margin, VaryingMargin) else end.tail.exceedances
-    ranks = np.unique(np.geomspace(1, min(max(beyond / 2, 1), len(exact)), _CUTS).astype(int))
-    inner = np.unique(exact[-ranks])
+    is_varying = isinstance(end.margin, VaryingMargin)
+    beyond = min(max(rows // 10, 2) if is_varying else end.tail.exceedances, len(exact))
+    inner = np.unique(exact[-np.ceil(beyond * _CUTS).astype(int)])
     outer = exact.take(exact.searchsorted(inner, "right"), mode="clip")
-    cuts = np.maximum((inner + outer) / 2, inner + recording_step(exact[-int(beyond) :]) / 2)
+    cuts = np.maximum((inner + outer) / 2, inner + recording_step(exact[-beyond:]) / 2)
     seen, expected = rows * share_beyond(body, cuts), rows * end.chance(end.margin, cuts)
     with np.errstate(divide="ignore", invalid="ignore"):
         deviances = 2 * (np.where(seen > 0, seen * np.log(seen / expected), 0.0) - seen + expected)
     is_far = np.maximum(seen, expected) > _NOTABLE * np.minimum(seen, expected)
-    suspects = np.flatnonzero(is_far & (deviances > _CLEAR**2))
+    suspects = np.flatnonzero(is_far & (deviances > _SUGGESTIVE**2))
     evidence = {i: deviances[i] / series.inflation(cuts[i]) / _unevenness(end) for i in suspects}
-    if max(evidence.values(), default=0.0) > _CLEAR**2:
+    strongest = max(evidence.values(), default=0.0)
+    if strongest <= _SUGGESTIVE**2:
+        return
+    storms = storms_beyond(series.values, cuts[0], series.gap)
+    statistic = 0.0
+    if storms.number and expected[0]:
+        independent = seen[0] / likelihood_inflation(series.values, storms) / _unevenness(end)
+        statistic = independent * anderson_darling(seen / seen[0], expected / expected[0])
+    if strongest > _CLEAR**2 or statistic > _POOR_FIT:
         i = max(evidence, key=evidence.__getitem__)
         yield (
             f"The {end.tail.tail} tail of {end.tail.name} does not fit its own exceedances: it "

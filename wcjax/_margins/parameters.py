@@ -10,15 +10,16 @@ from .base import Margin
 from .empirical import EmpiricalMargin
 from .pareto.distribution import GeneralisedPareto
 from .pareto.margin import GPDMargin, posterior_of, tails_of
-from .varying.margin import VaryingMargin, reference_of
+from .varying.margin import VaryingMargin, all_year_of, reference_of
 
 
 def gpds_of(margins: Sequence[Margin]) -> dict[str, GPDMargin]:
-    """Every tail, by the prefix of its parameters' names: "wave: " and "wave: lower "."""
+    """Every tail, by the prefix of its parameters' names, such as "wave: " and "wave: lower "."""
     return {
-        f"{margin.name}: {end}": tail
+        f"{margin.name}: {part}{end}": tail
         for margin in margins
-        for end, tail in zip(("", "lower "), tails_of(reference_of(margin)), strict=False)
+        for part, own in (("", reference_of(margin)), ("all-year ", all_year_of(margin)))
+        for end, tail in zip(("", "lower "), tails_of(own), strict=False)
     }
 
 
@@ -34,7 +35,10 @@ def tail_parameters(margins: Sequence[Margin]) -> dict[str, float]:
 def with_gpds(margin: Margin, gpds: Iterator[GeneralisedPareto]) -> Margin:
     """The margin with the next of these in place of each of its own, in the order of `gpds_of`."""
     if isinstance(margin, VaryingMargin):
-        return dataclasses.replace(margin, reference=with_gpds(margin.reference, gpds))
+        reference, all_year = with_gpds(margin.reference, gpds), margin.all_year
+        return dataclasses.replace(
+            margin, reference=reference, all_year=all_year and with_gpds(all_year, gpds)
+        )
     if not isinstance(margin, GPDMargin):
         return margin
     shape, scale = next(gpds)
@@ -45,7 +49,11 @@ def with_gpds(margin: Margin, gpds: Iterator[GeneralisedPareto]) -> Margin:
 def predictive(margin: Margin) -> Margin:
     """With each tail's chances averaged over its posterior."""
     if isinstance(margin, VaryingMargin):
-        return dataclasses.replace(margin, reference=predictive(margin.reference))
+        return dataclasses.replace(
+            margin,
+            reference=predictive(margin.reference),
+            all_year=margin.all_year and predictive(margin.all_year),
+        )
     if not isinstance(margin, GPDMargin):
         return margin
     lower: Any = margin.lower and predictive(margin.lower)
@@ -58,7 +66,7 @@ def is_predictive(margins: Sequence[Margin]) -> bool:
 
 def condensed(margin: Margin) -> Margin:
     """The margin with arrays of a size that depends only on its number of rows."""
-    thresholds = [tail.threshold for tail in tails_of(reference_of(margin))]
+    thresholds = [tail.threshold for tail in gpds_of([margin]).values()]
     return jax.tree.map(
         lambda part: part.condensed(thresholds) if isinstance(part, EmpiricalMargin) else part,
         margin,

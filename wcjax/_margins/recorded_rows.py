@@ -25,7 +25,7 @@ def on_copula_scale(record: Record, margins: Sequence[Margin]) -> Sample:
 
 
 def _unweighted(record: Record, margins: Sequence[Margin]) -> Sample:
-    margins, values = [at_rows(margin, record.conditions) for margin in margins], record.rows.T
+    margins, values = [at_rows(own, record.conditions, False) for own in margins], record.rows.T
     if record.flags is None:
         return np.column_stack(list(map(to_uniform, margins, values)))
     is_interval = []

@@ -14,7 +14,7 @@ from .pareto.margin import GPDMargin, tails_of
 from .pareto.posterior import Posterior, weighted_quantile
 from .pareto.thresholds import weighed_once
 from .scales import from_logits
-from .varying.margin import VaryingMargin, reference_of
+from .varying.margin import VaryingMargin, all_year_of, reference_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +26,7 @@ def levels_by_threshold(margin: Margin, logit: float) -> "pd.DataFrame":
     """At this logit of the copula's scale. If the margin varies, so do its thresholds."""
     import pandas as pd
 
+    margin = all_year_of(margin) or margin
     tails, is_other_end = tails_of(reference_of(margin)), logit < 0
     if len(tails) <= is_other_end:
         raise InputError(f"That end of {margin.name} has no GPD tail, so it has no threshold.")

@@ -97,6 +97,14 @@ class Conditions:
     def counts(self) -> Floats:
         return np.bincount(self.kind, minlength=len(self.matrix)).astype(float)
 
+    def typical(self, count: int, weights: Floats | None) -> Matrix:
+        """So many conditions that are equally common, spread evenly round the year."""
+        shares = np.bincount(self.kind, weights, len(self.matrix))
+        first = self.terms.plainest - 2
+        order = np.argsort(np.arctan2(*self.matrix[:, first : first + 2].T), kind="stable")
+        places = (np.arange(count) + 0.5) / count * shares.sum()
+        return self.matrix[order[np.searchsorted(shares[order].cumsum(), places)]]
+
     def of(self, rows: np.ndarray) -> "Conditions":
         return Conditions(self.terms, self.matrix, self.kind[rows])
 

@@ -115,9 +115,7 @@ def _share_shapes(sites: list[Prepared]) -> None:
         times = [_times(site) for site, _ in group]
         priors = shared_priors([weighed for _, weighed in group], times)
         for (site, _), prior in zip(group, priors, strict=True):
-            tails = list(site.drafts[axis].tails)
-            tails[end] = tails[end]._replace(prior=prior)
-            site.drafts[axis] = site.drafts[axis]._replace(tails=tails)
+            site.drafts[axis] = site.drafts[axis].with_prior(end, prior)
 
 
 def _times(site: Prepared) -> np.ndarray:

@@ -103,14 +103,12 @@ def describe_margin(margin: Margin) -> Description:
     """All that `rebuild_margin` needs besides the data."""
     common = {"name": margin.name, "tail": margin.tail}
     if isinstance(reference_of(margin), EmpiricalMargin | GPDMargin):
-        tails, shift, limits, ends_at_zero = margin_fit(margin)
-        found: Description = {"kind": "gpd" if tails else "ranks", **common}
-        if tails:
-            found |= _describe_tail(tails[0])
-        if tails[1:]:
-            found["lower"] = _describe_tail(tails[1]) | {"ends_at_zero": ends_at_zero}
+        tails, shift, limits, _, all_year = known = margin_fit(margin)
+        found = {"kind": "gpd" if tails else "ranks", **common, **_describe_tails(known)}
         if limits != UNLIMITED:
             found["limits"] = finite_or_none(limits)
+        if all_year is not None:
+            found["all_year"] = _describe_tails(all_year)
         return found | ({"shift": picked(shift, _SHIFT_KEYS)} if shift else {})
     if isinstance(margin, ScipyMargin):
         frozen = margin.distribution
@@ -146,22 +144,19 @@ def rebuild_margin(
             raise InputError(f"Its keys are not those of the kind {kind!r}.")
         if kind == "gpd" and flags is not None:  # Only version 1 had neither flags nor a step.
             field(description, "step", object)
-        ends = [description] if kind == "gpd" else []
-        if "lower" in description:
-            if kind != "gpd" or tail != "upper":
-                raise InputError("It has a lower tail with no upper one.")
-            ends.append(field(description, "lower", dict))
+        if "lower" in description and (kind != "gpd" or tail != "upper"):
+            raise InputError("It has a lower tail with no upper one.")
         if conditions is not None:
             shift = _rebuild_shift(field(description, "shift", dict), conditions)
         elif (shift := description.get("shift")) is not None:
             raise InputError(f"{name} varies with conditions, which the file has lost.")
-        known = MarginFit(tuple(map(_rebuild_tail, ends)), shift)
+        known = _rebuild_tails(description)._replace(shift=shift)
         if "limits" in description:
             stored = numbers(description, "limits", (2,), gaps=True)
             limits = checked_range(np.where(np.isnan(stored), UNLIMITED, stored), values, name)
             known = known._replace(limits=limits)
-        if "ends_at_zero" in description.get("lower", ()):
-            known = known._replace(ends_at_zero=field(ends[1], "ends_at_zero", bool))
+        if "all_year" in description:
+            known = known._replace(all_year=_rebuild_tails(field(description, "all_year", dict)))
         body = empirical_margin(values, flags, tail, name, weights)
         return restored(body, values, flags, conditions, known, weights)
     except (TypeError, ValueError, OverflowError) as error:
@@ -191,6 +186,22 @@ def _rebuild_shift(description: Description, conditions: Conditions) -> Shift:
         power=power,
         sizes=(first, second),
     )
+
+
+def _describe_tails(known: MarginFit) -> Description:
+    found = _describe_tail(known.tails[0]) if known.tails else {}
+    if known.tails[1:]:
+        found["lower"] = _describe_tail(known.tails[1]) | {"ends_at_zero": known.ends_at_zero}
+    return found
+
+
+def _rebuild_tails(description: Description) -> MarginFit:
+    tails = (_rebuild_tail(description),) if "shape" in description else ()
+    if "lower" not in description:
+        return MarginFit(tails, None)
+    lower = {"ends_at_zero": True} | field(description, "lower", dict)  # As before version 3.
+    ends_at_zero = field(lower, "ends_at_zero", bool)
+    return MarginFit((*tails, _rebuild_tail(lower)), None, ends_at_zero=ends_at_zero)
 
 
 def _describe_tail(tail: FittedTail) -> Description:

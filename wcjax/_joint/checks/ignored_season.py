@@ -38,7 +38,9 @@ def neglect_warnings(record: Record, uniform: Floats, names: Sequence[str]) -> l
     features = np.vstack([uniform.T, np.abs(uniform.T - 0.5)])
     responses, designs = means(features), {term: means(own) for term, own in columns.items()}
     modelled, found = record.conditions.terms.groups if record.conditions else {}, []
-    for term in (term for term in (SEASON, TREND) if term in designs and term not in modelled):
+    # One variable's answers for the whole year are right without a season.
+    terms = (SEASON, TREND) if len(names) > 1 else (TREND,)
+    for term in (term for term in terms if term in designs and term not in modelled):
         rest = np.column_stack([counts**0, *(own for name, own in designs.items() if name != term)])
         is_shown = [
             _shows(y, rest, designs[term], counts, _NOTABLE * variance)
@@ -47,14 +49,16 @@ def neglect_warnings(record: Record, uniform: Floats, names: Sequence[str]) -> l
         if shown := [name for axis, name in enumerate(names) if any(is_shown[axis :: len(names)])]:
             found.append(
                 f"The dates show a {term} in {' and '.join(shown)}, which the model ignores. "
-                + (
-                    "A shared one passes for dependence, and can put rare probabilities far out. "
-                    if term == SEASON
-                    else "It averages over the record, so may not describe the years ahead. "
-                )
+                + _harm(term)
                 + f"Fit with {term}=True."
             )
     return found
+
+
+def _harm(term: str) -> str:
+    if term == TREND:
+        return "It averages over the record, so may not describe the years ahead. "
+    return "A shared one passes for dependence, and can put rare probabilities far out. "
 
 
 def _shows(y: Floats, rest: Floats, tested: Floats, counts: np.ndarray, least: float) -> bool:

@@ -339,7 +339,7 @@ def posterior_of(margin: GPDMargin, inflation: float | None = None) -> Posterior
     return Posterior(one_candidate(body, margin.threshold, step, limit, prior, inflation), prior)
 
 
-def tails_of(margin: Margin) -> list[GPDMargin]:
+def tails_of(margin: Margin | None) -> list[GPDMargin]:
     """The margins that hold its GPDs: none, itself, or itself and its `lower`."""
     if not isinstance(margin, GPDMargin):
         return []

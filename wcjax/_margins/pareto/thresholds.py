@@ -221,8 +221,12 @@ def _penalties(tail: Candidates, grid: Grid, masses: Floats) -> Floats:
 
     slopes = (masses.sum(axis=2) * grid.slopes).sum(axis=1, keepdims=True)
     scales = (masses * grid.scales).sum(axis=(1, 2))[:, None]
-    gaps = seen - np.exp(-stretched(cuts - thresholds, slopes) / scales)
-    variances = np.where(seen > 0, seen * (1 - seen), np.inf)
-    distances = (gaps**2 / variances * -np.diff(seen, prepend=1.0)).sum(axis=1)
+    distances = anderson_darling(seen, np.exp(-stretched(cuts - thresholds, slopes) / scales))
     rows = np.array([own.excesses.counts.sum() / own.inflation for own in tail.each])
     return _MISFIT_COST * np.maximum(rows * distances - _USUAL_MISFIT, 0.0)
+
+
+def anderson_darling(seen: Floats, expected: Floats) -> Floats:
+    """For one row, from the shares of a tail that pass some rising cuts on the last axis."""
+    variances = np.where((seen > 0) & (seen < 1), seen * (1 - seen), np.inf)
+    return ((seen - expected) ** 2 / variances * -np.diff(seen, prepend=1.0)).sum(axis=-1)

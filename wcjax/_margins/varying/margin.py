@@ -17,7 +17,8 @@ from ..._runtime.pytrees import constant, kept, namespace, pytree, static
 from ..base import Margin, Tail, sign_of
 from ..scales import from_logits
 from .average import AverageScale, average_scale
-from .rounding import Cells
+from .bend import Bend, bend_to
+from .rounding import NO_CELLS, Cells
 from .shift import Moves, Shift
 
 _MOST_CELLS = 2**20  # Of values by conditions, at one time.
@@ -57,6 +58,10 @@ class LocalMargin(_Shifted):
     """A margin under each of several conditions, which lie along the last axis of its arguments."""
 
     _moves: Moves
+    _bend: Bend | None = None
+
+    def _to_average(self, x: Floats, moves: Moves) -> Floats:
+        return self._shift.to_average(x if self._bend is None else self._bend.undo(x)[0], moves)
 
     def _split(self, x: Floats, *, inclusive: bool) -> tuple[Floats, Floats]:
         return self._at_real(self._cells.cut(x, inclusive=inclusive), inclusive)
@@ -64,7 +69,7 @@ class LocalMargin(_Shifted):
     def _at_real(self, real: Floats, inclusive: bool) -> tuple[Floats, Floats]:
         # A logarithm would put −∞ at 0, which a lower tail may reach past.
         xp = namespace(self, real)
-        value = self._shift.to_average(xp.where(xp.isinf(real), 1.0, real), self._moves)
+        value = self._to_average(xp.where(xp.isinf(real), 1.0, real), self._moves)
         return self.reference._split(xp.where(xp.isinf(real), real, value), inclusive=inclusive)
 
     def _ends(self, x: Floats, flags: np.ndarray) -> tuple[Floats, Floats, np.ndarray]:
@@ -73,18 +78,21 @@ class LocalMargin(_Shifted):
 
     def _quantile(self, probability: Floats, *, is_above: bool) -> Floats:
         value = self.reference._quantile(probability, is_above=is_above)
-        return self._cells.recorded(self._shift.from_average(value, self._moves))
+        real = self._shift.from_average(value, self._moves)
+        return self._cells.recorded(real if self._bend is None else self._bend.apply(real))
 
     def _log_density(self, x: Floats) -> Floats:
         xp, is_end = namespace(self, x), self._cells.is_endless(x)
-        inner = xp.where(is_end, 1.0, x)
+        inner, slope = xp.where(is_end, 1.0, x), 1.0
+        if self._bend is not None:
+            inner, slope = self._bend.undo(inner)
         density = self.reference._log_density(self._shift.to_average(inner, self._moves))
         mass = self._split(x, inclusive=True)[0] - self._split(x, inclusive=False)[0]
-        log_slope = self._shift.log_slope(inner, self._moves)
+        log_slope = self._shift.log_slope(inner, self._moves) + log_or_minus_infinity(slope)
         return xp.where(is_end, log_or_minus_infinity(mass), density + log_slope)
 
     def _mid_probability(self, x: Floats) -> Floats:
-        exact = self.reference._mid_probability(self._shift.to_average(x, self._moves))
+        exact = self.reference._mid_probability(self._to_average(x, self._moves))
         if not self._is_interval(x).any():
             return exact
         low, high, is_interval = self._ends(x, np.zeros(len(x), np.int8))
@@ -99,7 +107,7 @@ class LocalMargin(_Shifted):
         sides = []
         for sign in (1, -1):
             moves = xp.stack([self._moves[0] + sign * window, *self._moves[1:]])
-            sides.append(self.reference._split(self._shift.to_average(x, moves), inclusive=True))
+            sides.append(self.reference._split(self._to_average(x, moves), inclusive=True))
         (below, from_here), (through, above) = sides
         return xp.where(below < 0.5, through - below, from_here - above)
 
@@ -113,8 +121,12 @@ class VaryingMargin(_Shifted):
 
     Attributes:
         reference: The margin under the record's average conditions, before any rounding.
+        all_year: With a season and automatic tails, the margin of the values as they came. Averaged
+            over the record's conditions, this margin has its tails. Otherwise None.
     """
 
+    all_year: Margin | None = None
+    _year: Nodes | None = static(default=None)  # The record's conditions, for `all_year`.
     _terms: Terms = static()
     _nodes: Nodes = static()
 
@@ -123,6 +135,8 @@ class VaryingMargin(_Shifted):
 
     @property
     def warnings(self) -> list[str]:
+        if self.all_year is not None:
+            return self.all_year.warnings
         return [f"Under average conditions: {text}" for text in self.reference.warnings]
 
     @kept
@@ -130,12 +144,24 @@ class VaryingMargin(_Shifted):
         return self._under(self._shift.moves(self._nodes.matrix))
 
     @kept
+    def _bend(self) -> Bend | None:
+        if self.all_year is None or self._year is None:
+            return None
+        plain = self._under(self._shift.moves(self._year.matrix), is_bent=False)
+        plain = dataclasses.replace(plain, _cells=NO_CELLS)
+        return bend_to(self.all_year, plain, np.shape(self._shift.origin))
+
+    @kept
     def _scale(self) -> AverageScale:
         return average_scale(self._local, self._nodes.weights, np.shape(self._shift.origin))
 
-    def _under(self, moves: Moves) -> LocalMargin:
+    def _under(self, moves: Moves, is_bent: bool = True) -> LocalMargin:
         return LocalMargin(
-            reference=self.reference, _shift=self._shift, _cells=self._cells, _moves=moves
+            reference=self.reference,
+            _shift=self._shift,
+            _cells=self._cells,
+            _moves=moves,
+            _bend=self._bend if is_bent else None,
         )
 
     def _averaged(self, function: Callable[[Floats], Any], x: Floats) -> Floats:
@@ -191,12 +217,18 @@ class VaryingMargin(_Shifted):
         words = f"varies with {self._terms.in_words()}"
         if self._cells.step:
             words += f", allowing for steps of {self._cells.step:.4g}"
+        if self.all_year is not None:
+            return f"{words}. Over the whole year, {self.all_year._in_words()}"
         return f"{words}. Under average conditions, {self.reference._in_words()}"
 
 
 def reference_of(margin: Margin) -> Margin:
     """The margin itself or, if it varies, its `reference`."""
     return margin.reference if isinstance(margin, VaryingMargin) else margin
+
+
+def all_year_of(margin: Margin) -> Margin | None:
+    return margin.all_year if isinstance(margin, VaryingMargin) else None
 
 
 def shift_of(margin: Margin) -> Shift | None:
@@ -216,11 +248,13 @@ def at_nodes(margin: Margin, chosen: np.ndarray | slice = slice(None)) -> Margin
     return margin._under(margin._local._moves[..., chosen])
 
 
-def at_rows(margin: Margin, conditions: Conditions | None) -> Margin:
-    """A margin that takes one value for each row."""
+def at_rows(margin: Margin, conditions: Conditions | None, is_bent: bool = True) -> Margin:
+    """A margin that takes one value for each row. Its reference was fitted to them unbent."""
     if not isinstance(margin, VaryingMargin) or conditions is None:
         return margin
-    return margin._under(margin._shift.moves(conditions.matrix).take(conditions.kind, axis=1))
+    return margin._under(
+        margin._shift.moves(conditions.matrix).take(conditions.kind, axis=1), is_bent
+    )
 
 
 def densities_at(margin: Margin, x: Floats) -> Floats:

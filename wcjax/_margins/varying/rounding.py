@@ -92,6 +92,9 @@ class Cells:
         return low + (high - low) * np.modf(np.arange(len(x)) * _GOLDEN + 0.5)[0], found
 
 
+NO_CELLS = Cells(*np.full((3, 1), -np.inf), 0.0)
+
+
 def cells_of(exact: Floats, body: tuple[float, float]) -> Cells:
     """Rounded values have cells within `body`. An end has one if it is an atom, or is 0."""
     values, counts = np.unique(exact, return_counts=True)
