@@ -22,7 +22,6 @@ from .._margins.recorded_rows import on_copula_scale
 from .._records.conditions import SEASON, Conditions, Matrix, Terms
 from .._records.record import Record
 from .._runtime.threads import thread_map
-from .checks.covariates import checked_covariates
 
 Fit = FitResult | CovariateFit
 
@@ -101,7 +100,7 @@ def with_effects(
     assert conditions is not None
     table = as_table(conditions.terms, conditions.matrix[conditions.kind])
     fit = fit_effects(problem_of(constant), sample, table, effects)
-    bent = bent_effects(fit, sample, checked_covariates(record)[1])
+    bent = bent_effects(fit, sample, [own.name for own in conditions.terms.covariates])
     fit = dataclasses.replace(fit, warnings=(*fit.warnings, *bent))
 
     def without(block: int) -> tuple[Sample, np.ndarray]:

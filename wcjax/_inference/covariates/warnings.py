@@ -14,6 +14,7 @@ from .likelihood import CovariateLikelihood
 from .predictors import make_design
 from .result import CovariateFit
 from .terms import Columns
+from .values import checked_values
 
 # The chance that a margin which is free of a covariate is said to depend on it is about 1e-5.
 _DRIFT = 4.5
@@ -48,9 +49,10 @@ def drifting_margins(uv: Uniform, columns: Columns) -> Iterator[str]:
 
 
 def bent_effects(fit: CovariateFit, data: Sample, names: Sequence[str]) -> list[str]:
-    """For those of these covariates whose effect on a parameter's link is no straight line."""
+    """For those of these covariates that have sound values, and a bent effect on a link."""
     covariates, columns = fit._estimates.covariates, fit._columns
-    if columns is None or not (names := [name for name in names if name in columns]):
+    chosen = [own for own in covariates if own.name in names]
+    if columns is None or not (names := checked_values(chosen, columns)[1]):
         return []
     design = make_design(fit._all_effects, covariates, columns)
     anchors = np.linalg.solve(design.to_coefficients, fit._estimates.values)

@@ -11,16 +11,11 @@ from ..._margins.varying.small_levels import shrinking_notes
 from ..._records.record import Record
 
 
-def checked_covariates(record: Record) -> tuple[list[str], list[str]]:
-    """The warnings of their values, and the names of the numeric ones that earned none."""
-    if record.conditions is None or not (covariates := record.conditions.terms.covariates):
-        return [], []
-    return checked_values(covariates, encode(covariates, record.covariates))
-
-
 def covariate_warnings(record: Record, margins: Sequence[Margin]) -> list[str]:
-    warnings, sound = checked_covariates(record)
-    if record.conditions is None or not sound:
+    if record.conditions is None or not (covariates := record.conditions.terms.covariates):
+        return []
+    warnings, sound = checked_values(covariates, encode(covariates, record.covariates))
+    if not sound:
         return warnings
     predictors = [
         predictor
