@@ -163,7 +163,7 @@ def false_alarm_rows(missed: list[str]) -> Iterator[Row]:
 
     for label, truth in truths.items():
         found = [is_warned(seed, truth) for seed in SEEDS]
-        if np.mean(found) > 0.08:
+        if np.mean(found) > 0.05:
             missed.append(label)
         yield [f"Warned falsely, of {label}", percent(found)]
 

@@ -151,13 +151,15 @@ def test_a_slow_covariate_is_not_taken_for_a_bent_one():
 
 
 @pytest.mark.filterwarnings("ignore::wcjax.WcjaxWarning")
-@pytest.mark.parametrize(("years", "second", "true"), [(3, 0.0, 1), (10, 0.7, 2)])
-def test_serial_dependence_earns_no_harmonics(years, second, true):
+@pytest.mark.parametrize(
+    ("years", "lag_one", "second", "true"), [(3, 0.9, 0, 1), (3, 0.99, 0, 1), (10, 0.9, 0.7, 2)]
+)
+def test_serial_dependence_earns_no_harmonics(years, lag_one, second, true):
     dates = DAYS[: 365 * years]
     angle = 2 * np.pi * np.arange(len(dates)) / 365.25
     kept = []
     for seed in range(6):
-        values = normal_pair(np.random.default_rng(seed), len(dates), 0.9)
+        values = normal_pair(np.random.default_rng(seed), len(dates), lag_one)
         joint = fitted(values + np.cos(angle) + second * np.sin(2 * angle), dates, season=True)
         kept += [max(margin._shift.sizes) // 2 for margin in joint.margins.values()]
     assert kept.count(true) >= 8

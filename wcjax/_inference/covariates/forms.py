@@ -16,6 +16,7 @@ Columns = Float[np.ndarray, "n columns"]
 
 _SIZE = 0.004  # Of the test of each form, shared among the covariates.
 _NOTABLE = 0.4  # In spreads of one row. That is a factor of about 3 in a chance of 1%.
+_REAL = 4.0  # In twice the log-likelihood, for each predictor.
 _LONG_TAIL = 5.0  # In standard deviations.
 _MOST_CLASSES, _MOST_VALUES, _ROWS_TO_A_CLASS = 8, 24, 100
 
@@ -42,13 +43,14 @@ def form_warnings(predictors: Sequence[Predictor], names: Sequence[str]) -> Iter
             continue
         if not (forms := list(_forms(name, users[0].columns[name]))):
             continue
-        gains, changes = np.array([_trials(own, name, forms) for own in users]).T
+        gains, effects, changes = np.array([_trials(own, name, forms) for own in users]).T
         costs = [_cost(form, len(users), _SIZE / len(names)) for form in forms]
         best = int(np.argmax(gains.sum(axis=1) - costs))
         moved = [
             own.subject for own, far in zip(users, changes[best], strict=True) if far > _NOTABLE
         ]
-        if gains[best].sum() > costs[best] and moved:
+        # With no effect at all, no form is truer than the line.
+        if moved and gains[best].sum() > costs[best] and effects[best].sum() > _REAL * len(users):
             yield (
                 f"The effect of {name!r} on {' and '.join(dict.fromkeys(moved))} is not the "
                 "straight line that was fitted, so rare probabilities and answers at a given "
@@ -103,8 +105,9 @@ def _cost(form: _Form, predictors: int, size: float) -> float:
     return float(chdtri(1, 10 * size))
 
 
-def _trials(predictor: Predictor, name: str, forms: Sequence[_Form]) -> list[tuple[float, float]]:
-    """What each form gains, allowing for serial dependence, and the most that it moves a row."""
+def _trials(predictor: Predictor, name: str, forms: Sequence[_Form]) -> list[list[float]]:
+    """What each form gains on the line and on no effect, allowing for serial dependence, and the
+    most that it moves a row."""
     weights = np.sqrt(predictor.information + 1e-12 * predictor.information.mean())
     others = (own for term, own in predictor.columns.items() if term != name)
     basis = np.linalg.qr(np.column_stack([weights**0, *others]) * weights[:, None])[0]
@@ -124,8 +127,8 @@ def _trials(predictor: Predictor, name: str, forms: Sequence[_Form]) -> list[tup
     for curve in (fitted(form.columns) for form in forms):
         products = correlations * _autocorrelations(curve - line)
         inflation = 1 + 2 * products[1 : np.append(products <= 0, True).argmax()].sum()
-        gain = (curve @ curve - line @ line) / (dispersion * inflation)
-        found.append((float(gain), float(np.abs(curve - line).max())))
+        gains = (curve @ curve - np.array([line @ line, 0])) / (dispersion * inflation)
+        found.append([*gains, np.abs(curve - line).max()])
     return found
 
 

@@ -32,7 +32,9 @@ def supported_sizes(rows: Rows, prior: Precisions, fewest: int) -> tuple[int, in
             gains = _in_pairs(_gains(fit(choices[-1]), part)[fewest + 1 : choices[-1][part] + 1])
         scores = row_scores(rows.residuals(for_noise.coefficients), rows.flags)
         inflations = _inflations(scores.slopes[part], scores.information[part], constant_and_season)
-        net = gains / np.maximum(_in_pairs(inflations[3:]) / 2, 1.0) - 2 * COST
+        # The noise is itself ill known if the record is worth few independent rows.
+        cost = COST * (1 + 2 * most * min(inflations[0], len(rows.y)) / len(rows.y))
+        net = gains / np.maximum(_in_pairs(inflations[3:]) / 2, 1.0) - 2 * cost
         return choices[np.append(0.0, net.cumsum()).argmax()]
 
     each = range(fewest, most + 1, 2)
