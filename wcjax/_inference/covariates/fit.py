@@ -53,7 +53,8 @@ def fit_covariates(
     result = fit_effects(problem, data, covariates, effects, doubts)
     columns = result._columns or {}
     faults, sound = checked_values(result._estimates.covariates, columns)
-    faults += [*drifting_margins(middles(data), columns), *bent_effects(result, data, sound)]
+    # A margin that drifts would bend an effect too, and no other form would mend that.
+    faults += list(drifting_margins(middles(data), columns)) or bent_effects(result, data, sound)
     result = dataclasses.replace(result, warnings=(*faults, *result.warnings))
     for message in result.warnings:
         warn(f"{result.model}: {message}")

@@ -101,7 +101,7 @@ def _orthonormal(matrix: Matrix, counts: Floats) -> tuple[Matrix, Floats]:
     return matrix / scales @ transform, transform / scales[:, None]
 
 
-def _knot(values: Floats, flags: Floats, quantile: float) -> float:
+def _knot(values: Floats, flags: np.ndarray, quantile: float) -> float:
     """The quantile, in which a value that is only known to be under a limit counts as low."""
     return _quantile(np.where(flags < 0, values.min(), values), quantile)
 

@@ -101,8 +101,8 @@ def _inflations(factor: Factor, slopes: Floats, information: Floats) -> Floats:
     """A level whose rows come in spells is noisier, if the scores are serially dependent."""
     level, counts = factor.level, np.maximum(factor.counts, 1)
     stays = np.bincount(level[1:], level[1:] == level[:-1], len(counts)) / counts
-    lag_one = stays * max(slopes[1:] @ slopes[:-1] / (slopes @ slopes), 0.0)
-    return max(slopes @ slopes / information.sum(), 1.0) * (1 + lag_one) / (1 - lag_one)
+    lag_one = stays * max(float(slopes[1:] @ slopes[:-1] / (slopes @ slopes)), 0.0)
+    return max(float(slopes @ slopes / information.sum()), 1.0) * (1 + lag_one) / (1 - lag_one)
 
 
 def _real_variances(effects: ByLevel, noise: ByLevel, shares: Floats) -> ByLevel:
