@@ -43,7 +43,7 @@ def factors_with_small_levels(conditions: Conditions, size: int) -> list[Factor]
                 continue
             columns = columns == covariate.high
         level = (columns @ np.arange(1.0, width + 1)).astype(int)
-        counts = np.bincount(level, conditions.counts, width + 1)
+        counts = np.bincount(level, conditions.counts, width + 1).astype(float)
         if counts.min() < _WELL_FILLED:
             contrasts, shares = np.zeros((width + 1, size)), counts / counts.sum()
             contrasts[:, first : first + width] = unit * (np.eye(width + 1) - shares)[:, 1:]
