@@ -26,7 +26,7 @@ def tail_parameters(margins: Sequence[Margin]) -> dict[str, float]:
     return {
         prefix + name: getattr(tail, name)
         for prefix, tail in gpds_of(margins).items()
-        for name in GeneralisedPareto._fields
+        for name in ("shape", "scale")
     }
 
 
