@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wcjax as wc
-from wcjax._margins.pareto.posterior import _quantiles
+from wcjax._margins.pareto.margin import posterior_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replicates are too few")
 
@@ -41,7 +41,7 @@ def test_the_posterior_matches_a_plain_grid(shape, n, inflation):
         np.random.default_rng(0).random((2, 4000)),
     )
     for draws, grid, own in zip(
-        _quantiles(margin, inflation, *levels),
+        posterior_of(margin, inflation).drawn(*levels),
         (shapes, scales),
         (weights.sum(1), weights.sum(0)),
         strict=True,

@@ -17,7 +17,7 @@ from wcjax._joint.sampling import draw
 from wcjax._margins.scipy_margin import scipy_margin
 from wcjax._numerics.spans import Span
 from wcjax._records.episodes import series_of
-from wcjax._records.frames import read_frame
+from wcjax._records.frames import gather, reading_of
 
 NAMES = ("a", "b", "c")
 
@@ -68,7 +68,7 @@ def test_a_record_has_blocks_and_episodes(count):
     noise[-1] = signal.lfilter([1], [1, -0.9], noise[-1])  # Only the last column has a memory.
     frame = pd.DataFrame(noise.T, pd.date_range("2000", periods=6000), NAMES[:count])
     last = NAMES[count - 1]
-    names, record, *_ = read_frame(frame[::-1], {last: frame[last][::-1] > 6}, count=count)
+    names, record, *_ = reading_of(gather(frame[::-1], {last: frame[last][::-1] > 6}, (), "all"))
     assert names == list(NAMES[:count])
     assert_array_equal(record.columns()[-1], [frame[last], frame[last] > 6])
     assert make_blocks(record, None, None).length > 30

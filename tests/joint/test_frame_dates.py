@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 import wcjax as wc
 from wcjax._assessment.resampling.blocks import make_blocks
 from wcjax._inference.covariates.terms import aligned_with
-from wcjax._records.frames import read_frame, rows_of
+from wcjax._records.frames import gather, reading_of, rows_of
 
 DAYS = pd.date_range("2003-11-20", periods=120, name="time")
 HOURS = pd.date_range("2003-11-20", periods=120, freq="h")
@@ -23,6 +23,10 @@ PLAIN = pd.DataFrame(VALUES, columns=["a", "b"])
 FRAME = PLAIN.set_index(DAYS)
 DATASET = xr.Dataset.from_dataframe(FRAME)
 Z = pd.Series(np.arange(120.0), DAYS)
+
+
+def read_frame(*given, **options):
+    return reading_of(gather(*given, **options))
 
 
 @pytest.mark.parametrize(
@@ -58,16 +62,16 @@ def test_names_and_dates_are_kept(frame, dates):
 
 @pytest.mark.parametrize("one", [FRAME["b"], FRAME["b"][::-1], DATASET["b"], FRAME[["b"]]])
 def test_one_variable_keeps_its_name_and_dates(one):
-    names, record, *_ = read_frame(one, count=1)
+    names, record, *_ = read_frame(one)
     assert names == ["b"]
     assert_array_equal(record.rows, VALUES[:, 1:])
     assert_array_equal(record.dates, DAYS)
 
 
 def test_any_number_of_variables():
-    assert read_frame(VALUES[:, 0], count=1).names == ["x"]
-    assert read_frame(pl.Series("b", VALUES[:, 0]), count=1).names == ["b"]
-    assert read_frame(FRAME.assign(c=Z), count=3).names == ["a", "b", "c"]
+    assert read_frame(VALUES[:, 0]).names == ["x"]
+    assert read_frame(pl.Series("b", VALUES[:, 0])).names == ["b"]
+    assert read_frame(FRAME.assign(c=Z), variables="all").names == ["a", "b", "c"]
 
 
 def test_the_label_of_a_winter_is_not_the_date():

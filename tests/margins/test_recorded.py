@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import wcjax as wc
-from wcjax._margins.fit import Settings, make_margin
+from wcjax._margins.fit import draft_margin
 from wcjax._margins.pareto.likelihood import Excesses
 from wcjax._margins.pareto.threshold_checks import qq_points
+from wcjax._margins.settings import Settings
 from wcjax._records.censoring import censored_like, turnbull
 
 GENERATOR = np.random.default_rng(0)
@@ -19,9 +20,9 @@ VALUES, LIMITS = TRUE.rvs(3000, GENERATOR), GENERATOR.choice([3.0, 8.0, 12.0, 1e
 
 
 def margin_of(values, flags, kind="gpd", tail="upper"):
-    return make_margin(
+    return draft_margin(
         "x", values, np.int8(flags) * np.ones(len(values), np.int8), Settings(kind, 0.9, None, tail)
-    )
+    ).finished()
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -13,7 +13,7 @@ from .._inference.result import FitResult
 from .._inference.selection.ranking import Ranking
 from .._joint.copula_effects import Fit
 from .._joint.distribution import Distribution
-from .._joint.model import JointModel, is_replaced, joint_model
+from .._joint.model import JointModel, is_replaced, joint_model, pair_in
 from .._joint.parts import distribution_of, record_of
 from .._limits import MAX_REPLICATES, checked_count
 from .._margins.base import Margin
@@ -61,9 +61,14 @@ def assessed_model(assessment: Assessment) -> JointModel:
     return assessment._subject.joint
 
 
-def as_subject(model: Fitted, uv: Any) -> Subject:
-    """A joint model as it is, or a fit or a ranking with its data, whose columns are u and v."""
+def as_subject(model: Fitted, uv: Any, needs_pair: str = "") -> Subject:
+    """A joint model as it is, or a fit or a ranking with its data, whose columns are u and v.
+
+    `needs_pair` names the caller, if it must refuse a single variable.
+    """
     if isinstance(model, JointModel):
+        if needs_pair:
+            pair_in(model, needs_pair)
         if uv is not None:
             raise InputError("A joint model holds its own data, so leave out uv.")
         if is_predictive(list(model.margins.values())):

@@ -22,6 +22,12 @@ _SHELL_TERMS = {
     r"\b(season|trend)=True": r"--\1",
     r"\bcovariates=": "--covariate",
     r'\btail=\\?"both\\?"': "--both-tails",
+    r"\b(limits|variables)=(?!\[)": r"--\1",
+    r'\bquantile=\\?"auto\\?"': "--quantile auto",
+    r"\bquantile=0\b(?!\.\d)": "--quantile 0",
+    r"in threshold_table": "with wcjax level --by-threshold",
+    r"design to predictive\(\)": "design to the predictive level",
+    r'wc\.fit_sites\(table, by=\\?"station\\?"\)': "wcjax sites FILE --by station",
     r"\bper_year=": "--per-year",
     r'\b(ties|criterion|method|absent)=\\?"(\w+)\\?"': r"--\1 \2",
     r"\bquantile=(?=0\.9 leaves)": "--quantile ",
@@ -88,7 +94,7 @@ def _gap(text: str) -> bool | int | str:
     return {"auto": True, "none": False}.get(text, int(text) if text.isdigit() else text)
 
 
-def add_model(parser: Any) -> None:
+def add_model(parser: Any, may_be_predictive: bool = True) -> None:
     parser.add_argument("model", metavar="MODEL.json", help="from wcjax fit --save")
     parser.add_argument(
         "--at",
@@ -97,6 +103,11 @@ def add_model(parser: Any) -> None:
         metavar="CONDITION",
         help="fix a date, a year or NAME=VALUE, in place of averaging over the record; repeatable",
     )
+    parser.set_defaults(predictive=False)
+    if may_be_predictive:
+        parser.add_argument(
+            "--predictive", action="store_true", help="average over what the record leaves open"
+        )
 
 
 def per_year_of(joint: "JointModel", options: argparse.Namespace) -> float:
@@ -193,4 +204,5 @@ def load_joint(options: argparse.Namespace) -> "JointModel":
             fixed[name or "date"] = float(text) if name in numeric else text
         except ValueError:
             raise InputError(f"Write --at {name}=NUMBER; got {text!r}.") from None
+    model = model.predictive() if options.predictive else model
     return model.at(fixed) if fixed else model

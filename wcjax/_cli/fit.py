@@ -16,7 +16,7 @@ from .common import (
     tell,
 )
 from .fit_options import REPORT_REPLICATES, add_fit_options
-from .table_options import table_options
+from .margin_options import margin_options, named_range, read_for_margins
 
 if TYPE_CHECKING:
     from .._joint.model import JointModel
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _EXAMPLES = [
     "ozone.csv --report report.html --save model.json",
+    "buoy.csv --variables wave_height --report report.html",
     "buoy.csv --season --trend --both-tails --episodes 48h --report report.html",
     "ozone.csv --x temperature --y ozone --margins ranks --model joe+frank:exponential --json",
     "ozone.csv --quantile ozone=0.85 --block-length 14 --group-by year \\\n"
@@ -37,14 +38,19 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """Fit margins and copulas to two columns of a table, and rank the copulas."""
+    """Fit margins to one or two columns of a table and, for two, rank the copulas."""
     check_outputs(options.file, options.save, options.report)
+    options.asks_for_test = bool(options.goodness)
     _check_options(options)
     from .._joint.fit import fit_joint
 
     effects = _effects(options.effect)
-    table, groups, covariates = _read(options, effects)
+    terms = [term for own in effects.values() for term in own if term not in ("season", "trend")]
+    options.covariate = list(dict.fromkeys([*options.covariate, *terms]))
+    table, groups, columns = _read(options)
     names = list(table.frame.columns)
+    if len(names) == 1:
+        _refuse_for_one_variable(options)
     if options.event or options.bootstrap or options.report:
         from .._assessment.resampling.blocks import make_blocks
         from .._events.parser import parse_query
@@ -65,26 +71,12 @@ def run(options: argparse.Namespace) -> None:
     joint = fit_joint(
         table,
         models[0] if isinstance(models, list) and len(models) == 1 else models,
-        margins=options.margins,
-        quantile=_by_column(options.quantile, table, "--quantile"),
-        threshold=_by_column(options.threshold, table, "--threshold"),
-        tail="both"
-        if options.both_tails
-        else {_variable(column, table): "lower" for column in options.lower},
+        **margin_options(options, table, columns),
         criterion=options.criterion,
-        bounds=dict(map(_bounds, options.bounds)),
+        bounds=dict(named_range(setting, "--bounds") for setting in options.bounds),
         starts=options.starts,
-        ties=options.ties,
-        absent=options.absent,
-        censored={
-            _variable(setting.rpartition("=")[0], table): table.extra.iloc[:, place].fillna(0)
-            for place, setting in enumerate(options.censored)
-        },
-        season=options.season,
-        trend=options.trend,
-        covariates={column.name: column for column in covariates.values()},
         effects={
-            name: [covariates[term].name if term in covariates else term for term in terms]
+            name: [columns[term].name if term in options.covariate else term for term in terms]
             for name, terms in effects.items()
         },
     )
@@ -138,14 +130,16 @@ def _check_options(options: argparse.Namespace) -> None:
     resamples = options.report or options.event or (options.bootstrap and options.method == "block")
     if (options.block_length or (options.group_by and not options.save)) and not resamples:
         raise InputError("--block-length and --group-by need --report, --event or --bootstrap N.")
-    if options.margins == "ranks" and (options.quantile or options.threshold or options.both_tails):
-        raise InputError(
-            "--quantile, --threshold and --both-tails set a GPD tail, which --margins ranks lacks."
-        )
-    if options.both_tails and options.lower:
-        raise InputError("--both-tails already fits the low ends. Give it or --lower, not both.")
     if (options.per_year is not None or options.episodes is not None) and not options.report:
         raise InputError("--per-year and --episodes set the periods of a --report.")
+
+
+def _refuse_for_one_variable(options: argparse.Namespace) -> None:
+    if options.asks_for_test:
+        raise InputError("--goodness tests a copula, and needs two variables.")
+    if options.event and not options.report:
+        raise InputError("For one variable, --event needs --report. Or use wcjax probability.")
+    options.goodness = 0
 
 
 def _effects(settings: list[str]) -> dict[str, list[str]]:
@@ -157,32 +151,14 @@ def _effects(settings: list[str]) -> dict[str, list[str]]:
     return effects
 
 
-def _read(
-    options: argparse.Namespace, effects: dict[str, list[str]]
-) -> tuple["Table", Any, dict[str, Any]]:
-    """The table, each row's group label, and each covariate's column by the name given for it."""
-    from .._tables.reader import read_table
-
+def _read(options: argparse.Namespace) -> tuple["Table", Any, dict[str, Any]]:
+    """The table, each row's group label, and its further columns by the names given for them."""
     period = _CALENDAR.get((options.group_by or "").strip().lower())
-    if wrong := [setting for setting in options.censored if "=" not in setting]:
-        raise InputError(f"Write --censored COLUMN=FLAGS, with two columns; got {wrong[0]!r}.")
-    flags = [setting.rpartition("=")[2] for setting in options.censored]
-    if len(set(flags)) < len(flags):
-        raise InputError("Each variable of --censored needs its own column of flags.")
-    terms = [term for own in effects.values() for term in own if term not in ("season", "trend")]
-    covariates = list(dict.fromkeys([*options.covariate, *terms]))
-
-    def read(*further: str) -> tuple["Table", dict[str, Any]]:
-        extra = list(dict.fromkeys([*flags, *covariates, *further]))
-        table = read_table(options.file, extra=extra, **table_options(options))
-        if len(table.extra.columns) < len(extra):
-            raise InputError(f"Two of {extra} are the same column. Name it in one way.")
-        return table, {name: table.extra.iloc[:, i] for i, name in enumerate(extra)}
-
-    table, columns = read(options.group_by) if options.group_by and not period else read()
+    grouping = [options.group_by] if options.group_by else []
+    table, columns = read_for_margins(options, [] if period else grouping)
     if period and table.dates is None and options.file != "-":
         try:
-            table, columns = read(options.group_by)
+            table, columns = read_for_margins(options, grouping)
         except InputError as error:
             raise InputError(f"--group-by found no dates and no such column. {error}") from None
     dates = table.dates
@@ -192,42 +168,7 @@ def _read(
             raise InputError(f"--group-by {options.group_by} needs a column of dates.")
         groups = dates.dt.to_period(period).array.asi8
     tell(table)
-    return table, groups, {name: columns[name] for name in covariates}
-
-
-def _variable(column: str, table: "Table") -> str:
-    """The name of a variable that is given as for --x: by name, or by its position in the file."""
-    from .._events.parser import variable_index
-
-    names, positions = list(table.frame.columns), list(map(str, table.positions))
-    if column.strip() in positions and column.strip() not in names:
-        return names[positions.index(column.strip())]
-    return names[variable_index(column, names)]
-
-
-def _bounds(setting: str) -> tuple[str, Any]:
-    name, _, ends = setting.partition("=")
-    try:
-        low, high = (float(end) if end.strip() else None for end in ends.split(","))
-    except ValueError:
-        raise InputError(f"Write --bounds NAME=LOW,HIGH; got {setting!r}.") from None
-    return name.strip(), (low, high)
-
-
-def _by_column(settings: list[str], table: "Table", flag: str) -> dict[str, Any]:
-    """From "0.95", for both columns, and "ozone=0.85", which takes precedence."""
-    names = list(table.frame.columns)
-    values: dict[str, Any] = {}
-    for setting in sorted(settings, key=lambda setting: "=" in setting):
-        name, named, number = setting.rpartition("=")
-        try:
-            value: Any = tuple(map(float, number.split(","))) if "," in number else float(number)
-        except ValueError:
-            value = None
-        if value is None or (flag == "--threshold" and not named):
-            raise InputError(f"Write {flag} {names[1]}=NUMBER; got {setting!r}.")
-        values |= dict.fromkeys([_variable(name, table)] if named else names, value)
-    return values
+    return table, groups, columns
 
 
 def _assess(
@@ -249,7 +190,7 @@ def _assess(
             warn(failures[-1])
 
     blocks = {"block_length": options.block_length, "groups": groups}
-    if options.report or options.event:
+    if joint.fit is not None and (options.report or options.event):
         from .._assessment.checks.diagnostics import diagnose
 
         checks["diagnostics"] = diagnose(joint, events=options.event, seed=options.seed, **blocks)

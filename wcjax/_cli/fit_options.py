@@ -36,47 +36,14 @@ def add_fit_options(parser: Any) -> None:
     )
     group.add_argument("--starts", type=int, metavar="N", help="how many starts each fit tries")
 
-    group = parser.add_argument_group("the margins")
     group.add_argument(
-        "--ties",
-        choices=("interval", "midrank"),
-        default="interval",
-        help="take tied and rounded values as intervals (the default), or as exact",
+        "--effect",
+        action="append",
+        default=[],
+        metavar="NAME=TERMS",
+        help="what a parameter varies with, as in tail.alpha=season,nao",
     )
-    group.add_argument(
-        "--margins",
-        choices=("gpd", "ranks"),
-        default="gpd",
-        help="empirical with a GPD tail (the default), or ranks, which cannot extrapolate",
-    )
-    for flag, metavar, text in (
-        ("--quantile", "[COLUMN=]Q", "where a GPD tail starts (default: 0.9)"),
-        ("--threshold", "COLUMN=VALUE", "the same, in the column's units"),
-        ("--lower", "COLUMN", "low values of this column are the extreme ones"),
-        ("--censored", "COLUMN=FLAGS", "a column of flags: 1 for at least, -1 for at most, or 0"),
-    ):
-        group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
-
-    group.add_argument(
-        "--both-tails",
-        action="store_true",
-        help="a GPD at each end, as contours need; a --threshold is then COLUMN=LOW,HIGH",
-    )
-
-    group.add_argument(
-        "--absent",
-        choices=("unrecorded", "calm"),
-        help="times with no row were like the others (the default), or held nothing extreme",
-    )
-
-    group = parser.add_argument_group("what varies")
-    group.add_argument("--season", action="store_true", help="the margins, with the time of year")
-    group.add_argument("--trend", action="store_true", help="the margins, with the years")
-    for flag, metavar, text in (
-        ("--covariate", "COLUMN", "the margins, with this column; repeatable"),
-        ("--effect", "NAME=TERMS", "a parameter of the copula, as in tail.alpha=season,nao"),
-    ):
-        group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+    add_margin_options(parser)
 
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -100,3 +67,50 @@ def add_fit_options(parser: Any) -> None:
         "--goodness", type=int, metavar="N", help=f"refits to test the fit (default: {usual})"
     )
     add_table_options(parser)
+
+
+def add_margin_options(parser: Any) -> None:
+    group = parser.add_argument_group("the margins")
+    group.add_argument(
+        "--ties",
+        choices=("interval", "midrank"),
+        default="interval",
+        help="take tied and rounded values as intervals (the default), or as exact",
+    )
+    group.add_argument(
+        "--margins",
+        choices=("gpd", "ranks"),
+        default="gpd",
+        help="empirical with a GPD tail (the default), or ranks, which cannot extrapolate",
+    )
+    for flag, metavar, text in (
+        ("--quantile", "[COLUMN=]Q", "where a plain GPD tail starts (default: auto)"),
+        ("--threshold", "COLUMN=VALUE", "the same, in the column's units"),
+        ("--limits", "COLUMN=LOW,HIGH", "its physical range; leave out an end that is open"),
+        ("--lower", "COLUMN", "low values of this column are the extreme ones"),
+        ("--censored", "COLUMN=FLAGS", "a column of flags: 1 for at least, -1 for at most, or 0"),
+    ):
+        group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+
+    group.add_argument(
+        "--both-tails",
+        action="store_true",
+        help="a GPD at each end, as contours need; a --threshold is then COLUMN=LOW,HIGH",
+    )
+
+    group.add_argument(
+        "--absent",
+        choices=("unrecorded", "calm"),
+        help="times with no row were like the others (the default), or held nothing extreme",
+    )
+
+    group = parser.add_argument_group("what varies")
+    group.add_argument("--season", action="store_true", help="the margins, with the time of year")
+    group.add_argument("--trend", action="store_true", help="the margins, with the years")
+    group.add_argument(
+        "--covariate",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="the margins, with this column; repeatable",
+    )

@@ -13,6 +13,7 @@ from .._records.coverage import coverage_figures
 from .._storage.fields import Description, picked
 from .._storage.parts import describe_margin
 from .._tables.reader import Table
+from .._warning_codes import code_of
 
 _FIT_KEYS = (
     *("model", "parameters", "log_likelihood", "aic", "bic", "n_parameters", "standard_errors"),
@@ -38,11 +39,11 @@ def describe_analysis(
     bootstrap: Any = None,
     goodness: Any = None,
 ) -> Description:
-    fits: Any = [constant_fit(joint.fit)] if joint.ranking is None else joint.ranking
+    fits: Any = joint.ranking or ([] if joint.fit is None else [constant_fit(joint.fit)])
     checks = [check for check in (diagnostics, bootstrap, goodness) if check is not None]
     exposure = record_of(joint).exposure
-    document = {
-        "n": joint.fit.n,
+    document: Description = {
+        "n": len(record_of(joint)),
         "fits": [picked(fit, _FIT_KEYS) for fit in fits],
         "variables": joint.names,
         "margins": [
@@ -56,6 +57,7 @@ def describe_analysis(
         "notes": joint.notes,
         "warnings": [text for part in (joint, *checks) for text in part.warnings],
     }
+    document["warning_codes"] = list(map(code_of, document["warnings"]))
     if isinstance(joint.fit, CovariateFit):
         keys: Any = ("coefficients", "standard_errors", "log_likelihood", "aic", "status")
         document["effects"] = picked(joint.fit, keys) | {

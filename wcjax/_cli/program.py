@@ -14,18 +14,19 @@ from typing import Any
 
 from .. import __version__
 from .._errors import InputError, MissingExtraError, WcjaxWarning
-from . import cache, design, example, fit, probability, sample, study
+from . import cache, design, example, fit, levels, probability, sample, study
 from .common import tell
 from .table_options import attach_negative_codes
 
 FAULT, BAD_INPUT, MISSING_EXTRA, FILE_ERROR, INTERRUPTED, CLOSED_PIPE = 1, 3, 4, 5, 130, 141
 
-_COMMANDS = (fit, probability, design, sample, study, example, cache)
+_COMMANDS = (fit, levels, probability, design, sample, study, example, cache)
 _EPILOG = """\
 examples:
   wcjax example simulated_ozone --out ozone.csv
   wcjax fit ozone.csv --report report.html --save model.json
   wcjax probability model.json "ozone>=160" --given "28<=temperature<=29"
+  wcjax level model.json ozone 10 100 --per-year 92
   wcjax curve model.json 10 100 --per-year 92 --out curves.csv
   wcjax sample model.json -n 10000 --out simulated.csv
 
@@ -86,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="wcjax",
-        description="Weighted copula models for the body and the tail of two variables.",
+        description="Weighted copula models for the body and the tail of one or two variables.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

@@ -8,6 +8,11 @@ from typing import Any
 _OPTIONS: dict[str, dict[str, Any]] = {
     "x": {"metavar": "COLUMN", "help": "first variable: a name, or a position counted from 1"},
     "y": {"metavar": "COLUMN", "help": "second variable; optional with two numeric columns"},
+    "variables": {
+        "metavar": "COLUMN",
+        "action": "append",
+        "help": "in place of --x and --y: once for a single variable, or twice",
+    },
     "missing": {
         "metavar": "CODES",
         "action": "append",

@@ -100,8 +100,7 @@ def fit_joint(
     Raises:
         InputError: If the data or an option cannot be used, or no model can be fitted.
     """
-    given = locals()
-    options = Options(*(given[name] for name in Options._fields))
+    options = Options(**{name: given for name, given in locals().items() if name != "frame"})
     reading = reading_of(gather_with(frame, options), ties)
     ready = prepared(reading, exposure_of(reading.record.dates, absent), options)
     return completed(with_margins(ready), options)
@@ -121,7 +120,7 @@ class WithMargins(NamedTuple):
 def with_margins(ready: Prepared) -> WithMargins:
     names, record, notes, messages = ready.reading
     margins, messages = [draft.finished() for draft in ready.drafts], list(messages)
-    terms = record.conditions and record.conditions.terms
+    terms = None if record.conditions is None else record.conditions.terms
     for axis, (margin, settings) in enumerate(zip(margins, ready.settings, strict=True)):
         messages += margin_warnings(margin, *record.columns()[axis])
         messages += tail_warnings(margin, record, axis, settings)

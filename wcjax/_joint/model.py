@@ -45,6 +45,7 @@ from .distribution import Distribution
 from .outlines.contours import Method
 from .outlines.lattice import Surface
 from .outlines.return_curves import Kind
+from .return_levels import levels_of
 from .return_periods import Outline, Periods, curve_period
 from .sampling import draw
 
@@ -80,8 +81,8 @@ class JointModel(Summarised):
     record's conditions, apart from those that `at` has fixed.
 
     It is a pytree. `logpdf`, `probability`, `conditional_quantile`, `return_period` and
-    `return_level` work under `jit`, `grad` and `vmap`, with respect to the copula, the tails and the
-    bounds in a dict. There they give no warning, and NaN in place of an error about a value.
+    `return_level` work under `jit`, `grad` and `vmap`, with respect to the copula, the tails and
+    the bounds in a dict. There they give no warning, and NaN in place of an error about a value.
 
     Attributes:
         margins: Each variable's margin, by name.
@@ -313,7 +314,7 @@ class JointModel(Summarised):
         Raises:
             InputError: If the record lacks the dates or the episodes that this needs.
         """
-        levels = self._periods.levels(self.names, variable, years, per_year, episodes, tail)
+        levels = levels_of(self._periods, variable, years, per_year, episodes, tail)
         margin = self._distribution.margins[levels.axis]
         if not is_traced(self):
             for message in end_warnings(margin, levels.logits().ravel()):
@@ -343,7 +344,7 @@ class JointModel(Summarised):
             InputError: If that end has no GPD tail.
         """
         self._require_known("threshold_table")
-        levels = self._periods.levels(self.names, variable, [years], per_year, episodes, tail)
+        levels = levels_of(self._periods, variable, [years], per_year, episodes, tail)
         return levels_by_threshold(self._fitted.margins[levels.axis], levels.logits().item())
 
     def return_curve(

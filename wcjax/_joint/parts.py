@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from .._margins.scales import from_uniform
 from .._margins.varying.margin import at_rows
 from .._records.record import Record
 from .averaging import FINE, Averaging, averaging
-from .copula_effects import estimates_of
+from .copula_effects import Fit, estimates_of
 from .dependence.alone import Alone
 from .dependence.pair import Pair
 from .distribution import Distribution
-from .model import Fitted, JointModel, Setting, is_replaced, under
+from .model import Fitted, JointModel, Setting, is_replaced, pair_in, under
 from .return_periods import Periods
 from .sampling import seeds_from
 
@@ -39,6 +40,12 @@ def with_parts(
 def averaging_of(joint: JointModel, halvings: tuple[int, int] = FINE) -> Averaging | None:
     fitted = joint._fitted
     return averaging(joint._record, fitted.margins, fitted.fit, fitted.setting.columns, halvings)
+
+
+def copula_fit(joint: JointModel, subject: str = "This") -> Fit:
+    """`subject` is what needs it, for the error if the model has a single variable."""
+    pair_in(joint, subject)
+    return cast(Fit, joint.fit)
 
 
 def fitted_parts(joint: JointModel) -> Fitted:

@@ -12,16 +12,15 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError, warn
-from .._events.parser import variable_index
 from .._events.regions import Event, Interval, Region
 from .._inference.data.samples import middles
 from .._limits import checked_count
-from .._margins.base import Margin, Tail, checked_tail
+from .._margins.base import Margin
 from .._margins.empirical import empirical_margin
 from .._margins.parameters import gpds_of
 from .._margins.recorded_rows import on_copula_scale
-from .._margins.scales import from_logits, to_uniform
-from .._numerics.spans import Span, log_odds
+from .._margins.scales import to_uniform
+from .._numerics.spans import Span
 from .._records.copies import Copies
 from .._records.coverage import coverage_doubts, duration_in_words
 from .._records.cycles import DAYS_A_YEAR
@@ -39,7 +38,7 @@ _ROUNDS, _PROBES = 3, 11
 _OPEN_POINTS, _CLOSED_POINTS = 41, 181
 _RAREST = 1e-15
 _FAR = 100  # In lengths of the record.
-_TOO_SHORT = "That period is about as short as an episode. Use a longer one."
+TOO_SHORT = "That period is about as short as an episode. Use a longer one."
 
 
 class Outline(NamedTuple):
@@ -51,7 +50,9 @@ class Outline(NamedTuple):
     kind: Any
     probabilities: Floats
     points: int
-    spells: Any = None  # With episodes: their series, and the event at the curve's middle.
+    spells: tuple[Series, Boxes] | None = (
+        None  # With episodes: their series, and the event at the curve's middle.
+    )
 
     @property
     def is_closed(self) -> bool:
@@ -79,17 +80,6 @@ class Outline(NamedTuple):
         return most_likely(surface, logits, self.probabilities.min())
 
 
-class Levels(NamedTuple):
-    """Return levels of one variable, as the probabilities of one row."""
-
-    axis: int
-    side: int  # 1 for the margin's extreme end, and −1 for the other.
-    probabilities: Floats
-
-    def logits(self) -> Floats:
-        return -self.side * log_odds(self.probabilities, 1 - self.probabilities)
-
-
 class Periods:
     """Converts return periods to probabilities per row and back, allowing for clustering.
 
@@ -97,105 +87,53 @@ class Periods:
     """
 
     def __init__(self, record: Record, margins: Sequence[Margin], surface: Surface) -> None:
-        self._record, self._margins, self._surface = record, margins, surface
+        self.record, self.margins, self._surface = record, margins, surface
+        self.names = tuple(margin.name for margin in margins)
 
     def of_a_row(self, event: Region, probability: Any, per_year: Any, episodes: Any) -> Any:
         """The event's return period is this over its probability. Both may be traced."""
-        rate = _rate(self._record, per_year, episodes)
+        rate = _rate(self.record, per_year, episodes)
         if not is_traced(probability) and probability:
-            self._warn_if_far(probability, rate if per_year or counts_episodes(episodes) else None)
+            self.warn_if_far(probability, rate if _is_in_years(per_year, episodes) else None)
         if not counts_episodes(episodes):
             if not is_traced(probability) and probability:
-                self._warn_if_clustered(self._boxes(event))
+                self.warn_if_clustered(self.boxes(event))
             return 1 / rate
-        series, xp = self._series(episodes, rate), namespace(probability)
+        series, xp = self.series(episodes, rate), namespace(probability)
 
         def length_of(ends: Floats) -> EpisodeLength:
             intervals = tuple(Interval(*pair) for pair in ends.tolist())
-            return series.episode_length(self._boxes(Event(event.names, intervals)))
+            return series.episode_length(self.boxes(Event(event.names, intervals)))
 
         if isinstance(event, Event) and event.is_traced:
             # It is a count in the record, so it moves with the bounds only in steps.
             ends = xp.array([[interval.lower, interval.upper] for interval in event.intervals])
             length = EpisodeLength(*on_host(length_of, (3,), ends))
         else:
-            length = series.episode_length(self._boxes(event))
+            length = series.episode_length(self.boxes(event))
         return length.rows(xp.maximum(probability, _RAREST)) / rate
 
     def lengthening(
         self, event: Region, probability: float, per_year: Any, episodes: Any, copies: Copies
     ) -> Floats:
         """How many times as long the event's episodes are in each replicate as in the record."""
-        with warnings.catch_warnings(action="ignore"):  # `of_a_row` has given them.
-            series = self._series(episodes, _rate(self._record, per_year, episodes))
-            return lengthening(series, self._boxes(event), max(probability, _RAREST), copies)
-
-    def levels(
-        self,
-        names: tuple[str, ...],
-        variable: str,
-        years: Any,
-        per_year: Any,
-        episodes: Any,
-        tail: Tail | None,
-        copies: Copies | None = None,
-    ) -> Levels:
-        """With `copies` and `episodes`, the probabilities have a leading axis of replicates."""
-        axis = variable_index(variable, names)
-        margin = self._margins[axis]
-        side = 1 if checked_tail(tail or margin.tail) == margin.tail else -1
-        rate = rows_a_year(self._record, per_year, "a return level")
-        periods = np.asarray(years, object)
-        if not periods.size:
-            raise InputError("Give at least one return period, in years.")
-        rates = np.array([_probability(own, rate, 1) for own in periods.flat])
-        self._warn_if_far(rates.min(), rate)
-
-        def boxes(probability: float) -> Boxes:
-            level = from_logits(margin, Levels(axis, side, np.asarray(probability)).logits())
-            is_upper = (side > 0) == (margin.tail == "upper")
-            passed = (
-                Interval(float(level), lower_closed=False)
-                if is_upper
-                else Interval(upper=float(level), upper_closed=False)
-            )
-            sides = (passed if i == axis else Interval() for i in range(len(names)))
-            return self._boxes(Event(names, tuple(sides)))
-
-        def with_episodes(series: Series, wanted: float) -> Floats:
-            # The length is counted at the level, which in turn depends on the length.
-            found = wanted
-            for _ in range(_ROUNDS + 1):
-                event, last = boxes(found), found
-                found = float(series.episode_length(event).probability(wanted))
-                if found >= 0.5:
-                    raise InputError(_TOO_SHORT)
-                if abs(found / last - 1) < 1e-3:
-                    break
-            factors = 1.0 if copies is None else lengthening(series, event, found, copies)
-            return np.minimum(found * factors, 0.5)
-
-        if counts_episodes(episodes):
-            series = self._series(episodes, rate)
-            found = np.stack([with_episodes(series, own) for own in rates], axis=-1)
-        else:
-            self._warn_if_clustered(boxes(rates.min()))
-            found = rates
-        return Levels(axis, side, found.reshape(found.shape[:-1] + periods.shape))
+        with warnings.catch_warnings(action="ignore"):  # `of_a_row` gives them.
+            series = self.series(episodes, _rate(self.record, per_year, episodes))
+            return series.lengthening(self.boxes(event), max(probability, _RAREST), copies)
 
     def curve(self, period: Any, per_year: Any, points: Any, episodes: Any, kind: Kind) -> Outline:
         self._require_two("A return curve")
         if kind not in get_args(Kind):
             raise InputError(f'kind must be "and", "or" or "kendall"; got {kind!r}.')
-        rate = _rate(self._record, per_year, episodes)
-        probability = _probability(period, rate, 1)
-        self._warn_if_far(probability, rate if per_year or counts_episodes(episodes) else None)
+        rate = _rate(self.record, per_year, episodes)
+        probability = probability_of(period, rate, 1)
+        self.warn_if_far(probability, rate if _is_in_years(per_year, episodes) else None)
         count, along = checked_count(points, "points", 10**4, 3), np.linspace(-1, 1, _OPEN_POINTS)
         wanted = np.full(len(along), probability)
         if not counts_episodes(episodes):
-            self._warn_if_clustered([[Span(-math.log(probability))] * 2])
+            self.warn_if_clustered([[Span(-math.log(probability))] * 2])
             return Outline(kind, wanted, count)
-        series, some = self._series(episodes, rate), np.linspace(-1, 1, _PROBES)
+        series, some = self.series(episodes, rate), np.linspace(-1, 1, _PROBES)
         for _ in range(_ROUNDS):
             levels = np.interp(some, along, wanted)
             corners = curve_logits(self._surface, kind, levels)
@@ -213,7 +151,7 @@ class Periods:
                 np.polyval(np.polyfit(some, np.log(sizes), 2), along)
             ).clip(1)
             if wanted.max() >= 0.5:
-                raise InputError(_TOO_SHORT)
+                raise InputError(TOO_SHORT)
         middle = _beyond(corners[_PROBES // 2], kind)
         return Outline(kind, wanted, count, (series, middle))
 
@@ -221,28 +159,30 @@ class Periods:
         self._require_two("A contour")
         if method not in get_args(Method):
             raise InputError(f'method must be "iform", "isorm" or "density"; got {method!r}.')
-        rate = rows_a_year(self._record, per_year, "a contour's time step")
-        probability = _probability(years, rate, 2)
-        self._warn_if_far(probability, rate)
+        rate = rows_a_year(self.record, per_year, "a contour's time step")
+        probability = probability_of(years, rate, 2)
+        self.warn_if_far(probability, rate)
         return Outline(method, np.array([probability]), checked_count(points, "points", 10**4, 5))
 
     def is_clustered(self) -> bool:
-        return self._series(True).clusters(
-            [[Span(math.log(len(self._record)))] * len(self._margins)]
-        )
+        return self.series(True).clusters([[Span(math.log(len(self.record)))] * len(self.margins)])
 
     def _require_two(self, subject: str) -> None:
-        if len(self._margins) != 2:
+        if len(self.margins) != 2:
             raise InputError(
-                f"{subject} needs two variables, and this model has only {self._margins[0].name}. "
+                f"{subject} needs two variables, and this model has only {self.margins[0].name}. "
                 "For one, use return_level."
             )
 
-    def _warn_if_far(self, probability: float, rate: float | None) -> None:
+    def warn_if_far(self, probability: float, rate: float | None) -> None:
         """`rate` is None if the period is in rows."""
-        rows = len(self._record)
-        if rows * probability * _FAR < 0.999 and gpds_of(self._margins):
-            length = f"{rows:,} rows" if rate is None else f"{rows / rate:.3g} years"
+        rows = len(self.record)
+        if rows * probability * _FAR < 0.999 and gpds_of(self.margins):
+            length = (
+                f"{rows:,} rows"
+                if rate is None
+                else f"{years_watched(self.record, rate):.3g} years"
+            )
             warn(
                 f"This period is far beyond the record: over {_FAR} times its {length}. The answer "
                 "rests on the form of the tail more than on the data, and may be far out. Give its "
@@ -252,20 +192,20 @@ class Periods:
     @functools.cached_property
     def _ranks(self) -> list[Margin] | None:
         """Episodes are of the values as they came, with any season left in."""
-        if self._record.conditions is None:
+        if self.record.conditions is None:
             return None
-        pairs = zip(self._record.placed.T, self._margins, strict=True)
+        pairs = zip(self.record.placed.T, self.margins, strict=True)
         return [empirical_margin(x, None, margin.tail, margin.name) for x, margin in pairs]
 
-    def _boxes(self, event: Region) -> Boxes:
+    def boxes(self, event: Region) -> Boxes:
         return [
             list(itertools.starmap(self._span, enumerate(box.intervals))) for box in event.boxes
         ]
 
     def _span(self, axis: int, interval: Interval) -> Span:
-        span, far = span_of(self._margins[axis], interval), -math.log(_RAREST)
+        span, far = span_of(self.margins[axis], interval), -math.log(_RAREST)
         if self._ranks:
-            ranked, edge = span_of(self._ranks[axis], interval), math.log(len(self._record) + 1)
+            ranked, edge = span_of(self._ranks[axis], interval), math.log(len(self.record) + 1)
             span = Span(
                 max(span.low, edge) if ranked.low == math.inf else ranked.low,
                 min(span.high, -edge) if ranked.high == -math.inf else ranked.high,
@@ -275,20 +215,22 @@ class Periods:
     @functools.cached_property
     def _points(self) -> Floats:
         if self._ranks is None:
-            return middles(on_copula_scale(self._record, self._margins))
-        return np.column_stack(list(map(to_uniform, self._ranks, self._record.placed.T)))
+            return middles(on_copula_scale(self.record, self.margins))
+        return np.column_stack(list(map(to_uniform, self._ranks, self.record.placed.T)))
 
-    def _series(self, episodes: Any, per_year: float | None = None) -> Series:
-        return series_of(self._record, self._points, episodes, per_year)
+    def series(self, episodes: Any, per_year: float | None = None) -> Series:
+        return series_of(self.record, self._points, episodes, per_year)
 
-    def _warn_if_clustered(self, boxes: Boxes) -> None:
-        if self._series(True).clusters(boxes):
+    def warn_if_clustered(self, boxes: Boxes) -> None:
+        if self.series(True).clusters(boxes):
             warn(CLUSTERING)
 
 
-def lengthening(series: Series, boxes: Boxes, probability: float, copies: Copies) -> Floats:
-    own, real = (series.episode_length(boxes, each).rows(probability) for each in (copies, None))
-    return own / real
+def years_watched(record: Record, per_year: float) -> float:
+    years, exposure = len(record) / per_year, record.exposure
+    if exposure is not None and exposure.counts_absent_rows(per_year):
+        years *= exposure.schedule.durations.mean() / exposure.schedule.step
+    return years
 
 
 def check_counting(record: Record, per_year: Any, episodes: Any) -> None:
@@ -341,12 +283,16 @@ def counts_episodes(episodes: Any) -> bool:
     return episodes is not None and episodes is not False
 
 
+def _is_in_years(per_year: Any, episodes: Any) -> bool:
+    return per_year is not None or counts_episodes(episodes)
+
+
 def _beyond(corner: Floats, kind: Kind) -> Boxes:
     x, y = corner
     return [[Span(x), Span(y)]] if kind == "and" else [[Span(x), Span()], [Span(), Span(y)]]
 
 
-def _probability(period: Any, rate: float, fewest: int) -> float:
+def probability_of(period: Any, rate: float, fewest: int) -> float:
     if not fewest < (rows := _positive(period, "period") * rate) < math.inf:
         raise InputError(
             f"A return period must be longer than {'one row' if fewest == 1 else 'two rows'}; got "

@@ -108,7 +108,7 @@ class Draft(NamedTuple):
     all_year: "Draft | None" = None
 
     def automatic_tails(self) -> dict[int, tuple[EmpiricalMargin, float | None, Limit | None]]:
-        """What `weigh_together` takes for each. Its ends are 0 and 1, and all the year's 2 and 3."""
+        """What `weigh_together` takes for each end: 0 and 1, and for all the year 2 and 3."""
         if not isinstance(self.body, EmpiricalMargin):
             return {}
         ends = enumerate(zip(_from_each_end(self.body), self.tails, strict=False))

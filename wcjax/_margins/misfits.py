@@ -116,7 +116,7 @@ def _series(body: EmpiricalMargin) -> _Series:
 
 
 def _spikes(end: _End, series: _Series) -> Iterator[str]:
-    """The highest few episodes, if they stand far from the rest and a fit to those rules them out."""
+    """The highest few episodes, if they stand apart and a fit to the rest rules them out."""
     peaks = series.peaks
     if len(peaks) < 2 * _MOST_SPIKES + 2:
         return
@@ -182,7 +182,8 @@ def _second_population(end: _End, series: _Series) -> Iterator[str]:
             yield (
                 f"The {end.tail.name} values {end.beyond} about {end.side * dip:.4g} look like a "
                 f"second population, or a cap: their numbers rise again there. They are "
-                f"{len(storms.rows):,} rows, in {storms.number:,} episodes. {_consequence(end, dip)}"
+                f"{len(storms.rows):,} rows, in {storms.number:,} episodes. "
+                + _consequence(end, dip)
             )
             return
 

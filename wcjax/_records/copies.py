@@ -28,7 +28,7 @@ class Copies:
 
     @functools.cached_property
     def _surplus(self) -> Floats:
-        """The copies of a row, less 1. A stretch averages its rows', so their variance is restored."""
+        """The copies of a row, less 1, with the variance that a stretch's mean has lost."""
         gaps = self.counts - self.counts.mean(axis=0)
         return gaps / (gaps.std() or 1.0)
 

@@ -68,6 +68,7 @@ class Series:
     times: Floats  # In seconds if the rows have dates, and otherwise in rows.
     gap: float | None  # The longest pause within an episode. None leaves it to the data.
     sampling: Sampling | None = None  # If rows are absent, or weighted.
+    _rare: dict[Any, EpisodeLength] = dataclasses.field(default_factory=dict)
 
     def distances(self, spans: Boxes) -> Floats:
         """How many logits each side of an event must move out to take in each row."""
@@ -92,8 +93,18 @@ class Series:
 
         With a bootstrap's `copies`, it is found again for each replicate.
         """
-        distances, n = self.distances(spans), len(self.times)
-        ordered, own = np.sort(distances), int(np.count_nonzero(distances <= 0))
+        distances = self.distances(spans)
+        is_rare = np.count_nonzero(distances <= 0) < 10
+        bounded = (np.abs(spans) < np.inf).tolist()
+        if not is_rare or np.sum(bounded) != 1:
+            return self._counted(distances, copies)
+        # Every rare level of one variable widens into the same events.
+        if (key := (str(bounded), copies)) not in self._rare:
+            self._rare[key] = self._counted(distances, copies)
+        return self._rare[key]
+
+    def _counted(self, distances: Floats, copies: Copies | None) -> EpisodeLength:
+        ordered, own, n = np.sort(distances), int(np.count_nonzero(distances <= 0)), len(distances)
         wanted = np.unique(
             np.geomspace(max(own, _LADDER[0]), max(own, n // 4, _LADDER[0]), 40).astype(int)
         )
@@ -128,6 +139,25 @@ class Series:
         mean_x, mean_y = (np.average(own, axis=0, weights=weights) for own in (x, y))
         slope = np.clip(slope, _STEEPEST, 0)
         return EpisodeLength(mean_y - slope * mean_x, slope, shares[0])
+
+    def lengthening(self, spans: Boxes, probability: float, copies: Copies) -> Floats:
+        """How many times as long the event's episodes are in each replicate as in the record."""
+        own, real = (self.episode_length(spans, each).rows(probability) for each in (copies, None))
+        return own / real
+
+    def peaks(self, ranked: np.ndarray) -> np.ndarray:
+        """Of these rows of the record, the most extreme first, those that none before is near."""
+        places = self._places(np.arange(len(self.times)))
+        times = np.interp(ranked, places, self.times)
+        gap, kept = self.gap or _chosen_gap(np.sort(times), self.times), np.ones(len(ranked), bool)
+        order = np.argsort(times, kind="stable")
+        ends = (
+            times[order].searchsorted(times - gap),
+            times[order].searchsorted(times + gap, "right"),
+        )
+        for rank, (start, stop) in enumerate(zip(*ends, strict=True)):
+            kept[rank] = order[start:stop].min() == rank
+        return ranked[kept]
 
     def _places(self, rows: np.ndarray) -> np.ndarray:
         """In the record."""

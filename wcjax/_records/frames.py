@@ -203,7 +203,7 @@ def _in_seconds(column: Any) -> Any:
 
 def _checked_variables(variables: Any) -> Wanted:
     if variables is None or (isinstance(variables, str) and variables == "all"):
-        return variables
+        return None if variables is None else "all"
     is_one = isinstance(variables, str) or not isinstance(variables, Iterable)
     names = [str(name) for name in ([variables] if is_one else variables)]
     if not names or len(set(names)) < len(names):
@@ -223,7 +223,7 @@ def _from_frame(frame: Any, wanted: Wanted) -> Columns:
     names = default_names(len(columns))
     if isinstance(wanted, list):
         places = [variable_index(name, names) for name in wanted]
-        names, columns = ([own[i] for i in places] for own in (names, columns))
+        names, columns = [names[i] for i in places], [columns[i] for i in places]
     values = np.column_stack([as_recorded(own, "The data") for own in columns])
     return Columns(names, values, RowLabels(), np.zeros(len(values), bool), [], [])
 

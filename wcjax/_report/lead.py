@@ -11,7 +11,8 @@ from .._errors import InputError, warn
 from .._events.parser import Query
 from .._joint.model import JointModel, averaging_in_words
 from .._joint.parts import periods_of, record_of
-from .._joint.return_periods import check_counting, counts_episodes, rows_a_year
+from .._joint.return_levels import levels_of
+from .._joint.return_periods import check_counting, counts_episodes, rows_a_year, years_watched
 from .._margins.end_points import is_empirical
 from ..plot._design import draw_outlines
 from .page import element, figures, side_by_side, table
@@ -53,7 +54,10 @@ def counting_for(joint: JointModel, per_year: float | None, episodes: Any) -> Co
     check_counting(record, per_year, episodes)
     if episodes is None and per_year is not None and periods.is_clustered():
         with contextlib.suppress(InputError):
-            periods.curve(max(_YEARS), per_year, 3, True, "and")
+            if joint.fit is None:
+                levels_of(periods, joint.names[0], max(_YEARS), per_year, True, None)
+            else:
+                periods.curve(max(_YEARS), per_year, 3, True, "and")
             episodes = True
     return Counting(per_year, episodes)
 
@@ -128,9 +132,7 @@ def _design_sentence(joint: JointModel, designs: dict[int, Estimate], counting: 
     # The likeliest pair may be mild in one variable, so the curve's ends are given too.
     first, second = map(beyond, joint.names)
     alone = " and ".join(map(beyond, joint.names, (-1, 0)))
-    length, exposure = joint.fit.n / (counting.per_year or 1), record_of(joint).exposure
-    if exposure is not None and exposure.counts_absent_rows(counting.per_year or 1):
-        length *= exposure.schedule.durations.mean() / exposure.schedule.step
+    length = years_watched(record_of(joint), counting.per_year or 1)
     return (
         f"Once in {period:,} {counting.unit}, on average, expect {first} together with {second}. "
         f"Each on its own, expect {alone}. "

@@ -17,14 +17,16 @@ from .._events.parser import parse_query
 from .._files import write_atomically
 from .._inference.result import FitResult
 from .._joint.model import JointModel
-from .._joint.parts import is_same_model, record_of
+from .._joint.parts import copula_fit, is_same_model, record_of
 from .._margins.base import in_words
-from .._margins.pareto.margin import GPDMargin, tails_of
+from .._margins.parameters import is_predictive
+from .._margins.pareto.margin import is_automatic, tails_of
 from .._margins.pareto.threshold_checks import threshold_fits
-from .._margins.varying.margin import reference_of
-from .._printing import Summarised, Summary, summary_of
+from .._margins.varying.margin import all_year_of, reference_of
+from .._printing import Summarised, Summary, in_a_list, summary_of
 from .._records.coverage import coverage_in_words
-from .lead import CHI_LEVELS, counting_for, lead, questions
+from .lead import CHI_LEVELS, Counting, counting_for, lead, questions
+from .levels import level_figures, level_lead
 from .page import element, figures, page, table, warning_list
 
 
@@ -41,7 +43,7 @@ def write_report(
     episodes: Any = None,
     command: str | None = None,
 ) -> None:
-    """Write a self-contained page: design events and warnings, and then the model and its checks.
+    """Write a self-contained page: design values and warnings, and then the model and its checks.
 
     Args:
         joint: The result of `fit_joint`.
@@ -61,22 +63,21 @@ def write_report(
     lines = [*([notes] if isinstance(notes, str) else notes), *joint.notes]
     listed = [events] if isinstance(events, str | Mapping) else events
     queries = [parse_query(event, joint.names) for event in listed]
+    if is_predictive(list(joint.margins.values())):
+        raise InputError("A report takes the model that fit_joint gave, not its predictive().")
     refits = bootstrap and refits_for(bootstrap, joint)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WcjaxWarning)
         counting = counting_for(joint, per_year, episodes)
-        if diagnostics is None:
-            diagnostics = diagnose(joint)
-        opening, contours = lead(joint, refits, counting)
-        body = [
-            *questions(joint, refits, counting, queries),
-            contours,
-            *_record(joint, lines),
-            *_model(joint, refits),
-            *_checks(joint, diagnostics, goodness),
-            *_margins(joint),
-            *_ranking(joint),
-        ]
+        asked = list(questions(joint, refits, counting, queries))
+        if joint.fit is None:
+            opening, body = level_lead(joint, refits, counting), [*asked, *_record(joint, lines)]
+        else:
+            diagnostics = diagnostics or diagnose(joint)
+            opening, contours = lead(joint, refits, counting)
+            body = [*asked, contours, *_record(joint, lines), *_model(joint, refits)]
+            body += _checks(joint, diagnostics, goodness)
+        body += [*_margins(joint, refits, counting), *_ranking(joint)]
     fresh = list(dict.fromkeys(str(each.message) for each in caught))
     for message in fresh:
         warn(message)
@@ -89,7 +90,7 @@ def write_report(
         "footer", f"Made by wcjax {__version__}" + (", with this command:" if command else ".")
     )
     closing += element("pre", command) if command else ""
-    title = "Joint model of {} and {}".format(*joint.names)
+    title = f"{'Joint model' if joint.fit else 'Return levels'} of {in_a_list(joint.names)}"
     write_atomically(
         path, page(title, [opening, cautions, *body, closing]).encode(errors="replace")
     )
@@ -102,14 +103,16 @@ def _check_part(joint: JointModel, option: str, part: Any, kind: type[Any]) -> N
         raise InputError(f"{option}= takes a {kind.__name__}; got {type(part).__name__}.")
     own = assessed_model(part)
     if not is_same_model(joint, own):
+        model = own.fit.model if own.fit else "a margin"
         raise InputError(
-            f"{option}= comes from another model or other data ({own.fit.model}, fitted to "
-            f"{own.fit.n:,} rows of {' and '.join(own.names)}). Make it from the report's model."
+            f"{option}= comes from another model or other data ({model}, fitted to "
+            f"{len(record_of(own)):,} rows of {in_a_list(own.names)}). Make it from the report's "
+            "model."
         )
 
 
 def _verdict(joint: JointModel) -> str:
-    fit, ranking = joint.fit, joint.ranking
+    fit, ranking = copula_fit(joint), joint.ranking
     if ranking is None or len(ranking) == 1:
         return f"The model is {fit.model}, fitted to {fit.n:,} rows."
     method = "cross-validation" if ranking.criterion == "cv" else ranking.criterion.upper()
@@ -128,9 +131,13 @@ def _summary(result: Summarised, summary: Summary | None = None) -> str:
 def _record(joint: JointModel, notes: list[str]) -> Iterator[str]:
     yield element("h2", "The record")
     exposure = record_of(joint).exposure
-    lines = coverage_in_words(exposure) if exposure else [f"It has {joint.fit.n:,} undated rows."]
+    lines = (
+        coverage_in_words(exposure)
+        if exposure
+        else [f"It has {len(record_of(joint)):,} undated rows."]
+    )
     yield element("p", *filter(None, [" ".join(lines), " ".join(notes)]))
-    has_tails = any(isinstance(margin, GPDMargin) for margin in joint.margins.values())
+    has_tails = any(tails_of(all_year_of(margin) or margin) for margin in joint.margins.values())
     caption = "The data." + (" Dashed lines mark where the GPD tails start." if has_tails else "")
     items = [(partial(plot.data, joint), caption)]
     if exposure:
@@ -141,8 +148,8 @@ def _record(joint: JointModel, notes: list[str]) -> Iterator[str]:
 def _model(joint: JointModel, refits: Bootstrap | None) -> Iterator[str]:
     yield element("h2", "The model")
     yield element("p", _verdict(joint))
-    heading, rows, remarks = summary_of(joint.fit)
-    yield _summary(joint.fit, (heading, [] if refits else rows, remarks))
+    heading, rows, remarks = summary_of(fit := copula_fit(joint))
+    yield _summary(fit, (heading, [] if refits else rows, remarks))
     if refits:
         yield _summary(refits)
         chi = zip(CHI_LEVELS, *refits.chi(CHI_LEVELS), strict=True)
@@ -195,8 +202,10 @@ def _checks(
         )
 
 
-def _margins(joint: JointModel) -> Iterator[str]:
-    yield element("h2", "Margins")
+def _margins(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> Iterator[str]:
+    yield element("h2", "Margins" if joint.fit else "The tail")
+    if refits and joint.fit is None:
+        yield _summary(refits)
     conditions = record_of(joint).conditions
     for name, margin in joint.margins.items():
         yield element("p", f"{name}: {in_words(margin)}.")
@@ -204,16 +213,18 @@ def _margins(joint: JointModel) -> Iterator[str]:
             (partial(plot.variation, joint, name, term), f"Its fitted quantiles, by {term}.")
             for term in (conditions.terms.groups if conditions else ())
         ]
-        for tail in tails_of(reference_of(margin)):
+        for tail in tails_of(all_year_of(margin) or reference_of(margin)):
             caption = f"The {tail.tail} exceedances against their GPD, with a 95% band."
             items.append((partial(plot.qq, tail), caption))
+            if is_automatic(tail) and counting.per_year is not None:
+                continue
             try:
                 threshold_fits(tail)
                 caption = "The shape should stay level past the dashed threshold."
                 items.append((partial(plot.threshold_stability, tail), caption))
             except InputError:
                 yield element("p", "There are too few values to try other thresholds.")
-        yield figures(*items)
+        yield figures(*items, *level_figures(joint, refits, name, counting))
 
 
 def _ranking(joint: JointModel) -> Iterator[str]:

@@ -130,7 +130,8 @@ class Sites(Summarised, Mapping[Any, JointModel]):
             counts = ", ".join(f"{code} {count:,}" for code, count in sorted(codes.items()))
             site, (first, *_) = next(iter(doubted.items()))
             found.append(
-                f"{len(doubted):,} of {total:,} sites have warnings: {counts}. The first, {site}: {first}"
+                f"{len(doubted):,} of {total:,} sites have warnings: {counts}. "
+                f"The first, {site}: {first}"
             )
         return found
 

@@ -59,14 +59,20 @@ def complete_variables(
     ]
     if len(numeric) > gaps and numeric[0] == 0 and _is_counter(cells[0], names[0]):
         numeric = numeric[1:]
+    if len(numeric) == 1 and not given and len(cells.columns) == len({*others, *numeric}):
+        return numeric  # Besides its dates and any further columns, the file has one variable.
     if len(numeric) != gaps:
         shown = display_names(names)
         choices = [shown[column] for column in sorted(given + numeric)]
         if len(numeric) > gaps:
-            raise InputError(f"Choose two columns with --x and --y, from {_listed(choices)}.")
+            raise InputError(
+                f"Choose two columns with --x and --y, from {_listed(choices)}. "
+                "For one, give --variables."
+            )
         raise InputError(
             f"Two numeric columns are needed; found {_listed(choices) or 'none'} among "
-            f"{_listed(shown)}. Give --x and --y, or --delimiter if the columns are split wrongly."
+            f"{_listed(shown)}. Give --x and --y, or --delimiter if the columns are split wrongly. "
+            "For a single variable, give --variables."
         )
     return [numeric.pop(0) if column is None else column for column in asked]
 

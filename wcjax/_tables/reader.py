@@ -1,4 +1,4 @@
-"""The table reader: two columns of numbers, and an account of what was left out."""
+"""The table reader: columns of numbers, and an account of what was left out."""
 
 import dataclasses
 import re
@@ -33,7 +33,7 @@ class Table:
     """What `read_table` found. `str(table)` says how many rows were read and dropped, and why.
 
     Attributes:
-        frame: The two variables as floats: complete rows only, in order of date if there are
+        frame: The variables as floats: complete rows only, in order of date if there are
             `dates`, and otherwise in the file's order.
         extra: The further columns asked for, row for row with `frame`.
         dates: The date of each row of `frame`, or None if the file does not make them clear.
@@ -42,7 +42,7 @@ class Table:
         notes: What was skipped or assumed.
         censored: Row for row with `frame`: 1 for a cell such as ">100", −1 for one such as "<0.5",
             and 0 for the rest. None if there are none.
-        positions: The two variables' columns in the file, counted from 1.
+        positions: The variables' columns in the file, counted from 1.
     """
 
     frame: pd.DataFrame
@@ -67,6 +67,7 @@ def read_table(
     x: Column | None = None,
     y: Column | None = None,
     *,
+    variables: Column | Iterable[Column] | None = None,
     missing: Declared = (),
     genuine: Declared = (),
     extra: Column | Iterable[Column] = (),
@@ -80,14 +81,15 @@ def read_table(
     date: Column | Iterable[Column] | None = None,
     date_format: str | None = None,
 ) -> Table:
-    """Read two variables from CSV, TSV, space-aligned text, xlsx or Parquet.
+    """Read one or two variables from CSV, TSV, space-aligned text, xlsx or Parquet.
 
     The options from `delimiter` on are found from the file unless given. Where the file leaves one
     in doubt, an `InputError` names the option that settles it.
 
     Args:
         source: A path, "-" for standard input, or an open file.
-        x, y: Column names, or positions counted from 1. Optional with two numeric columns.
+        x, y: Column names, or positions counted from 1. Optional with one or two numeric columns.
+        variables: In place of `x` and `y`, as for a single variable among several columns.
         missing: Numbers or words that stand for a missing value, such as `(99, 999)`.
         genuine: Values that look like such codes but are real data.
         extra: Further columns to return, as dates, numbers or text.
@@ -115,12 +117,16 @@ def read_table(
     date_format = None if date_format is None else checked_format(date_format)
     codes, account = Codes.parse(missing), Account()
     dialect = Dialect(delimiter, decimal, encoding, header, footer, sheet)
-    grid = open_grid(source, [str(c) for c in (x, y) if c is not None], dialect, account)
+    wanted = [(column, "--variables") for column in _listed(variables)]
+    if wanted and (x is not None or y is not None):
+        raise InputError("Give --variables, or --x and --y, but not both.")
+    columns: list[tuple[Column | None, str]] = [*wanted] or [(x, "--x"), (y, "--y")]
+    grid = open_grid(source, [str(c) for c, _ in columns if c is not None], dialect, account)
     if not grid.sample:
         raise InputError("The table has no rows.")
     names = display_names(grid.names)
 
-    asked = [None if c is None else locate(c, o, grid.names) for c, o in ((x, "--x"), (y, "--y"))]
+    asked = [None if c is None else locate(c, o, grid.names) for c, o in columns]
     further = [locate(column, "the option", grid.names) for column in _listed(extra)]
     dating = [locate(column, "--date", grid.names) for column in _listed(date)]
     given = [column for column in asked if column is not None]
@@ -152,7 +158,8 @@ def read_table(
         keep &= ~np.isnan(values[name])
     if not keep.any():
         reasons = _in_words(+account.dropped)
-        raise InputError(f"No row has both values: {reasons}. Check --x, --y and --missing.")
+        wanting = "both values" if len(pair) > 1 else "a value"
+        raise InputError(f"No row has {wanting}: {reasons}. Check --x, --y and --missing.")
     reader = DateReader(cells, names, keep, day_first)
     dated = _dates(reader, sources, is_stated, account)
     if dated is not None:

@@ -11,6 +11,8 @@ from ._joint import data as data
 from ._joint import misfit as misfit
 from ._joint import uniform_data as uniform_data
 from ._joint import variation as variation
+from ._levels import return_levels as return_levels
+from ._levels import threshold_levels as threshold_levels
 from ._margins import qq as qq
 from ._margins import threshold_stability as threshold_stability
 from ._studies import study_estimates as study_estimates

@@ -30,7 +30,7 @@ def return_curves(
 
     `periods` are in years if given `per_year` or `episodes`.
     """
-    model, listed = _model(joint), _listed(periods)
+    model, listed = model_of(joint), _listed(periods)
     outlines = [periods_of(model).curve(period, per_year, 25, episodes, kind) for period in listed]
     unit = (
         "years between episodes"
@@ -52,7 +52,7 @@ def contours(
     ax: Axes | None = None,
 ) -> Axes:
     """Design contours over the data. A bootstrap adds 95% bands."""
-    model, listed = _model(joint), _listed(years)
+    model, listed = model_of(joint), _listed(years)
     outlines = [periods_of(model).contour(own, per_year, 181, method) for own in listed]
     curves = dict(zip(listed, outlined(joint, outlines), strict=True))
     name = "highest-density" if method == "density" else method.upper()
@@ -93,7 +93,7 @@ def _far_corner(joint: JointModel, bands: Iterable[Estimate]) -> Floats:
     return np.where(is_upper, high + (high - low) / 10, low - (high - low) / 10)
 
 
-def _model(given: JointModel | Bootstrap) -> JointModel:
+def model_of(given: JointModel | Bootstrap) -> JointModel:
     model = assessed_model(given) if isinstance(given, Bootstrap) else given
     require(model, JointModel, "fit_joint")
     return model

@@ -10,29 +10,43 @@ from .._copulas.inputs import as_points
 from .._errors import InputError
 from .._events.parser import variable_index
 from .._joint.checks.quadrant_counts import compare
-from .._joint.model import JointModel
+from .._joint.model import JointModel, pair_in
 from .._joint.parts import distribution_of, record_of, unconditioned
 from .._margins.pareto.margin import tails_of
 from .._margins.scales import from_uniform
-from .._margins.varying.margin import at_rows
+from .._margins.varying.margin import all_year_of, at_rows
 from ._axes import axes_or_new, label_axes, legend_above, plain, require, scatter, unit_square
 from ._copulas import scale_labels
 
 
 def data(joint: JointModel, *, ax: Axes | None = None) -> Axes:
-    """The data in their own units, with the thresholds of the GPD tails."""
+    """The data in their own units, with the thresholds of the GPD tails.
+
+    A single variable is drawn against time.
+    """
     require(joint, JointModel, "fit_joint")
-    ax = axes_or_new(ax)
-    scatter(ax, record_of(joint).rows)
-    for line, margin in zip((ax.axvline, ax.axhline), joint.margins.values(), strict=True):
-        for tail in tails_of(margin):
+    ax, record = axes_or_new(ax), record_of(joint)
+    points, labels = record.rows, joint.names
+    if len(labels) == 1:
+        times = np.arange(len(record)) if record.dates is None else in_years(record.dates)
+        points, labels = (
+            np.column_stack([times, points]),
+            ("row" if record.dates is None else "year", *labels),
+        )
+    scatter(ax, points)
+    for line, margin in zip(
+        (ax.axhline, ax.axvline), reversed(joint.margins.values()), strict=False
+    ):
+        for tail in tails_of(all_year_of(margin) or margin):
             line(tail.threshold, color="C1", linestyle="--", linewidth=1)
-    return label_axes(ax, *joint.names)
+    return label_axes(ax, *labels)
 
 
 def uniform_data(joint_or_uv: Any, *, ax: Axes | None = None) -> Axes:
     """A joint model's data on the copula's scale, or any points of the unit square."""
     is_joint = isinstance(joint_or_uv, JointModel)
+    if is_joint:
+        pair_in(joint_or_uv, "This plot")
     points = joint_or_uv.uniform_data if is_joint else as_points(joint_or_uv, closed=True)
     ax = axes_or_new(ax)
     scatter(ax, np.reshape(points, (-1, 2)))
@@ -90,6 +104,7 @@ def misfit(joint: JointModel, *, ax: Axes | None = None) -> Axes:
     from matplotlib.patches import Rectangle
 
     require(joint, JointModel, "fit_joint")
+    pair_in(joint, "This plot")
     cuts, expected, observed, misfits = compare(
         distribution_of(unconditioned(joint)), record_of(joint)
     )

@@ -11,7 +11,7 @@ from .._inference.result import normal_multiplier
 from .._margins.base import Margin
 from .._margins.pareto.margin import GPDMargin
 from .._margins.pareto.threshold_checks import qq_points, threshold_fits
-from .._margins.varying.margin import reference_of
+from .._margins.varying.margin import all_year_of, reference_of
 from ._axes import DATA_COLOUR, axes_or_new, label_axes, scatter
 
 
@@ -52,7 +52,7 @@ def threshold_stability(
 
 
 def _with_tail(margin: Margin) -> GPDMargin:
-    if not isinstance(margin := reference_of(margin), GPDMargin):
+    if not isinstance(margin := all_year_of(margin) or reference_of(margin), GPDMargin):
         raise InputError(
             "This plot needs a margin with a GPD tail, from wc.fit_margin or joint.margins[name]; "
             f"got {type(margin).__name__}."

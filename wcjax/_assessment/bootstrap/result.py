@@ -25,7 +25,8 @@ from ..._joint.distribution import Distribution
 from ..._joint.model import JointModel, outline_frame, pair_in, quantile_question
 from ..._joint.outlines import contours, return_curves
 from ..._joint.parts import periods_of, record_of
-from ..._joint.return_periods import Outline, counts_episodes, curve_period, lengthening
+from ..._joint.return_levels import levels_of
+from ..._joint.return_periods import Outline, counts_episodes, curve_period
 from ..._margins.base import Tail
 from ..._margins.scipy_margin import ScipyMargin
 from ..._numerics.spans import Span, log_odds
@@ -217,7 +218,7 @@ class Bootstrap(Assessment):
             variable, years, per_year=per_year, episodes=episodes, tail=tail
         )
         with warnings.catch_warnings(action="ignore", category=WcjaxWarning):
-            levels = periods_of(joint).levels(joint.names, *asked, self._copies)
+            levels = levels_of(periods_of(joint), *asked, self._copies)
         logits = levels.logits().reshape(-1, np.size(estimate))
         logits = np.broadcast_to(logits, (self.replicates - self.failed, logits.shape[1]))
         values = self._each(lambda replicates, z: replicates.quantiles(levels.axis, z), logits)
@@ -385,7 +386,7 @@ def probabilities(
     level: float = 0.95,
     factors: Callable[[float], Any] = lambda _: 1.0,
 ) -> list[Estimate]:
-    """In one pass over the replicates. Each one's is divided by its `factors`, given the estimate."""
+    """In one pass over the replicates. Each one's is divided by `factors(estimate)`."""
     normal_multiplier(level)
     fitted = refits._subject.distribution()
     estimates = [checked_probability(fitted, *query) for query in queries]
@@ -431,13 +432,14 @@ def bands(refits: Bootstrap, outlines: Sequence[Outline], level: float = 0.95) -
     factors = np.ones((refits.replicates - refits.failed, len(outlines)))
     for i, outline in enumerate(outlines):
         if outline.spells is not None and refits._copies is not None:
-            factors[:, i] = lengthening(*outline.spells, outline.middle, refits._copies)
+            series, event = outline.spells
+            factors[:, i] = series.lengthening(event, outline.middle, refits._copies)
     found = Bands(
         subject.for_events, subject.distribution(), outlines, lambda f: refits._each(f, factors)
     )
     ends = np.array(refits._around(found.estimates(), found.reaches(), level)[1:])
-    if event := found.rarest_event():
-        refits._compare(Query(event, None))
+    if rarest := found.rarest_event():
+        refits._compare(Query(rarest, None))
     return [Estimate(*frames) for frames in found.frames(ends)]
 
 

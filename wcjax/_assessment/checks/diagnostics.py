@@ -21,7 +21,7 @@ from ..._inference.result import FitResult, normal_multiplier
 from ..._joint.copula_effects import Fit, constant_fit
 from ..._joint.dependence.pair import Pair
 from ..._joint.model import JointModel
-from ..._joint.parts import record_of, sample_of, simulated_record, unconditioned
+from ..._joint.parts import copula_fit, record_of, sample_of, simulated_record, unconditioned
 from ..._margins.base import sign_of
 from ..._margins.empirical import tie_warnings
 from ..._margins.recorded_rows import on_copula_scale
@@ -125,7 +125,7 @@ def chi_in_words(joint: JointModel) -> str:
     except UnknownLimitError:
         limit = "its limit is not known"
     values = ", ".join(f"{chi:.2g} at {r}" for chi, r in pairs)
-    return f"Under {joint.fit.model}, χ(r) is {values}; {limit}."
+    return f"Under {copula_fit(joint).model}, χ(r) is {values}; {limit}."
 
 
 def questions_of(diagnostics: Diagnostics) -> Questions:
@@ -161,7 +161,7 @@ def diagnose(
     """
     import pandas as pd
 
-    subject = as_subject(model, uv)
+    subject = as_subject(model, uv, "diagnose")
     subject = subject._replace(joint=unconditioned(subject.joint))
     joint, (replicates, seed) = subject.joint, checked_replicates(replicates, seed)
     normal_multiplier(level)
@@ -248,7 +248,10 @@ def _compared(joint: JointModel, compare: Any) -> dict[str, Fit]:
             name for name, fit in ranked.items() if not isinstance(fit.copula, WeightedCopula)
         ]
         compare = [*list(ranked)[:3], *singles[:1]]
-    fits, known = {joint.fit.model: joint.fit}, [constant_fit(joint.fit), *ranked.values()]
+    fits, known = (
+        {copula_fit(joint).model: copula_fit(joint)},
+        [constant_fit(copula_fit(joint)), *ranked.values()],
+    )
     for other in [compare] if isinstance(compare, str | FitResult) else compare:
         fit = ranked.get(other) if isinstance(other, str) else other
         if not isinstance(fit, FitResult) or not (fit in known or _shares_data(fit, joint)):
@@ -280,7 +283,7 @@ def _empirical(
     progress: bool,
 ) -> tuple[dict[str, Any], list[str]]:
     """The columns that come from the data, and a warning if the resamples are too few."""
-    rows, n = record_of(joint).placed, joint.fit.n
+    rows, n = record_of(joint).placed, len(record_of(joint))
     oriented = _oriented(joint, record_of(joint))
     eligible = np.array([q.given.mask(rows) if q.given else np.ones(n, bool) for q in queries])
     eligible = eligible.reshape(len(queries), n).astype(bool)
@@ -345,7 +348,7 @@ def _as_recorded(
     """The data's own measures, of many draws that were rounded and censored as the data were."""
     joint = dataclasses.replace(subject.joint, fit=fit)
     generator, weights = np.random.default_rng(seed), record_of(joint).weights
-    origin = np.arange(_DRAWS) % joint.fit.n
+    origin = np.arange(_DRAWS) % len(record_of(joint))
     if weights is not None:
         origin = generator.choice(len(weights), _DRAWS, p=weights / weights.sum())
     record = simulated_record(joint, generator, origin=origin)

@@ -18,6 +18,7 @@ from ..._joint.copula_effects import Fit, constant_fit
 from ..._joint.dependence.pair import Pair, pair_of
 from ..._joint.model import JointModel
 from ..._joint.parts import (
+    copula_fit,
     dependence_of,
     nodes_of_rows,
     record_of,
@@ -92,7 +93,7 @@ def goodness_of_fit(
         seed: The same seed gives the same p-value.
         progress: Whether to show a progress bar.
     """
-    subject = as_subject(model, uv)
+    subject = as_subject(model, uv, "goodness_of_fit")
     joint, (replicates, seed) = unconditioned(subject.joint), checked_replicates(replicates, seed)
     generator = np.random.default_rng(seed)
     null = (_with_conditions if record_of(joint).conditions else _on_ranks)(joint, generator)
@@ -154,7 +155,7 @@ def _on_ranks(joint: JointModel, generator: np.random.Generator) -> _Null:
     record = Record(given.rows * signs, flags=None if given.flags is None else given.flags * signs)
     margins, n = [empirical_margin(*column) for column in record.columns()], len(record)
     sample = on_copula_scale(record, margins)
-    (fit,) = fit_batch(problem_of(constant_fit(joint.fit)), [sample], standard_errors=False)
+    (fit,) = fit_batch(problem_of(constant_fit(copula_fit(joint))), [sample], standard_errors=False)
     if not fit.converged:
         raise InputError(f"The model cannot be fitted to the data's ranks. {fit.warnings[-1]}")
     ordered = np.column_stack([margin.ppf((np.arange(n) + 0.5) / n) for margin in margins])
@@ -171,7 +172,7 @@ def _with_conditions(joint: JointModel, generator: np.random.Generator) -> _Null
     """Each simulated row has a real one's conditions, and their effects are estimated again."""
     margins = list(joint.margins.values())
     return _Null(
-        joint.fit,
+        copula_fit(joint),
         sample_of(joint),
         lambda draws: simulated_record(joint, generator, pseudo_observations(draws)),
         margins,

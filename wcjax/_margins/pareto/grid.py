@@ -138,7 +138,10 @@ def _split(excesses: Excesses) -> tuple[Excesses, Excesses]:
         depths = np.log(counts.cumsum()[_KEPT_APART:] / counts[: _KEPT_APART + 1].sum())
         groups = _KEPT_APART + (depths * (_GROUPS - 0.5) / depths[-1]).astype(int)
         groups = np.append(np.arange(_KEPT_APART), groups)
-        sums, counts = np.bincount(groups, middles * counts), np.bincount(groups, counts)
+        sums, counts = (
+            np.bincount(groups, middles * counts),
+            np.bincount(groups, counts).astype(float),
+        )
         middles = sums / np.maximum(counts, 1e-300)
     return Excesses(middles, middles, counts), wide
 

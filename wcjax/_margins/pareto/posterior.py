@@ -6,6 +6,7 @@ scale that gives the same level once in three records of this length.
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,7 @@ class Posterior:
         return GeneralisedPareto(gpds.shape, scales)
 
 
-def weighted_quantile(values: Floats, masses: Floats, level: float | Floats) -> Floats:
+def weighted_quantile(values: Floats, masses: Floats, level: float | Floats) -> Any:
     order = np.argsort(values)
     below = masses[order].cumsum()
     return np.interp(level, (below - masses[order] / 2) / below[-1], values[order])

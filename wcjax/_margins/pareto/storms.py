@@ -3,7 +3,7 @@
 Every function takes values that are in time order, and turned so that high ones are extreme.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
@@ -66,7 +66,7 @@ def likelihood_inflation(values: Floats, storms: Storms) -> float:
     if storms.number < _FEWEST_TO_MEASURE:
         runs = 1 + np.count_nonzero(np.diff(storms.rows) > 1)
         return max(len(beyond) / runs * (1 - len(beyond) / len(values)), 1.0)
-    ratio = 0.0
+    ratio: Any = 0.0
     for score in rank_scores(beyond):
         sums = np.bincount(storms.episode, score)
         ratio += sums @ sums / (score @ score) / 2

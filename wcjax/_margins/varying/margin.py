@@ -83,7 +83,7 @@ class LocalMargin(_Shifted):
 
     def _log_density(self, x: Floats) -> Floats:
         xp, is_end = namespace(self, x), self._cells.is_endless(x)
-        inner, slope = xp.where(is_end, 1.0, x), 1.0
+        inner, slope = xp.where(is_end, 1.0, x), np.ones(())
         if self._bend is not None:
             inner, slope = self._bend.undo(inner)
         density = self.reference._log_density(self._shift.to_average(inner, self._moves))

@@ -92,7 +92,7 @@ class Cells:
         return low + (high - low) * np.modf(np.arange(len(x)) * _GOLDEN + 0.5)[0], found
 
 
-NO_CELLS = Cells(*np.full((3, 1), -np.inf), 0.0)
+NO_CELLS = Cells(np.array([-np.inf]), np.array([-np.inf]), np.array([-np.inf]), 0.0)
 
 
 def cells_of(exact: Floats, body: tuple[float, float]) -> Cells:
