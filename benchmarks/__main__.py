@@ -36,6 +36,8 @@ STATISTICS = (
     "episodes",
     "exposure",
     "seasons",
+    "tails",
+    "levels",
     "covariates",
     "intervals",
     "bands",
@@ -53,7 +55,8 @@ def main() -> None:
     parser.add_argument(
         "--data",
         help="a CSV whose last two columns replace the simulated 640-row case study; "
-        "for blackpool, the paper's data; for held_out and buoy, a folder of records",
+        "for blackpool, the paper's data; for held_out and buoy, a folder of records; "
+        "for levels, a file of stations",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*SPEED, *STATISTICS}:

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, warn
@@ -18,6 +19,7 @@ from .._inference.selection.select import make_problems, rank, record_models
 from .._margins.base import Margin
 from .._margins.misfits import tail_warnings
 from .._margins.recorded_rows import on_copula_scale
+from .._margins.scales import to_uniform
 from .._margins.settings import Ends, Quantile
 from .._margins.warnings import margin_notes, margin_warnings
 from .._records.exposure import Absent, exposure_of
@@ -126,7 +128,11 @@ def with_margins(ready: Prepared) -> WithMargins:
         messages += tail_warnings(margin, record, axis, settings)
         notes += margin_notes(margin, settings, terms)
     messages += covariate_warnings(record, margins)
-    sample = on_copula_scale(record, margins)
+    if len(names) == 1 and record.conditions is None and not record.is_censored:
+        distinct, place = np.unique(record.rows, return_inverse=True)  # No copula needs intervals.
+        sample: Sample = to_uniform(margins[0], distinct)[place].reshape(-1, 1)
+    else:
+        sample = on_copula_scale(record, margins)
     messages += neglect_warnings(record, middles(sample), names)
     # The middles of intervals that overlap need not look uniform, and nor need weighted rows.
     overlap = record.is_censored or record.conditions is not None or record.weights is not None

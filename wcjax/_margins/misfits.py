@@ -25,7 +25,7 @@ from .pareto.thresholds import anderson_darling, in_time, share_beyond
 from .settings import Settings
 from .varying.margin import VaryingMargin, reference_of
 
-_MOST_SPIKES, _SPIKE_GAP, _SPIKE_CHANCE = 3, 0.8, 0.003
+_MOST_SPIKES, _SPIKE_GAP, _SPIKE_CHANCE = 3, 1.3, 0.003
 _SUGGESTIVE, _CLEAR = 2.0, 3.3  # In standard errors.
 _NOTABLE, _POOR_FIT = 1.5, 2.0  # A ratio of counts, and an Anderson–Darling statistic.
 _BINS, _FEWEST_EPISODES = 10, 12
@@ -75,7 +75,8 @@ class _End:
 
 class _Series(NamedTuple):
     values: Floats  # In time order, and turned so that high ones are extreme.
-    is_exact: np.ndarray
+    exact: Floats  # Those that are not censored, in ascending order.
+    step: float  # That they were rounded to, or 0.
     gap: float
     top: Storms  # The fewest that are enough to tell their size.
 
@@ -99,20 +100,22 @@ def tail_warnings(margin: Margin, record: Record, axis: int, settings: Settings)
         body = tail._body
         if isinstance(margin, VaryingMargin):  # It must give the year as a whole its tail.
             body = empirical_margin(*record.columns()[axis], tail.tail, tail.name, record.weights)
-        series = _series(body)
+        series = _series(body, tail.step)
         checks = _spikes(end, series), _second_population(end, series), _misfits(end, series, body)
         found += itertools.islice(itertools.chain(*checks), 1)
     return found
 
 
-def _series(body: EmpiricalMargin) -> _Series:
+def _series(body: EmpiricalMargin, step: float) -> _Series:
     values, flags = in_time(body)
     gap, ordered, rows = storm_gap(values), np.sort(values), 2 * _FEWEST_EPISODES
+    exact = np.sort(values[flags == 0]) if flags.any() else ordered
+    step = step or recording_step(exact[-len(exact) // 5 :])
     while True:
         level = np.nextafter(ordered[-min(rows, len(values))], -np.inf)
         top = storms_beyond(values, level, gap)
         if top.number >= _FEWEST_EPISODES or (rows := 2 * rows) > len(values) / 4:
-            return _Series(values, flags == 0, gap, top)
+            return _Series(values, exact, step, gap, top)
 
 
 def _spikes(end: _End, series: _Series) -> Iterator[str]:
@@ -132,7 +135,7 @@ def _spikes(end: _End, series: _Series) -> Iterator[str]:
     except InputError:
         return
     expected = len(kept) * float(end.chance(predictive(usual), peaks[count - 1]))
-    if expected**count / math.factorial(count) > _SPIKE_CHANCE:
+    if expected > count * _SPIKE_CHANCE:
         return
     worst = int(rows[series.values[rows].argmax()])
     others = f", with {len(rows) - 1:,} more like it," if len(rows) > 1 else ""
@@ -159,15 +162,15 @@ def _place(record: Record, row: int) -> str:
 
 def _second_population(end: _End, series: _Series) -> Iterator[str]:
     """Counts in even bins that fall, and then clearly rise again."""
-    values, peaks = series.values[series.is_exact], series.peaks
-    start = np.quantile(values, 0.8)
+    values, peaks = series.exact, series.peaks
+    start = values[int(0.8 * len(values))]
     values, stop = values[values > start], peaks[min(2, len(peaks) - 1)]
     if end.tail._limit is not None:
         values = values[values != end.side * end.tail._limit.value]
     if len(values) < 100 or stop <= start:
         return
     # Bins hold whole numbers of steps, and two or more, so that rounding makes no bumps.
-    step, width = recording_step(values), (stop - start) / _BINS
+    step, width = series.step, (stop - start) / _BINS
     if step:
         start, width = values.min() - step / 2, step * max(math.ceil(width / step), 2)
     counts = np.bincount(((values - start) / width).astype(int), minlength=_BINS)[: _BINS + 1]
@@ -209,12 +212,12 @@ def _misfits(end: _End, series: _Series, body: EmpiricalMargin) -> Iterator[str]
     It must be clear by itself, as a Poisson count of episodes; or be backed by the Anderson–Darling
     statistic of the whole tail.
     """
-    exact, rows = np.sort(series.values[series.is_exact]), len(series.values)
+    exact, rows = series.exact, len(series.values)
     is_varying = isinstance(end.margin, VaryingMargin)
     beyond = min(max(rows // 10, 2) if is_varying else end.tail.exceedances, len(exact))
     inner = np.unique(exact[-np.ceil(beyond * _CUTS).astype(int)])
     outer = exact.take(exact.searchsorted(inner, "right"), mode="clip")
-    cuts = np.maximum((inner + outer) / 2, inner + recording_step(exact[-beyond:]) / 2)
+    cuts = np.maximum((inner + outer) / 2, inner + series.step / 2)
     seen, expected = rows * share_beyond(body, cuts), rows * end.chance(end.margin, cuts)
     with np.errstate(divide="ignore", invalid="ignore"):
         deviances = 2 * (np.where(seen > 0, seen * np.log(seen / expected), 0.0) - seen + expected)

@@ -34,9 +34,9 @@ def level_lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) 
     side = "above" if joint.margins[name].tail == "upper" else "below"
     length = years_watched(record_of(joint), counting.per_year or 1)
     sentence = (
-        f"Once in {longest} {counting.unit}, on average, expect {name} {side} {design}. That allows "
-        f"for what a record of {length:,.{int(length < 10)}f} {counting.unit} leaves open. "
-        f"The best estimate is {best}."
+        f"Once in {longest} {counting.unit}, on average, expect {name} {side} {design}. "
+        f"That allows for what a record of {length:,.{int(length < 10)}f} {counting.unit} "
+        f"leaves open. The best estimate is {best}."
     )
     small_print = [
         "Design to the predictive level. A best estimate is as likely to be too mild as too "

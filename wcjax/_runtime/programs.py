@@ -68,7 +68,7 @@ _kind: Callable[[Any], str] = functools.cache(_classify)
 
 def is_traced(tree: Any) -> bool:
     """Whether any leaf stands for an unknown value, as under jit, vmap and grad."""
-    return any(_kind(type(leaf)) == "traced" for leaf in jax.tree.leaves(tree))
+    return "traced" in map(_kind, map(type, jax.tree_util.tree_leaves(tree)))
 
 
 def require_float64() -> None:

@@ -43,7 +43,7 @@ def exceedances_of(
     A value on the `limit` is censored there, as the GPD is cut short.
     """
     (values, flags), sign = outward(body), sign_of(body)
-    is_beyond = values > sign * threshold
+    is_beyond = slice(np.searchsorted(values, sign * threshold, "right"), None)
     excesses, flags = values[is_beyond] - sign * threshold, flags[is_beyond]
     if limit is not None and limit.has_mass:
         is_on_limit = (values[is_beyond] == sign * limit.value) & (flags == 0)

@@ -80,11 +80,15 @@ def candidates_of(body: EmpiricalMargin, step: float | None, limit: Limit | None
     # An atom at the very end is a cap, which no GPD describes.
     is_capped = len(firsts) > 0 and 2 * counts[-1] > counts[-FEWEST_KINDS:].sum() + 1
     last = len(firsts) - (1 if is_capped and not body._takes_intervals else FEWEST_KINDS)
-    each: list[Candidate] = []
+    thresholds: dict[float, Storms] = {}
     for halvings in itertools.count():
         wanted = len(exact) * widest / 2**halvings
         place = max(min(int(np.searchsorted(firsts, len(exact) - wanted)), last), 1)
-        while 1 < place < len(firsts) and len(exact) - firsts[place] < MIN_EXCEEDANCES and not each:
+        while (
+            1 < place < len(firsts)
+            and len(exact) - firsts[place] < MIN_EXCEEDANCES
+            and not thresholds
+        ):
             place -= 1
         if place >= len(firsts) or len(exact) - firsts[place] < MIN_EXCEEDANCES:
             break
@@ -92,17 +96,16 @@ def candidates_of(body: EmpiricalMargin, step: float | None, limit: Limit | None
         step = recording_step(exact[firsts[place] :]) if step is None else step
         threshold = between_steps(inner, outer, step) if step else (inner + outer) / 2
         storms = storms_beyond(series, threshold, gap)
-        if each and (storms.number < FEWEST_EPISODES or wanted < FEWEST_EPISODES):
+        if thresholds and (storms.number < FEWEST_EPISODES or wanted < FEWEST_EPISODES):
             break
-        if not each or threshold > each[-1].threshold:
-            each.append(_candidate(body, series, threshold, storms, step, limit))
-    if not each or len(exact) * widest < MIN_EXCEEDANCES - 0.5:
+        thresholds[float(threshold)] = storms
+    if not thresholds or len(exact) * widest < MIN_EXCEEDANCES - 0.5:
         raise InputError(
             f"Too few exceedances: {body.name} has {len(exact):,} exact values, of {len(firsts):,} "
             f"kinds, and a GPD needs {MIN_EXCEEDANCES} in its tail. Use rank margins or, if they "
             "are all peaks, quantile=0."
         )
-    return Candidates(body, step or 0.0, each)
+    return _candidates(body, series, thresholds, step or 0.0, limit)
 
 
 def one_candidate(
@@ -116,25 +119,31 @@ def one_candidate(
     """The posterior at a threshold that the user chose. By default its episodes set `inflation`."""
     series, threshold = in_time(body)[0], sign_of(body) * threshold
     storms = storms_beyond(series, threshold, storm_gap(series))
-    own = _candidate(body, series, threshold, storms, step, limit)
-    own = own._replace(inflation=inflation or own.inflation)
-    grid = grid_of([own.excesses], np.array([own.inflation]), prior)
-    return Weighed(Candidates(body, step, [own]), grid, np.ones(1))
+    tail = _candidates(body, series, {float(threshold): storms}, step, limit)
+    (own,) = tail.each
+    grid = grid_of([own.excesses], np.array([inflation or own.inflation]), prior)
+    return Weighed(tail, grid, np.ones(1))
 
 
-def _candidate(
+def _candidates(
     body: EmpiricalMargin,
     series: Floats,
-    threshold: float,
-    storms: Storms,
+    thresholds: dict[float, Storms],
     step: float,
     limit: Limit | None,
-) -> Candidate:
-    excesses = exceedances_of(body, sign_of(body) * threshold, step, limit).intervals
-    share = float(share_beyond(body, np.asarray(threshold)))
-    return Candidate(
-        float(threshold), share, storms, likelihood_inflation(series, storms), excesses
-    )
+) -> Candidates:
+    shares = share_beyond(body, np.array(list(thresholds))).tolist()
+    each = [
+        Candidate(
+            threshold,
+            share,
+            storms,
+            likelihood_inflation(series, storms),
+            exceedances_of(body, sign_of(body) * threshold, step, limit).intervals,
+        )
+        for (threshold, storms), share in zip(thresholds.items(), shares, strict=True)
+    ]
+    return Candidates(body, step, each)
 
 
 def share_beyond(body: EmpiricalMargin, turned: Floats) -> Floats:
