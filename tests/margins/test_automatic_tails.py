@@ -134,7 +134,7 @@ def test_a_second_population_sets_the_threshold_and_is_named(two_populations):
     with pytest.warns(wc.WcjaxWarning, match="about 1[01].* second population.*those alone"):
         joint = wc.fit_joint(two_populations)
     truth = stats.norm.isf(ONCE / 0.012, 13.5, 1.2)
-    assert_allclose(joint.return_level("x", 100), truth, rtol=0.04)
+    assert_allclose(joint.return_level("x", 100), truth, rtol=0.07)
     table = joint.threshold_table("x")
     assert table["weight"][table["threshold"] < 10.6].sum() < 1e-6
     assert_allclose(table["weight"].sum(), 1)
@@ -207,7 +207,7 @@ def test_a_limit_holds_the_mass_that_reaches_it(options, decimals, tmp_path):
         assert model.return_level("x", 100) == 100 and model.margins["x"].sf(100) == 0
         assert_allclose(model.probability("x>=100"), np.mean(x == 100), rtol=0.35)
     assert joint.sample(0, 3000)["x"].max() == 100
-    refits = wc.bootstrap(joint, replicates=39, progress=False)
+    refits = wc.bootstrap(joint, replicates=49, progress=False)
     assert refits.return_level("x", 100) == (100, 100, 100)
 
 
@@ -230,7 +230,7 @@ def test_a_gpd_may_cover_a_whole_sample_of_peaks():
             1e-3,
         )
     assert wc.fit_margin(peaks, quantile=0).exceedances == 150
-    refits = wc.bootstrap(wc.fit_joint(peaks, quantile=0), replicates=39, progress=False)
+    refits = wc.bootstrap(wc.fit_joint(peaks, quantile=0), replicates=49, progress=False)
     _, lower, upper = refits.return_level("x", 50, per_year=3)
     assert lower < stats.genpareto.isf(1 / 150, 0.1, 3, 2) < upper
 

@@ -122,7 +122,9 @@ class GPDMargin(Margin):
                 f"{self._tail_share:.0%} of the {self.name} values are {self._beyond}, too many "
                 "for a tail. For either tail, quantile=0.9 leaves the most extreme tenth."
             )
-        if 2 * self._excesses.exact.size < self.exceedances and self._limit is None:
+        if 2 * self._excesses.exact.size < self.exceedances and not (
+            self._limit and self._limit.has_mass
+        ):
             yield (
                 f"Most of the {self.name} values {self._beyond} are censored, so its tail "
                 "beyond their limits rests on little. Use a less extreme threshold."
@@ -313,7 +315,7 @@ class GPDMargin(Margin):
         )
         if self._prior is not None and self._body._data is not None:
             words += f", weighed over {len(posterior_of(self).candidates)} thresholds"
-        if self._limit is not None and self._past_limit(np.zeros(()))[1] > 0:
+        if self._limit is not None and self._past_limit(np.zeros(()))[1] > 1e-9:
             words += f", cut short at {self._limit.value:g}"
         if self.step:
             words += f", allowing for steps of {self.step:.4g}"
