@@ -22,6 +22,19 @@ def shared_cache(tmp_path_factory):
     os.environ.setdefault("WCJAX_CACHE_DIR", str(run_folder / "programs"))
 
 
+@pytest.fixture(autouse=True)
+def every_warning_has_a_code(monkeypatch):
+    uncoded = []
+
+    def note(warning, message):
+        UserWarning.__init__(warning, message)
+        uncoded.extend([message] if warning.code == "other" else [])
+
+    monkeypatch.setattr(wc.WcjaxWarning, "__init__", note)
+    yield
+    assert uncoded == []
+
+
 @pytest.fixture(scope="session")
 def frame():
     u, v = np.asarray(wc.Gumbel(1.8).sample(0, 500)).T

@@ -57,6 +57,7 @@ PHRASES: dict[str, tuple[str, ...]] = {
     "on-bound": ("goes beyond its bounds", " bound, ", "is the bound of the fit"),
     "not-identified": ("do not identify",),
     "numerical-error": ("too strong for", "is not finite"),
+    "name-taken": ("still means the built-in class",),
     "rough-test": ("only a rough guide",),
     # Answers
     "far-beyond-record": ("far beyond the record",),

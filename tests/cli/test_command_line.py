@@ -9,24 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import wcjax as wc
-from wcjax._cli import main
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch, frame):
-    monkeypatch.chdir(tmp_path)
-    dates = pd.date_range("2001-07-01", periods=len(frame))
-    frame.assign(date=dates).to_csv("data.csv", index=False)
-    return tmp_path
-
-
-@pytest.fixture
-def run(capsys):
-    def call(line, *more, code=0):
-        assert main([*line.split(), *more]) == code
-        return capsys.readouterr()
-
-    return call
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def modules_after(*arguments):
