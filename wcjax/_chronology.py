@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 Dates = NDArray[np.datetime64]
 
 MOST_UNDATED = 0.1  # With a larger share of gaps, the dates are not used.
+DAYS_A_YEAR = 365.2425
+_STRETCHES = 10
 
 
 def filled(dates: Dates) -> Dates:
@@ -29,6 +31,15 @@ def in_time_order(dates: Dates) -> tuple[NDArray[np.intp] | None, list[str]]:
         notes.append(
             f"{repeats:,} of {len(dates):,} rows repeat the date of another. All were kept."
         )
+    days = gaps[gaps > zero] / np.timedelta64(1, "D")
+    if len(days) >= 2 * _STRETCHES:
+        stretches = np.array_split(days, min(_STRETCHES, len(days) // _STRETCHES))
+        steps = [float(np.sort(own)[(len(own) - 1) // 4]) for own in stretches]
+        if max(steps) > 1.5 * min(steps):
+            first, second = map(
+                duration_in_words, sorted((min(steps), max(steps)), key=steps.index)
+            )
+            notes.append(f"The time step changes from {first} to {second}.")
     return order, notes
 
 
@@ -39,3 +50,12 @@ def in_years(dates: Dates) -> NDArray[np.float64]:
         own.astype("datetime64[D]") for own in (starts, starts + np.timedelta64(1, "Y"))
     )
     return 1970 + starts.astype(float) + (dates - first) / (following - first)
+
+
+def duration_in_words(days: float) -> str:
+    units = {"year": DAYS_A_YEAR, "day": 1.0, "hour": 1 / 24, "minute": 1 / 1440}
+    unit, size = next(
+        (own for own in units.items() if days > 0.995 * own[1]), ("second", 1 / 86400)
+    )
+    number = f"{days / size:.3g}"
+    return f"{number} {unit}" if number == "1" else f"{number} {unit}s"

@@ -25,7 +25,7 @@ def test_block_replicates_are_whole_refits(frame, gumbel_joint):
     event = "heat>=22 and smog>=120"
     with pytest.warns(wc.WcjaxWarning):
         joints = [
-            wc.fit_joint(frame.iloc[rows], "gumbel", ties="midrank")
+            wc.fit_joint(frame.iloc[rows], "gumbel", ties="midrank", quantile=0.9)
             for rows in block_bootstrap_indices(len(frame), 19, block_length=5, seed=4)
         ]
     alphas = np.array([joint.fit.parameters["alpha"] for joint in joints])

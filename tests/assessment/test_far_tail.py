@@ -20,7 +20,7 @@ def fitted(copula, shape, model, seed=0, n=1000, **options):
 
 @pytest.fixture(scope="module")
 def light():
-    return fitted(wc.Gumbel(2.0), -0.3, "gumbel")
+    return fitted(wc.Gumbel(2.0), -0.3, "gumbel", quantile=0.9)
 
 
 @pytest.mark.parametrize(

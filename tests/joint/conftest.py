@@ -17,4 +17,4 @@ def frame():
 @pytest.fixture(scope="session")
 def gumbel_joint(frame):
     with pytest.warns(wc.WcjaxWarning, match="heat values are tied"):
-        return wc.fit_joint(frame, "gumbel", ties="midrank")
+        return wc.fit_joint(frame, "gumbel", ties="midrank", quantile=0.9)

@@ -151,7 +151,7 @@ def test_or_follows_inclusion_and_exclusion(skewed):
 
 def test_both_tails_extrapolate_and_are_saved(tmp_path):
     rows = stats.t.ppf(wc.Gaussian(RHO).sample(0, 20_000), 5)
-    joint = wc.fit_joint(rows, "gaussian", tail="both")
+    joint = wc.fit_joint(rows, "gaussian", tail="both", quantile=0.9)
     margin, far = joint.margins["x"], stats.t.isf(1e-4, 5)
     assert_allclose([margin.cdf(-far), margin.sf(far)], 1e-4, rtol=0.7)
     assert_allclose(margin.cdf(margin.ppf([1e-7, 0.01, 0.999])), [1e-7, 0.01, 0.999])
@@ -162,6 +162,7 @@ def test_both_tails_extrapolate_and_are_saved(tmp_path):
     assert wc.load(tmp_path / "model.json").probability(event) == joint.probability(event) > 0
 
 
+@pytest.mark.filterwarnings("ignore:This period is far beyond")
 def test_a_lower_tail_stops_at_zero_and_an_atom_has_none():
     values = stats.expon.ppf(wc.Gaussian(RHO).sample(0, 3000))
     frame = pd.DataFrame({"x": values[:, 0] ** 0.3, "rain": np.maximum(values[:, 1] - 0.5, 0)})

@@ -186,6 +186,7 @@ def test_a_gap_under_the_step_warns_and_numpys_durations_are_read():
     assert len({joint.return_period("x>3", episodes=gap) for gap in gaps}) == 1
 
 
+@pytest.mark.filterwarnings("ignore:This period is far beyond")
 def test_a_curve_takes_years_and_says_when_its_period_is_in_rows():
     joint = wc.fit_joint(series(HOURS[:3000], 0.0), "gaussian", quantile=0.9)
     with pytest.warns(wc.WcjaxWarning, match="50 rows, which is 2.08 days.*years=50"):

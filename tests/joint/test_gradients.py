@@ -31,7 +31,7 @@ def joint(request):
 
 @pytest.fixture(scope="module")
 def plain():
-    return wc.fit_joint(FRAME, "gumbel", tail="both")
+    return wc.fit_joint(FRAME, "gumbel", tail="both", quantile=0.9)
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +46,8 @@ def tail_of(model, name):
 
 def parameters(model):
     tails = [getattr(tail_of(model, name), key) for name in "ab" for key in ("shape", "scale")]
+    if all_year := getattr(model.margins["a"], "all_year", None):
+        tails += [all_year.shape, all_year.scale]
     return [*jax.tree.leaves(model.copula), *tails]
 
 

@@ -58,7 +58,9 @@ def test_a_blend_agrees_with_a_million_of_its_rows_and_survives_saving(frame, tm
 
 @pytest.mark.filterwarnings("ignore:.*are tied")
 def test_low_extremes_mirror_high_ones(frame, gumbel_joint):
-    mirrored = wc.fit_joint(frame * [-1, 1], "gumbel", tail={"Heat": "lower"}, ties="midrank")
+    mirrored = wc.fit_joint(
+        frame * [-1, 1], "gumbel", tail={"Heat": "lower"}, ties="midrank", quantile=0.9
+    )
     assert_allclose(
         mirrored.probability("heat<=-22 and smog>80"),
         gumbel_joint.probability("heat>=22 and smog>80"),

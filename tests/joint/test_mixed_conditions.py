@@ -81,7 +81,10 @@ def test_a_density_is_the_slope_of_its_cdf_in_a_tail_that_stretches():
     values, is_south = stats.expon.ppf(wc.Gumbel(1.5).sample(2, 6000)), np.arange(6000) % 2 == 0
     stretched = np.where(is_south[:, None] & (values > 2.3), 2.3 + 3 * (values - 2.3), values)
     sites = {"site": np.where(is_south, "south", "north")}
-    joint, x = wc.fit_joint(stretched, "gumbel", covariates=sites), np.array([4.0, 5.0, 6.5])
+    joint, x = (
+        wc.fit_joint(stretched, "gumbel", covariates=sites, quantile=0.9),
+        np.array([4.0, 5.0, 6.5]),
+    )
     for model in (joint, *(joint.at({"site": site}) for site in SHARES)):
         margin = model.margins["x"]
         slope = (margin.sf(x - 1e-5) - margin.sf(x + 1e-5)) / 2e-5

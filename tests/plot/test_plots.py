@@ -45,8 +45,8 @@ def test_components_are_coloured_apart(ax):
     assert body.get_color() != tail.get_color()
 
 
-def test_margin_plots(joint, frame, ax):
-    margin = joint.margins["smog"]
+def test_margin_plots(frame, ax):
+    margin = wc.fit_joint(frame, variables="smog", quantile=0.9).margins["smog"]
     model, observed = wc.plot.qq(margin, ax=ax).lines[-1].get_data()
     assert_allclose(observed, np.sort(frame.smog)[-50:])
     assert_allclose(margin.sf(model), 0.1 * np.arange(50, 0, -1) / 51)

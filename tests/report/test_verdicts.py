@@ -20,7 +20,7 @@ def normal_joint(rho, n):
 
 
 def report(joint, folder, **options):
-    diagnostics = wc.diagnose(joint, replicates=49, block_length=1, progress=False)
+    diagnostics = wc.diagnose(joint, replicates=99, block_length=1, progress=False)
     wc.write_report(joint, folder / "report.html", diagnostics=diagnostics, **options)
     return (folder / "report.html").read_text(encoding="utf-8")
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from .._arrays import Floats
+from .._chronology import DAYS_A_YEAR, duration_in_words
 from .._errors import InputError, warn
 from .._events.regions import Event, Interval, Region
 from .._inference.data.samples import middles
@@ -22,8 +23,7 @@ from .._margins.recorded_rows import on_copula_scale
 from .._margins.scales import to_uniform
 from .._numerics.spans import Span
 from .._records.copies import Copies
-from .._records.coverage import coverage_doubts, duration_in_words
-from .._records.cycles import DAYS_A_YEAR
+from .._records.coverage import coverage_doubts
 from .._records.episodes import CLUSTERING, Boxes, EpisodeLength, Series, series_of
 from .._records.record import Record
 from .._runtime.programs import is_traced

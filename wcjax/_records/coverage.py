@@ -4,22 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .cycles import DAYS_A_YEAR, YEAR, Cycle
+from .._chronology import DAYS_A_YEAR, duration_in_words
+from .cycles import YEAR, Cycle
 from .exposure import Exposure
 from .schedule import Schedule
 
 _MANY_ABSENT = 0.2  # Calm or unrecorded then changes a period by a quarter.
 _THIN = 8  # A part that is covered so many times less than the best rests on few rows.
 _CROWDED = 0.25
-
-
-def duration_in_words(days: float) -> str:
-    units = {"year": DAYS_A_YEAR, "day": 1.0, "hour": 1 / 24, "minute": 1 / 1440}
-    unit, size = next(
-        (own for own in units.items() if days > 0.995 * own[1]), ("second", 1 / 86400)
-    )
-    number = f"{days / size:.3g}"
-    return f"{number} {unit}" if number == "1" else f"{number} {unit}s"
 
 
 def coverage_figures(exposure: Exposure) -> dict[str, Any]:

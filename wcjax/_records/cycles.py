@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats
-
-DAYS_A_YEAR = 365.2425
+from .._chronology import DAYS_A_YEAR
 
 _WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
 _MONTHS = "January February March April May June July August September October November December"

@@ -15,11 +15,11 @@ import numpy as np
 from jaxtyping import Float
 
 from .._arrays import Floats
+from .._chronology import duration_in_words
 from .._errors import InputError, warn
 from .._numerics.spans import Span
 from .._runtime.pytrees import namespace
 from .copies import Copies
-from .coverage import duration_in_words
 from .record import Record
 from .unseen_episodes import Sampling, sampling_of
 

@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from .._arrays import Floats
-from .._chronology import Dates
+from .._chronology import DAYS_A_YEAR, Dates
 from .._errors import InputError
-from .cycles import DAYS_A_YEAR, YEAR, Cycle
+from .cycles import YEAR, Cycle
 from .schedule import Schedule, schedule_of
 
 Absent = Literal["unrecorded", "calm"]

@@ -4,9 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from .._chronology import Dates
+from .._chronology import DAYS_A_YEAR, Dates
 from .._errors import InputError
-from .._records.cycles import DAYS_A_YEAR
 from .._records.exposure import Exposure, checked_absent, exposure_of
 from .fields import Description, field, number, numbers, picked
 

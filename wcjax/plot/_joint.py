@@ -34,9 +34,8 @@ def data(joint: JointModel, *, ax: Axes | None = None) -> Axes:
             ("row" if record.dates is None else "year", *labels),
         )
     scatter(ax, points)
-    for line, margin in zip(
-        (ax.axhline, ax.axvline), reversed(joint.margins.values()), strict=False
-    ):
+    lines = (ax.axvline, ax.axhline)[-len(joint.names) :]
+    for line, margin in zip(lines, joint.margins.values(), strict=True):
         for tail in tails_of(all_year_of(margin) or margin):
             line(tail.threshold, color="C1", linestyle="--", linewidth=1)
     return label_axes(ax, *labels)

@@ -17,7 +17,6 @@ from ..._copulas.evaluation.masses import ROUGH, cdf_on
 from ..._events.regions import Event, Interval
 from ..._margins.base import Margin
 from ..._margins.scales import half_steps, to_logits
-from ..._numerics.roots import root_between
 from ..._records.censoring import just_beyond
 from ..._records.record import Record
 from ..dependence.pair import Pair
@@ -165,16 +164,13 @@ def _side(cut: float, is_above: int) -> Interval:
 def _evidence(expected: Tables, observed: Tables) -> Tables:
     """The deviance of the model's odds ratio, put on the quadrant that is out by the largest
     factor if that is notable. The others get 0."""
-    log_odds = np.log(np.maximum(expected, 1e-6)) @ _SIGNS
-
-    def moved(rows: Floats) -> Tables:
-        """Moving rows within a table keeps its margins."""
-        return np.maximum(observed + rows[..., None] * _SIGNS, 1e-12)
-
-    low, high = -observed[..., [0, 3]].min(axis=-1), observed[..., [1, 2]].min(axis=-1)
-    fitted = moved(
-        root_between(lambda rows: np.log(moved(rows)) @ _SIGNS - log_odds, low, high, 1e-9)
-    )
+    odds = np.exp(np.log(np.maximum(expected, 1e-6)) @ _SIGNS)
+    # Moving rows within a table keeps its margins. The number that gives it these odds solves a
+    # quadratic.
+    a, b, c, d = np.moveaxis(observed, -1, 0)
+    linear, constant = a + d + odds * (b + c) + 1e-300, a * d - odds * b * c
+    root = np.sqrt(np.maximum(linear**2 - 4 * (1 - odds) * constant, 0.0))
+    fitted = np.maximum(observed - (2 * constant / (linear + root))[..., None] * _SIGNS, 1e-12)
     deviance = 2 * (observed * np.log(np.maximum(observed, 1) / fitted)).sum(axis=-1, keepdims=True)
     factors = np.minimum(
         *(np.abs(np.log((observed + 1) / (own + 1))) for own in (fitted, expected))

@@ -18,6 +18,7 @@ from ..base import Margin, sign_of
 from ..pareto.margin import tails_of
 
 _RARITIES = 0.1 * np.exp(-np.linspace(0, 20, 25))
+_DEPTHS = np.linspace(2, 28, 105)  # Minus the logs of probabilities.
 _LEAST_SLOPE = 1e-6
 
 
@@ -48,11 +49,14 @@ def bend_to(all_year: Margin, local: Margin, stack: tuple[int, ...]) -> Bend:
     """`local` is the plain margin under each of some conditions that are equally common."""
     xp, ends = namespace(all_year, local), {}
     rarities = np.broadcast_to(_RARITIES[:, None], (*stack, len(_RARITIES), 1))
+    depths = np.broadcast_to(_DEPTHS, (*stack, len(_DEPTHS)))
     for side in map(sign_of, tails_of(all_year)):
         # Both are turned here, so that they rise towards this end.
         plain = (side * local._quantile(rarities, is_above=side > 0)).max(axis=-1)
         chances = local._split(side * plain[..., None], inclusive=side > 0)[side > 0].mean(axis=-1)
-        bent = side * all_year._quantile(xp.maximum(chances, 1e-300), is_above=side > 0)
+        # Read from a table, the all-year quantile has no steps, and so a true derivative.
+        table = side * all_year._quantile(np.exp(-depths), is_above=side > 0)
+        bent = _along(-xp.log(xp.maximum(chances, 1e-300)), depths, table)[0]
         bent = xp.concatenate([plain[..., :1], bent[..., 1:]], axis=-1) - _LEAST_SLOPE * plain
         rising = np.maximum.accumulate(bent, axis=-1) if xp is np else jax.lax.cummax(bent)
         ends[side] = (side * xp.stack([plain, rising + _LEAST_SLOPE * plain]))[..., ::side]
