@@ -430,8 +430,8 @@ class JointModel(Summarised):
 
     def _summary(self) -> Summary:
         leaves, fitted = jax.tree.leaves(self), jax.tree.leaves(self._fitted.margins)
-        is_batch = isinstance(self._dependence, Pair) and _is_batch(self.copula)
-        if is_traced(self) or len(leaves) < len(fitted) or is_batch:
+        is_partial = is_traced(self) or len(leaves) < len(fitted)
+        if is_partial or (self.fit is not None and _is_batch(self.copula)):
             return [f"<A pytree shaped like the joint model of {in_a_list(self.names)}>"], [], []
         heading, remarks = [f"One variable, fitted to {len(self._record):,} rows"], [*self.warnings]
         rows: list[list[str]] = []

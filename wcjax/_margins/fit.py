@@ -24,6 +24,7 @@ from .pareto.fit import (
     fit_tail,
     fitted_tail,
     refitted_tail,
+    rescaled_tail,
     with_lower,
     with_tail,
 )
@@ -108,17 +109,17 @@ class Draft(NamedTuple):
     all_year: "Draft | None" = None
 
     def automatic_tails(self) -> dict[int, tuple[EmpiricalMargin, float | None, Limit | None]]:
-        """What `weigh_together` takes for each end: 0 and 1, and for all the year 2 and 3."""
+        """What `weigh_together` takes for each, by its place in `tails`."""
+        if self.all_year is not None:
+            return self.all_year.automatic_tails()
         if not isinstance(self.body, EmpiricalMargin):
             return {}
         ends = enumerate(zip(_from_each_end(self.body), self.tails, strict=False))
-        found = {i: (body, self.step, own.limit) for i, (body, own) in ends if own.prior}
-        others = self.all_year.automatic_tails() if self.all_year else {}
-        return found | {2 + i: tail for i, tail in others.items()}
+        return {i: (body, self.step, own.limit) for i, (body, own) in ends if own.prior}
 
     def with_prior(self, end: int, prior: ShapePrior) -> "Draft":
-        if self.all_year is not None and end >= 2:
-            return self._replace(all_year=self.all_year.with_prior(end - 2, prior))
+        if self.all_year is not None:
+            return self._replace(all_year=self.all_year.with_prior(end, prior))
         tails = [own._replace(prior=prior) if i == end else own for i, own in enumerate(self.tails)]
         return self._replace(tails=tails)
 
@@ -184,10 +185,12 @@ def draft_margin(
     # Covariates may reach far, and the model then says more of the tail than the record alone can.
     is_seasonal = conditions.terms.season is not None and not conditions.terms.covariates
     is_automatic = bool(tails) and all(own.prior for own in tails)
-    all_year = draft_of(values) if is_seasonal and is_automatic else None
-    return draft_of(averaged)._replace(
-        varying=(shift, cells, conditions, weights), all_year=all_year
-    )
+    draft = draft_of(averaged)._replace(varying=(shift, cells, conditions, weights))
+    if not (is_seasonal and is_automatic):
+        return draft
+    # The reference then only shares the tail out, and a low threshold keeps that smooth.
+    plain = [own._replace(prior=None) for own in tails]
+    return draft._replace(tails=plain, all_year=draft_of(values))
 
 
 def _with_tails(
@@ -273,24 +276,32 @@ def refit(
     conditions: Conditions | None = None,
     real: tuple[Floats, Flags] | None = None,
     weights: Floats | None = None,
+    is_quick: bool = False,
 ) -> Margin:
     """The same kind of margin, with the same settings, on new data. It issues no warning.
 
-    `real` is what `Cells.spread_out` makes of the values, if that is known.
+    `real` is what `Cells.spread_out` makes of the values, if that is known. `is_quick` only
+    rescales a plain tail, as an automatic one always is.
     """
     if isinstance(like, ScipyMargin):
         return like
     known = margin_fit(like)
     if not isinstance(like, VaryingMargin) or conditions is None:
         body = empirical_margin(values, flags, like.tail, like.name, weights)
-        tails = list(map(refitted_tail, _from_each_end(body), known.tails))
+        ends = zip(_from_each_end(body), known.tails, strict=False)
+        tails = [
+            (rescaled_tail if is_quick or own.prior else refitted_tail)(end, own)
+            for end, own in ends
+        ]
         return _joined(body, tails, known.ends_at_zero)
     values, flags = real or like._cells.spread_out(values, flags)
     settings = [own[:3] for own in settings_of(known.tails, like.tail)]
     shift, averaged = fit_shift(values, flags, conditions, settings, like._shift)
     return dataclasses.replace(
         like,
-        reference=refit(like.reference, averaged, flags, weights=weights),
+        reference=refit(
+            like.reference, averaged, flags, weights=weights, is_quick=bool(like.all_year)
+        ),
         all_year=like.all_year and refit(like.all_year, values, flags, weights=weights),
         _shift=shift,
     )

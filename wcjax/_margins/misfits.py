@@ -23,7 +23,7 @@ from .pareto.margin import GPDMargin, tails_of
 from .pareto.storms import Storms, likelihood_inflation, storm_gap, storms_beyond
 from .pareto.thresholds import anderson_darling, in_time, share_beyond
 from .settings import Settings
-from .varying.margin import VaryingMargin, reference_of
+from .varying.margin import VaryingMargin, all_year_of, reference_of
 
 _MOST_SPIKES, _SPIKE_GAP, _SPIKE_CHANCE = 3, 1.3, 0.003
 _SUGGESTIVE, _CLEAR = 2.0, 3.3  # In standard errors.
@@ -95,7 +95,7 @@ class _Series(NamedTuple):
 def tail_warnings(margin: Margin, record: Record, axis: int, settings: Settings) -> list[str]:
     """At most one for each end, since a spike or a second population explains a misfit."""
     found: list[str] = []
-    for tail in tails_of(reference_of(margin)):
+    for tail in tails_of(all_year_of(margin) or reference_of(margin)):
         end = _End(margin, tail, record, axis, settings)
         body = tail._body
         if isinstance(margin, VaryingMargin):  # It must give the year as a whole its tail.

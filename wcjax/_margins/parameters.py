@@ -32,6 +32,11 @@ def tail_parameters(margins: Sequence[Margin]) -> dict[str, float]:
     }
 
 
+def only_drawn(margin: Margin) -> list[bool]:
+    """For each of its `gpds_of`, whether a replicate's is only ever drawn, and never refitted."""
+    return [bool(all_year_of(margin) or tail._prior) for tail in gpds_of([margin]).values()]
+
+
 def with_gpds(margin: Margin, gpds: Iterator[GeneralisedPareto]) -> Margin:
     """The margin with the next of these in place of each of its own, in the order of `gpds_of`."""
     if isinstance(margin, VaryingMargin):

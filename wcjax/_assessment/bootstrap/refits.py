@@ -18,8 +18,7 @@ from ..._joint.model import JointModel
 from ..._joint.parts import record_of, sample_of
 from ..._margins.base import Margin
 from ..._margins.fit import refitted
-from ..._margins.parameters import condensed, gpds_of, tail_parameters, with_gpds
-from ..._margins.pareto.margin import is_automatic
+from ..._margins.parameters import condensed, gpds_of, only_drawn, tail_parameters, with_gpds
 from ..._margins.pareto.replicates import drawn_tails, excess_moments
 from ..._margins.recorded_rows import on_copula_scale
 from ..._records.copies import copies_in
@@ -139,8 +138,9 @@ class Refitter:
         drawn = [drawn_tails(*own, is_independent) for own in tails]
         parameters = np.array([refit.parameters for refit in sound])
         # An automatic tail is not refitted, so the table shows its draws.
-        for i, (real, gpd) in enumerate(zip(gpds_of(self._margins).values(), drawn, strict=True)):
-            if is_automatic(real):
+        is_drawn = [own for margin in self._margins for own in only_drawn(margin)]
+        for i, gpd in enumerate(drawn):
+            if is_drawn[i]:
                 first = parameters.shape[1] - 2 * (len(drawn) - i)
                 parameters[:, first : first + 2] = np.transpose(gpd)
         remaining = iter(drawn)

@@ -75,13 +75,15 @@ def automatic_tail(
 
 
 def refitted_tail(body: EmpiricalMargin, like: FittedTail) -> GPDMargin:
-    """A tail for a replicate. An automatic one keeps its threshold and its shape / scale.
+    threshold = like.threshold if like.threshold_is_fixed else None
+    return fit_tail(body, like.quantile, threshold, like.step, like.limit)
+
+
+def rescaled_tail(body: EmpiricalMargin, like: FittedTail) -> GPDMargin:
+    """A replicate's tail, with the real one's threshold and shape / scale.
 
     That serves to rank the rows, and the replicate's own GPD is drawn afterwards.
     """
-    if like.prior is None:
-        threshold = like.threshold if like.threshold_is_fixed else None
-        return fit_tail(body, like.quantile, threshold, like.step, like.limit)
     excesses = exceedances_of(body, like.threshold, like.step, like.limit).intervals
     if not (count := excesses.counts[np.isfinite(excesses.high)].sum()):
         raise InputError(f"No {body.name} value is {beyond_in_words(body.tail, like.threshold)}.")
