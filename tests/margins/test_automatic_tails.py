@@ -250,3 +250,11 @@ def test_a_gpd_may_cover_a_whole_sample_of_peaks():
 def test_errors_name_their_causes(options, message):
     with pytest.raises(wc.InputError, match=message):
         wc.fit_joint(stats.expon.rvs(size=300, random_state=0), **options)
+
+
+@pytest.mark.parametrize(
+    ("season", "message"), [(False, "are all equal"), (True, "only two values")]
+)
+def test_a_yes_or_no_has_no_tail(season, message):
+    with pytest.raises(wc.InputError, match=message):
+        wc.fit_joint(days_of(stats.bernoulli(0.4), 0), season=season)

@@ -203,3 +203,19 @@ def test_random_damage_gives_a_result_or_a_clear_error(tmp_path_factory, kind, r
     path.write_bytes(content)
     with contextlib.suppress(wc.InputError):
         assert repr(wc.load(path))
+
+
+def test_version_3_files_of_one_variable_still_load():
+    refits, averaged = (
+        wc.load(VERSION_1.with_name("version_3") / f"{name}.json")
+        for name in ("one_variable", "predictive")
+    )
+    found = refits.return_level("flow", 5, episodes=2, level=0.8)
+    assert_allclose(found, [0.044236, 0.0084200, 0.075230], rtol=1e-3)
+    assert_allclose(refits.map(lambda model: model.margins["flow"].cdf(0.0), level=0.8), 0)
+    found = (
+        averaged.probability("humidity>=100"),
+        averaged.at("2002-07-01").probability("humidity>70"),
+    )
+    assert_allclose(found, [0.0086717, 0.0085543], rtol=1e-3)
+    assert "It is predictive" in repr(averaged) and averaged.probability("humidity<=100") == 1

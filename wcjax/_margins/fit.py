@@ -175,6 +175,8 @@ def draft_margin(
     tails = [own._replace(limit=None) for own in tails]
     cells = _cells(values, flags, tails, UNLIMITED if settings.limits is None else limits)
     values, flags = cells.spread_out(values, flags)
+    if flags.all():
+        raise InputError(f"{name} has only two values, so it has no margin that could vary.")
     shift, averaged = fit_shift(values, flags, conditions, [own[:3] for own in tails])
 
     def draft_of(real: Floats) -> Draft:

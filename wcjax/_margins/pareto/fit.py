@@ -71,7 +71,7 @@ def automatic_tail(
     chosen, step = posterior.chosen, posterior.weighed.candidates.step
     place = sign_of(body) * chosen.threshold + 0.0
     tail = FittedTail(1 - chosen.share, place, False, *posterior.best, step, prior, limit)
-    return _margin(body, tail)
+    return with_tail(body, tail)
 
 
 def refitted_tail(body: EmpiricalMargin, like: FittedTail) -> GPDMargin:

@@ -63,5 +63,5 @@ def bend_to(all_year: Margin, local: Margin, stack: tuple[int, ...]) -> Bend:
     if len(ends) == 1:  # A second knot on the diagonal leaves the other end as it is.
         ((side, own),) = ends.items()
         inner = own[..., :1] if side > 0 else own[..., -1:]
-        ends[-side] = inner - side * (1 + xp.abs(inner))
+        ends[-side] = inner - side * (own[0, ..., -1:] - own[0, ..., :1])
     return Bend(*xp.concatenate([ends[-1], ends[1]], axis=-1))
