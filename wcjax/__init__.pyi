@@ -14,6 +14,10 @@ from ._copulas.families.archimedean import Clayton as Clayton
 from ._copulas.families.archimedean import Frank as Frank
 from ._copulas.families.archimedean import Independence as Independence
 from ._copulas.families.archimedean import Joe as Joe
+from ._copulas.families.bb import BB1 as BB1
+from ._copulas.families.bb import BB6 as BB6
+from ._copulas.families.bb import BB7 as BB7
+from ._copulas.families.bb import BB8 as BB8
 from ._copulas.families.elliptical import Gaussian as Gaussian
 from ._copulas.families.elliptical import StudentT as StudentT
 from ._copulas.families.extreme_value import ColesTawn as ColesTawn
@@ -22,6 +26,7 @@ from ._copulas.families.extreme_value import Gumbel as Gumbel
 from ._copulas.families.extreme_value import HuslerReiss as HuslerReiss
 from ._copulas.families.huser_wadsworth import HuserWadsworth as HuserWadsworth
 from ._copulas.families.inverted_gumbel import InvertedGumbel as InvertedGumbel
+from ._copulas.families.tawn import Tawn as Tawn
 from ._copulas.family_check import check as check
 from ._copulas.formulas import UnknownLimitError as UnknownLimitError
 from ._copulas.parameters import parameter as parameter

@@ -42,6 +42,7 @@ class Parameter:
     start: Any  # A number, a function of a hint, or for an array a tuple of its entries.
     shape: Shape = ()
     is_penalised: bool = False
+    includes_high: bool = False
 
     def entries(self, name: str) -> dict[str, "Parameter"]:
         """Each number as a parameter of its own, named like "weights[0,1]"."""
@@ -56,7 +57,8 @@ class Parameter:
         return float(self.from_link(-_LINK_REACH, np)), float(self.from_link(_LINK_REACH, np))
 
     def allows(self, value: Any) -> Any:
-        return (value >= self.low if self.includes_low else value > self.low) & (value < self.high)
+        above = value >= self.low if self.includes_low else value > self.low
+        return above & (value <= self.high if self.includes_high else value < self.high)
 
     def start_at(self, hint: float) -> float:
         """The declared start, for this τ or share."""
@@ -65,14 +67,15 @@ class Parameter:
         return float(min(max(self.start(hint), self.bounds[0]), self.bounds[1]))
 
     def describe_range(self) -> str:
-        return f"{'[' if self.includes_low else '('}{self.low:g}, {self.high:g})"
+        opening, closing = "[" if self.includes_low else "(", "]" if self.includes_high else ")"
+        return f"{opening}{self.low:g}, {self.high:g}{closing}"
 
     def to_link(self, value: Any, log: Any = math.log, larger: Any = max) -> Any:
-        if math.isinf(self.low):
-            return value if math.isinf(self.high) else -log(self.high - value)
         # A closed end maps to a link so far out that the value rounds back to it.
-        above = log(larger(value - self.low, 1e-20))
-        return above if math.isinf(self.high) else above - log(self.high - value)
+        above = 0.0 if math.isinf(self.low) else log(larger(value - self.low, 1e-20))
+        if math.isinf(self.high):
+            return value if math.isinf(self.low) else above
+        return above - log(larger(self.high - value, 1e-20))
 
     def from_link(self, link: Any, xp: Any = jnp) -> Any:
         if math.isinf(self.high):
@@ -103,12 +106,14 @@ def parameter(
     start: ArrayLike | Callable[[float], float],
     bounds: tuple[float, float] | None = None,
     includes_low: bool = False,
+    includes_high: bool = False,
     shape: int | tuple[int, ...] | None = None,
 ) -> Any:
     """Declare a field of a `Copula` or a `Weight` as a parameter in the range (low, high).
 
     `start` is where a fit begins: a number, or a function of Kendall's τ (for a copula) or of
     the tail's share (for a weight). `bounds` are the fit's default limits, inside the range.
+    `includes_low` and `includes_high` close the range at that end.
     For an array, give its `shape` or an array as `start`. The limits hold for each entry.
     """
     starts = np.zeros(0) if callable(start) else as_floats(start, "A parameter's start")
@@ -122,6 +127,7 @@ def parameter(
     first = tuple(starts.ravel().tolist()) if given else start if callable(start) else float(starts)
     limits = None if bounds is None else tuple(bounds)
     declared = Parameter(float(low), float(high), includes_low, limits, first, lengths)  # type: ignore[arg-type]
+    declared = dataclasses.replace(declared, includes_high=includes_high)
     for value in (*(limits or ()), *starts.ravel()):
         if not declared.allows(value):
             raise InputError(

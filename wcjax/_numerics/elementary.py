@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 Real = Float[Array, "..."]
 
 TINY = 1e-300
+_LINEAR = -40.0  # Below this, log(1 + eˣ) is eˣ to the last digit.
 
 
 def magnitude(x: Real) -> Real:
@@ -49,6 +50,20 @@ def log_add(a: Real, b: Real) -> Real:
     return jnp.where(a < b, b, a) + jnp.log1p(jnp.exp(-magnitude(a - b)))
 
 
+def log_add_scaled(a: Real, scale: Real, b: Real) -> Real:
+    """log(eᵃ + scale × eᵇ), for a scale that is 0 or above 10⁻¹³⁰.
+
+    At 0 the slope in the scale is capped, so that its square stays finite.
+    """
+    top = jax.lax.stop_gradient(jnp.maximum(a, b + jnp.log(scale)))
+    return top + jnp.log(jnp.exp(a - top) + scale * jnp.exp(jnp.minimum(b - top, 300.0)))
+
+
+def log_or_far(x: Real) -> Real:
+    """log x. At 0 it is finite, but far below the logarithm of any product of two floats."""
+    return jnp.where(x == 0, -2000.0, jnp.log(jnp.where(x == 0, 1.0, x)))
+
+
 @jax.custom_jvp
 def expm1(x: Real) -> Real:
     """eˣ − 1. JAX's slope is the value plus 1, which has no digits left far below 0."""
@@ -85,6 +100,17 @@ def log_complement(log_p: Real) -> Real:
 def logit_from_log(log_p: Real) -> Real:
     """log(p / (1 − p)) from log p."""
     return log_p - log_complement(log_p)
+
+
+def cloglog(x: Real) -> Real:
+    """log(−log(1 − u)) from the logit of u, even where u would underflow."""
+    return jnp.where(x < _LINEAR, x, jnp.log(softplus(jnp.where(x < _LINEAR, 0.0, x))))
+
+
+def logit_from_cloglog(z: Real) -> Real:
+    """The inverse of `cloglog`: log(exp(eᶻ) − 1)."""
+    rate = jnp.exp(jnp.where(z < _LINEAR, 0.0, z))
+    return jnp.where(z < _LINEAR, z, rate + jnp.log(-expm1(-rate)))
 
 
 def log_sinhc(x: Real) -> Real:

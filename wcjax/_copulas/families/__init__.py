@@ -1,3 +1,12 @@
 """The built-in families. Each is a formula on the logit scale."""
 
-from . import archimedean, elliptical, extreme_value, huser_wadsworth, inverted_gumbel, spline  # noqa: F401
+from . import (  # noqa: F401
+    archimedean,
+    bb,
+    elliptical,
+    extreme_value,
+    huser_wadsworth,
+    inverted_gumbel,
+    spline,
+    tawn,
+)
