@@ -42,7 +42,7 @@ class Formulas(Component):
 
     def _conditional(self, x: Real, y: Real) -> Real:
         """The logit of P(Y ≤ y | X = x)."""
-        return integrals.conditional_from_density(self._log_density, x, y)
+        return integrals.conditional_from_density(self._log_density, self._ridges, x, y)
 
     def _conditional_inverse(self, x: Real, p: Real) -> Real:
         """The y at which `_conditional` is p."""
@@ -53,16 +53,26 @@ class Formulas(Component):
         """The log of the mass above (side 1) or below (side −1) each of x and y."""
         v = Span(low=y[..., None]).where(sides[1] > 0, Span(high=y[..., None]))
         return log_integral(
-            lambda s: self._log_star_line(sides[0] * s, v, GRADED_NODES), Span(sides[0] * x), [y]
+            lambda s: self._log_star_line(sides[0] * s, v, GRADED_NODES),
+            Span(sides[0] * x),
+            self._ridges(y, 1),
         )
 
     def _log_star_mass(self, u: Span, v: Span, nodes: int) -> Real:
         """The log of `_star_density`'s integral over one rectangle, by rules of so many nodes."""
-        return log_integral(lambda s: self._log_star_line(s, v, nodes), u, v, nodes)
+        ridges = [ridge for end in v for ridge in self._ridges(end, 1)]
+        return log_integral(lambda s: self._log_star_line(s, v, nodes), u, ridges, nodes)
 
     def _log_star_line(self, x: Real, v: Span, nodes: int) -> Real:
         """The log of its integral over the span `v`, at each x."""
-        return integrals.line_from_density(self._log_star, x, v, nodes)
+        return integrals.line_from_density(self._log_star, self._ridges, x, v, nodes)
+
+    def _ridges(self, z: Real, axis: int = 0) -> list[Real]:
+        """Where, up to sign, `_log_star` may peak along the line on which this axis is z."""
+        return [z, *self._off_diagonal_ridges(z, axis)]
+
+    def _off_diagonal_ridges(self, z: Real, axis: int) -> list[Real]:
+        return []
 
     def _log_star(self, x: Real, y: Real) -> Real:
         """The log of a density, normalised or not, whose copula this is. It may be cheaper."""
@@ -108,12 +118,15 @@ class Formulas(Component):
         raise self._unknown_limit()
 
     def _edge_moment(self, power: Real) -> Any:
-        """The limit of E[V^power | U = u] as u → 1, which a blend's χ depends on."""
+        """The limit of E[V^power | U = u] as u → 1, which a blend's χ depends on.
+
+        If that of E[U^power | V = v] differs, it is the second of a pair.
+        """
         raise self._unknown_limit()
 
-    def _edge_remainders(self, power: Real) -> Float[Array, "2"]:
-        """The limit of ∫ (1 − v^power) c(u, v) dv as u → 1, and the same for v."""
-        return jnp.full(2, 1 - self._edge_moment(power))
+    def _edge_remainders(self, power: Real) -> Any:
+        """The limit of ∫ (1 − v^power) c(u, v) dv as u → 1; or a pair, as for `_edge_moment`."""
+        return 1 - self._edge_moment(power)
 
     def _unknown_limit(self) -> UnknownLimitError:
         return UnknownLimitError(

@@ -12,21 +12,24 @@ from .._numerics.quadrature import GRADED_NODES, Grid, accumulate, grid_rule, lo
 from .._numerics.spans import Span
 
 Surface = Callable[[Real, Real], Real]
+Ridges = Callable[[Real], list[Real]]  # From x to each y, up to sign, at which a ridge may lie.
 
 CORRELATION_GRID = Grid(512, 20)
 _ENDLESS = 1000.0  # A logit that stands for an infinite one, and leaves derivatives finite.
 
 
-def conditional_from_density(log_density: Surface, x: Real, y: Real) -> Real:
+def conditional_from_density(log_density: Surface, ridges: Ridges, x: Real, y: Real) -> Real:
     """The logit of P(Y ≤ y | X = x). The density need not be normalised."""
     halves = Span(high=y[..., None]).where(np.array([True, False]), Span(low=y[..., None]))
-    masses = line_from_density(log_density, x[..., None], halves)
+    masses = line_from_density(log_density, ridges, x[..., None], halves)
     return masses[..., 0] - masses[..., 1]
 
 
-def line_from_density(log_density: Surface, x: Real, v: Span, nodes: int = GRADED_NODES) -> Real:
+def line_from_density(
+    log_density: Surface, ridges: Ridges, x: Real, v: Span, nodes: int = GRADED_NODES
+) -> Real:
     """The log of the density's integral over the span `v`, at each x."""
-    return log_integral(lambda y: log_density(x[..., None], y), v, [x], nodes)
+    return log_integral(lambda y: log_density(x[..., None], y), v, ridges(x), nodes)
 
 
 def line_from_conditional(conditional: Surface, x: Real, v: Span) -> Real:
@@ -55,7 +58,9 @@ def correlations_from_density(log_density: Float[Array, "size size"]) -> Float[A
     return jnp.stack([4 * jnp.sum(cdf * masses) - 1, 12 * centred @ masses @ centred])
 
 
-def correlations_from_conditionals(given_u: Surface, given_v: Surface) -> Float[Array, "2"]:
+def correlations_from_conditionals(
+    given_u: Surface, given_v: Surface, ridges: Ridges
+) -> Float[Array, "2"]:
     """τ = 1 − 4 ∬ ∂₁C ∂₂C and ρ = 12 ∬ u(1 − ∂₁C) − 3, accurate however narrow the ridge."""
     z, weights = map(jnp.asarray, grid_rule(Grid(128, 20)))
     x = z[:, None]
@@ -65,5 +70,5 @@ def correlations_from_conditionals(given_u: Surface, given_v: Surface) -> Float[
         product = log_sigmoid(first) + log_sigmoid(given_v(y, x))
         return jnp.stack([product, log_sigmoid(x) + log_sigmoid(-first)])
 
-    tau, rho = jnp.exp(log_integral(log_integrands, Span(), [z])) @ weights
+    tau, rho = jnp.exp(log_integral(log_integrands, Span(), ridges(z))) @ weights
     return jnp.stack([1 - 4 * tau, 12 * rho - 3])

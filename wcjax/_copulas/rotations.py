@@ -41,6 +41,10 @@ class AbstractRotation(Copula):
         copula, a, b = self._unrotated()
         return copula._log_orthant(a * x, b * y, sides * np.array([a, b], float))
 
+    def _off_diagonal_ridges(self, z: Real, axis: int) -> list[Real]:
+        copula, *signs = self._unrotated()
+        return copula._off_diagonal_ridges(signs[axis] * z, axis)
+
     def _correlations(self) -> Float[Array, "2"]:
         copula, a, b = self._unrotated()
         return a * b * copula._correlations()

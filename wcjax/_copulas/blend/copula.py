@@ -126,6 +126,9 @@ class WeightedCopula(AbstractNormalised):
         tail = jnp.exp(log_weight + self.tail._log_density(x, y))
         return tail - expm1(log_weight) * jnp.exp(self.body._as_body()._log_density(x, y))
 
+    def _off_diagonal_ridges(self, z: Real, axis: int) -> list[Real]:
+        return self.tail._off_diagonal_ridges(z, axis) + self.body._off_diagonal_ridges(z, axis)
+
     def _draw(self, key: PRNGKeyArray, n: int) -> Float[Array, "2 n"]:
         return self._draw_labelled(key, n)[0]
 
@@ -179,24 +182,24 @@ class WeightedCopula(AbstractNormalised):
         weight = self.weight
         if min(u_side, v_side) < 0 or type(weight) not in (PowerWeight, ExponentialWeight):
             raise self._unknown_limit()
-        edges: Any = jnp.ones(2)
+        edges: Any = jnp.ones(())
         order = 2
         try:
             chi, tail_eta = self.tail._corner_limits(1, 1)
             _, body_eta = self.body._corner_limits(1, 1)
             if isinstance(weight, PowerWeight):
-                edges = self.body._as_body()._edge_remainders(weight.theta)
-                edges += self.tail._edge_moment(weight.theta)
+                remainders = self.body._as_body()._edge_remainders(weight.theta)
+                edges = jnp.add(remainders, self.tail._edge_moment(weight.theta))
                 order = 1
         except UnknownLimitError:
             raise self._unknown_limit() from None
         eta = jnp.maximum(tail_eta, body_eta / (1 + order * body_eta))
         # If a marginal density vanishes at 1, the argument fails.
         is_known = edges.min() > 0
-        if self.body._as_body() is self.body:
-            chi = chi / edges[0]
+        if edges.ndim == 0:
+            chi = chi / edges
         else:
-            # A spline's two edges differ, so the tail is read off its diagonal.
+            # The two edges differ, so the tail is read off its diagonal.
             x, y = _FAR + jnp.log(jnp.stack([edges, jnp.ones(2)], axis=1))
             shifted, level = self.tail._log_orthant(x, y, jnp.ones(2))
             chi = jnp.where(chi > 0, chi * jnp.exp(shifted - level), 0.0)

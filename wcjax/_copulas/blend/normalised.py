@@ -32,18 +32,18 @@ class AbstractNormalised(Copula):
         s, t, log_marginals = margins.quantiles(x, y)
         return self._log_star(s, t) - margins.log_constant - log_marginals
 
-    # The integrals run on the scale of c*, where the components' ridges lie on the diagonals.
+    # The integrals run on the scale of c*, where the components' ridges are known.
 
     def _conditional(self, x: Real, y: Real) -> Real:
         s, t, _ = self._margins().quantiles(x, y)
-        return integrals.conditional_from_density(self._log_star, s, t)
+        return integrals.conditional_from_density(self._log_star, self._ridges, s, t)
 
     def _conditional_inverse(self, x: Real, p: Real) -> Real:
         margins = self._margins()
         s, start, _ = margins.quantiles(x, p + 0 * x)
 
         def residual(t: Real) -> Real:
-            return integrals.conditional_from_density(self._log_star, s, t) - p
+            return integrals.conditional_from_density(self._log_star, self._ridges, s, t) - p
 
         return margins.cdf(1, increasing_root(residual, start, -700.0, 700.0))[0]
 

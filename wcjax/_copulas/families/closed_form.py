@@ -27,14 +27,14 @@ class AbstractClosedForm(Copula):
         def line(s: Real) -> Real:
             return log_sigmoid(-sides[1] * self._conditional(sides[0] * s, y[..., None]))
 
-        return log_integral(line, Span(sides[0] * x), [y])
+        return log_integral(line, Span(sides[0] * x), self._ridges(y, 1))
 
     def _log_star_line(self, x: Real, v: Span, nodes: int) -> Real:
         return integrals.line_from_conditional(self._conditional, x, v)
 
     def _correlations(self) -> Float[Array, "2"]:
         return integrals.correlations_from_conditionals(
-            self._conditional, self._transposed()._conditional
+            self._conditional, self._transposed()._conditional, self._ridges
         )
 
     def _transposed(self) -> Copula:

@@ -8,17 +8,23 @@ from jaxtyping import Array, Float
 
 from ..._numerics.elementary import (
     Real,
+    cloglog,
     expm1,
     log_add,
     log_add_scaled,
     log_or_far,
     log_sigmoid,
+    logit_from_cloglog,
     softplus,
 )
 from ..base import Copula
 from ..formulas import Limits
 from ..parameters import Scalar, parameter
 from .extreme_value import AbstractExtremeValue, gumbel_parameter
+
+_FARTHEST_RIDGE = (
+    600.0  # A rule that reached past one further out would meet logits that underflow.
+)
 
 
 def _share() -> Any:
@@ -49,9 +55,12 @@ class Tawn(AbstractExtremeValue):
     psi2: Scalar = _share()
     theta: Scalar = gumbel_parameter()
 
+    def _log_asymmetry(self) -> Real:
+        return log_or_far(self.psi1) - log_or_far(self.psi2)
+
     def _log_gumbel_slopes(self, log_ratio: Real) -> tuple[Real, Real]:
         """Gumbel's `_log_slopes`, at (ψ₁a, ψ₂b)."""
-        tilt = self.theta * (log_ratio + (log_or_far(self.psi1) - log_or_far(self.psi2)))
+        tilt = self.theta * (log_ratio + self._log_asymmetry())
         power = (self.theta - 1) / self.theta
         return power * log_sigmoid(tilt), power * log_sigmoid(-tilt)
 
@@ -70,6 +79,11 @@ class Tawn(AbstractExtremeValue):
         slopes = _log_slope(self.psi1, in_a) + _log_slope(self.psi2, in_b)
         cross = first + second + in_a + in_b - log_norm
         return gain + log_add_scaled(slopes, self.theta - 1, cross)
+
+    def _off_diagonal_ridges(self, z: Real, axis: int) -> list[Real]:
+        """Where ψ₁a = ψ₂b."""
+        ridge = logit_from_cloglog(cloglog(-z) + (1, -1)[axis] * self._log_asymmetry())
+        return [jnp.where(jnp.abs(ridge) < _FARTHEST_RIDGE, ridge, 0.0)]
 
     def _transposed(self) -> Copula:
         return jax.tree.unflatten(jax.tree.structure(self), [self.psi2, self.psi1, self.theta])
