@@ -1,9 +1,12 @@
+from unittest import mock
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import wcjax as wc
-from wcjax._inference.selection.select import ALL_MODELS, DEFAULT_MODELS
+from wcjax._copulas.registry import FAMILIES
+from wcjax._inference.selection.select import ALL_MODELS, DEFAULT_MODELS, record_models
 
 
 class AlwaysNan(wc.Copula):
@@ -34,6 +37,22 @@ def test_combinations_are_searched_from_default_starts(data):
 
 def test_the_standard_searches():
     assert (len(set(DEFAULT_MODELS)), len(set(ALL_MODELS))) == (32, 210)
+    assert [len(set(record_models(own, "cv", 500))) for own in (None, "all")] == [37, 215]
+    assert record_models(None, "aic", 500) is None
+
+
+@pytest.mark.filterwarnings("error")
+@mock.patch.dict(FAMILIES)
+def test_a_users_family_keeps_a_name_that_wcjax_took_later(data, tmp_path):
+    class BB1(wc.Copula):
+        slope: float = wc.parameter(-1, 1, start=0.0)
+
+        def log_density(self, u, v):
+            return jnp.log1p(self.slope * (1 - 2 * u) * (1 - 2 * v))
+
+    wc.save(wc.fit("bb1", data), tmp_path / "fit.json")
+    assert type(wc.load(tmp_path / "fit.json").copula) is BB1
+    assert [name for name in record_models(None, "cv", 500) if "bb" in name] == ["bb7"]
 
 
 def test_a_failed_model_is_listed_last_with_its_reason(data):

@@ -11,7 +11,7 @@ REPORT_REPLICATES = 200
 def add_fit_options(parser: Any) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, text, xlsx or Parquet; - for stdin")
 
-    group = parser.add_argument_group("the copula (default: rank 10 single copulas and 24 blends)")
+    group = parser.add_argument_group("the copula (default: rank 13 single copulas and 24 blends)")
     choice = group.add_mutually_exclusive_group()
     choice.add_argument(
         "--model",
@@ -19,7 +19,7 @@ def add_fit_options(parser: Any) -> None:
         metavar="SPEC",
         help="a family such as gumbel, or TAIL+BODY[:WEIGHT]; repeat it to compare models",
     )
-    choice.add_argument("--all", action="store_true", help="add all 200 blends of the 10")
+    choice.add_argument("--all", action="store_true", help="add all 200 blends of the paper's 10")
     group.add_argument(
         "--criterion",
         choices=("cv", "aic", "bic"),

@@ -10,6 +10,7 @@ import numpy as np
 from ..._copulas.base import Copula
 from ..._copulas.blend.copula import WeightedCopula
 from ..._copulas.names import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
+from ..._copulas.registry import FAMILIES, is_built_in
 from ..._errors import InputError, warn
 from ..._runtime.threads import progress_of, thread_map
 from ..cross_validation import Folds, held_out_scores, make_folds
@@ -34,7 +35,9 @@ ALL_MODELS = (
 )
 # One tail of each class of dependence.
 SPLINE_MODELS = ("gumbel+spline:power", "gaussian+spline:power")
-_FEWEST_FOR_A_SPLINE = 100
+# Each sets its two tails apart, with half the parameters of a blend.
+TWO_TAILED_MODELS = ("bb1", "bb1_180", "bb7")
+_FEWEST_FOR_MORE_MODELS = 100
 
 
 def select(
@@ -122,11 +125,13 @@ def _validated(fit: FitResult, folds: Folds) -> FitResult:
 
 
 def record_models(models: Any, criterion: Criterion, n: int) -> Any:
-    """What a search of a raw record fits. Only held-out scores can weigh a spline fairly."""
+    """What a search of a raw record fits. By AIC or BIC it stays the paper's analysis."""
     is_default = models is None or (isinstance(models, str) and models == "all")
-    if not is_default or criterion != "cv" or n < _FEWEST_FOR_A_SPLINE:
+    if not is_default or criterion != "cv" or n < _FEWEST_FOR_MORE_MODELS:
         return models
-    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *SPLINE_MODELS)
+    # A name that a user's family has taken must not bring that family into the search.
+    ours = (name for name in TWO_TAILED_MODELS if is_built_in(FAMILIES[name.removesuffix("_180")]))
+    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *ours, *SPLINE_MODELS)
 
 
 def _listed(choice: Any, default: Iterable[Any] = ()) -> list[Any]:
