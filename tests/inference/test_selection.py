@@ -37,7 +37,7 @@ def test_combinations_are_searched_from_default_starts(data):
 
 def test_the_standard_searches():
     assert (len(set(DEFAULT_MODELS)), len(set(ALL_MODELS))) == (32, 210)
-    assert [len(set(record_models(own, "cv", 500))) for own in (None, "all")] == [37, 215]
+    assert [len(set(record_models(own, "cv", 500))) for own in (None, "all")] == [36, 214]
     assert record_models(None, "aic", 500) is None
 
 
@@ -52,7 +52,7 @@ def test_a_users_family_keeps_a_name_that_wcjax_took_later(data, tmp_path):
 
     wc.save(wc.fit("bb1", data), tmp_path / "fit.json")
     assert type(wc.load(tmp_path / "fit.json").copula) is BB1
-    assert [name for name in record_models(None, "cv", 500) if "bb" in name] == ["bb7"]
+    assert not any("bb1" in name for name in record_models(None, "cv", 500))
 
 
 def test_a_failed_model_is_listed_last_with_its_reason(data):

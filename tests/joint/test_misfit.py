@@ -46,7 +46,7 @@ def test_on_simple_data_a_parametric_model_wins_and_aic_tries_no_spline():
     frame = stats.gumbel_r.ppf(wc.Gumbel(1.8).sample(0, 500))
     ranking = wc.fit_joint(frame, progress=False).ranking
     assert ranking.best.n_parameters == 1
-    assert len(ranking) == len(wc.fit_joint(frame, criterion="aic", progress=False).ranking) + 5
+    assert len(ranking) == len(wc.fit_joint(frame, criterion="aic", progress=False).ranking) + 4
 
 
 def test_the_expected_counts_are_the_models(waves):

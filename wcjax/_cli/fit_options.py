@@ -11,7 +11,7 @@ REPORT_REPLICATES = 200
 def add_fit_options(parser: Any) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, text, xlsx or Parquet; - for stdin")
 
-    group = parser.add_argument_group("the copula (default: rank 13 single copulas and 24 blends)")
+    group = parser.add_argument_group("the copula (default: rank 12 single copulas and 24 blends)")
     choice = group.add_mutually_exclusive_group()
     choice.add_argument(
         "--model",

@@ -195,6 +195,10 @@ def test_is_sampled_fitted_and_saved(copula, tmp_path):
     assert repr(wc.load(tmp_path / "fit.json").copula) == repr(result.copula)
 
 
+def test_passes_the_check_on_a_users_family():
+    wc.check(wc.Tawn(0.5, 1.0, 2.0))
+
+
 def test_a_range_may_be_closed_above():
     with pytest.raises(wc.InputError, match=r"delta must be in \(0, 1\]; got 1.01"):
         wc.BB8(2.0, 1.01)

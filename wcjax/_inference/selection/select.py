@@ -35,8 +35,8 @@ ALL_MODELS = (
 )
 # One tail of each class of dependence.
 SPLINE_MODELS = ("gumbel+spline:power", "gaussian+spline:power")
-# Each sets its two tails apart, with half the parameters of a blend.
-TWO_TAILED_MODELS = ("bb1", "bb1_180", "bb7")
+# Two unequal tails for two parameters. BB6, BB7, BB8 and Tawn win too seldom to be worth compiling.
+BB1_MODELS = ("bb1", "bb1_180")
 _FEWEST_FOR_MORE_MODELS = 100
 
 
@@ -129,9 +129,9 @@ def record_models(models: Any, criterion: Criterion, n: int) -> Any:
     is_default = models is None or (isinstance(models, str) and models == "all")
     if not is_default or criterion != "cv" or n < _FEWEST_FOR_MORE_MODELS:
         return models
-    # A name that a user's family has taken must not bring that family into the search.
-    ours = (name for name in TWO_TAILED_MODELS if is_built_in(FAMILIES[name.removesuffix("_180")]))
-    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *ours, *SPLINE_MODELS)
+    # If a user's family has taken the name, that must not bring it into the search.
+    bb1 = BB1_MODELS if is_built_in(FAMILIES["bb1"]) else ()
+    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *bb1, *SPLINE_MODELS)
 
 
 def _listed(choice: Any, default: Iterable[Any] = ()) -> list[Any]:
