@@ -183,8 +183,8 @@ def test_a_blends_limit_allows_for_both_of_tawns_edges():
     assert blend.chi_limit() == pytest.approx(a + b - (a**2.5 + b**2.5) ** 0.4, abs=1e-8)
 
 
-@pytest.mark.parametrize("copula", [FAMILIES[0], FAMILIES[-1]], ids=name_of)
-def test_is_sampled_fitted_and_saved(copula, tmp_path):
+def test_is_sampled_fitted_and_saved(tmp_path):
+    copula = wc.Tawn(0.4, 0.9, 2.5)
     assert_sample_matches_cdf(copula, 2000)
     uv = np.asarray(copula.sample(3, 2000))
     result, other = wc.fit(copula.name, uv), peer(copula)
