@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, cast, get_args
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,20 +13,32 @@ from .._arrays import Floats
 from .._errors import InputError, warn
 from .._recording import as_recorded, code_warnings
 from .._records.censoring import Flags
-from .._records.conditions import Conditions, Terms
+from .._records.conditions import Conditions
 from .._records.record import Record
 from .base import Margin, Tail
-from .empirical import EmpiricalMargin, empirical_margin, recording_step, tie_warnings
-from .pareto.fit import FittedTail, checked_setting, fit_tail, fitted_tail, with_lower, with_tail
+from .empirical import EmpiricalMargin, empirical_margin, recording_step
+from .pareto.fit import (
+    FittedTail,
+    automatic_tail,
+    checked_quantile,
+    fit_tail,
+    fitted_tail,
+    refitted_tail,
+    rescaled_tail,
+    with_lower,
+    with_tail,
+)
+from .pareto.grid import ShapePrior
+from .pareto.limits import UNLIMITED, Limit, Range
 from .pareto.margin import GPDMargin, coarse_step, tails_of
-from .scales import to_uniform
 from .scipy_margin import ScipyMargin, scipy_margin
-from .varying.margin import Nodes, VaryingMargin, reference_of, shift_of
+from .settings import Ends, Settings, TailSetting, facing, range_of, settings_of, tail_settings
+from .varying.margin import Nodes, VaryingMargin, all_year_of, reference_of, shift_of
 from .varying.regression import fit_shift
 from .varying.rounding import Cells, cells_of
 from .varying.shift import Shift
 
-Ends = Literal["upper", "lower", "both"]
+_YEAR_NODES = 128
 
 
 def fit_margin(
@@ -45,7 +57,7 @@ def fit_margin(
     Args:
         values: The observations of one variable.
         quantile: The share of the data that the threshold leaves out of the tail. With
-            `tail="lower"`, 0.9 fits the GPD to the lowest tenth.
+            `tail="lower"`, 0.9 fits the GPD to the lowest tenth. 0 fits it to all the values.
         threshold: The threshold in the data's units. It takes the place of `quantile`.
         tail: "upper" if high values are the extreme ones, "lower" if low values are. "both"
             fits a GPD to each end; a `threshold` is then a pair, the lower first.
@@ -65,25 +77,15 @@ def fit_margin(
     if data.ndim == 1 and missing.any():
         warn(f"Dropped {missing.sum():,} of {data.size:,} {name} values, which are missing.")
         data = data[~missing]
-    body, settings = (
-        empirical_margin(data, None, _facing(tail), name),
-        _tail_settings(Settings("gpd", quantile, threshold, tail), name, data),
-    )
-    margin = _with_tails(body, settings, [0.0] * 2)
+    body = empirical_margin(data, None, facing(tail), name)
+    settings = Settings("gpd", checked_quantile(quantile), threshold, tail)
+    tails = tail_settings(settings, name, data, UNLIMITED)
+    margin = _with_tails(body, tails, [0.0] * 2, bool(data.min() > 0))
     if any(steps := list(map(coarse_step, tails_of(margin)))):
-        margin = _with_tails(body, settings, steps)
+        margin = _with_tails(body, tails, steps, bool(data.min() > 0))
     for message in [*code_warnings(data, name), *margin.warnings]:
         warn(message)
     return cast(GPDMargin, margin)
-
-
-class Settings(NamedTuple):
-    """`fit_joint`'s options for one margin."""
-
-    kind: Any
-    quantile: float
-    threshold: Any
-    tail: Ends
 
 
 class MarginFit(NamedTuple):
@@ -91,22 +93,55 @@ class MarginFit(NamedTuple):
 
     tails: tuple[FittedTail, ...]
     shift: Shift | None
+    limits: Range = UNLIMITED  # Of one that varies. A constant one's are in its tails.
+    ends_at_zero: bool = True  # Whether the lower of two tails does, if the data are positive.
+    all_year: "MarginFit | None" = None
 
 
-# Each tail's side, quantile and fixed threshold.
-TailSettings = list[tuple[float, float, float | None]]
+class Draft(NamedTuple):
+    """A margin that has yet to be given its tails."""
+
+    body: Margin
+    tails: Sequence[TailSetting] = ()
+    step: float | None = 0.0  # None leaves it to the data.
+    ends_at_zero: bool = False
+    varying: tuple[Shift, Cells, Conditions, Floats | None] | None = None
+    all_year: "Draft | None" = None
+
+    def automatic_tails(self) -> dict[int, tuple[EmpiricalMargin, float | None, Limit | None]]:
+        """What `weigh_together` takes for each, by its place in `tails`."""
+        if self.all_year is not None:
+            return self.all_year.automatic_tails()
+        if not isinstance(self.body, EmpiricalMargin):
+            return {}
+        ends = enumerate(zip(_from_each_end(self.body), self.tails, strict=False))
+        return {i: (body, self.step, own.limit) for i, (body, own) in ends if own.prior}
+
+    def with_prior(self, end: int, prior: ShapePrior) -> "Draft":
+        if self.all_year is not None:
+            return self._replace(all_year=self.all_year.with_prior(end, prior))
+        tails = [own._replace(prior=prior) if i == end else own for i, own in enumerate(self.tails)]
+        return self._replace(tails=tails)
+
+    def finished(self) -> Margin:
+        if not isinstance(self.body, EmpiricalMargin):
+            return self.body
+        margin = _with_tails(self.body, self.tails, [self.step] * 2, self.ends_at_zero)
+        if self.varying is None:
+            return margin
+        return _varying(margin, *self.varying, self.all_year.finished() if self.all_year else None)
 
 
-def make_margin(
+def draft_margin(
     name: str,
     values: Floats,
     flags: Flags | None,
     settings: Settings,
     conditions: Conditions | None = None,
     weights: Floats | None = None,
-) -> Margin:
+) -> Draft:
     """`flags` is None if ties are to be midranks, and otherwise marks the censored values."""
-    kind, threshold, tail = settings.kind, settings.threshold, _facing(settings.tail)
+    kind, threshold, tail = settings.kind, settings.threshold, facing(settings.tail)
     if isinstance(kind, Margin):
         raise InputError(
             f"fit_joint fits the margin of {name} itself, to the complete rows. In place of a "
@@ -124,54 +159,52 @@ def make_margin(
     if threshold is not None and kind != "gpd":
         raise InputError(f"A threshold needs a GPD margin, which {name} does not have.")
     if not isinstance(kind, str):
-        return known_margin(kind, values, flags, tail, name)
-    body = empirical_margin(values, flags, tail, name, weights)
-    tails = [] if kind == "ranks" else _tail_settings(settings, name, values)
+        if settings.limits is not None:
+            raise InputError(f"The distribution given for {name} has its own range, not limits=.")
+        return Draft(known_margin(kind, values, flags, tail, name))
+    body, limits = (
+        empirical_margin(values, flags, tail, name, weights),
+        range_of(settings, name, values),
+    )
+    tails = [] if kind == "ranks" else tail_settings(settings, name, values, limits)
     if conditions is None:
-        return _with_tails(body, tails, [0 if flags is None else None] * 2)
-    cells = _cells(values, flags, tails)
+        if ends_at_zero := len(tails) == 2 and tails[1].limit == Limit(0.0, has_mass=False):
+            tails[1] = tails[1]._replace(limit=None)
+        return Draft(body, tails, 0 if flags is None else None, ends_at_zero)
+    # The tails are those of average conditions, so it is the cells that keep to the limits.
+    tails = [own._replace(limit=None) for own in tails]
+    cells = _cells(values, flags, tails, UNLIMITED if settings.limits is None else limits)
     values, flags = cells.spread_out(values, flags)
-    shift, averaged = fit_shift(values, flags, conditions, tails)
-    reference = _with_tails(empirical_margin(averaged, flags, tail, name, weights), tails)
-    return _varying(reference, shift, cells, conditions)
+    shift, averaged = fit_shift(values, flags, conditions, [own[:3] for own in tails])
 
+    def draft_of(real: Floats) -> Draft:
+        return Draft(
+            empirical_margin(real, flags, tail, name, weights), tails, 0.0, bool(real.min() > 0)
+        )
 
-def _facing(tail: Ends) -> Tail:
-    """The end that is at 1 on the copula's scale."""
-    if tail not in get_args(Ends):
-        raise InputError(f"tail must be 'upper' or 'lower', or 'both'; got {tail!r}.")
-    return "upper" if tail == "both" else tail
-
-
-def _tail_settings(settings: Settings, name: str, values: Floats) -> TailSettings:
-    _, quantile, threshold, tail = settings
-    quantile = checked_setting(quantile, "quantile", "between 0 and 1", 0, 1)
-    sides = {"upper": [1.0], "lower": [-1.0], "both": [1.0, -1.0]}[tail]
-    if tail == "both" and threshold is not None and np.shape(threshold) != (2,):
-        raise InputError(f"With a GPD at each end, {name} takes two thresholds: (lower, upper).")
-    thresholds = [threshold] * 2 if tail != "both" or threshold is None else threshold[::-1]
-    checked = [
-        None if own is None else checked_setting(own, "threshold", "finite", -math.inf, math.inf)
-        for own in thresholds
-    ]
-    # An atom such as that of dry days is the end itself, and has no tail beyond it.
-    if (
-        tail == "both"
-        and checked[1] is None
-        and np.mean(values == values.min()) > (1 - quantile) / 2
-    ):
-        sides = sides[:1]
-    return [(side, quantile, own) for side, own in zip(sides, checked, strict=False)]
+    # Covariates may reach far, and the model then says more of the tail than the record alone can.
+    is_seasonal = conditions.terms.season is not None and not conditions.terms.covariates
+    is_automatic = bool(tails) and all(own.prior for own in tails)
+    draft = draft_of(averaged)._replace(varying=(shift, cells, conditions, weights))
+    if not (is_seasonal and is_automatic):
+        return draft
+    # The reference then only shares the tail out, and a low threshold keeps that smooth.
+    plain = [own._replace(prior=None) for own in tails]
+    return draft._replace(tails=plain, all_year=draft_of(values))
 
 
 def _with_tails(
     body: EmpiricalMargin,
-    tails: TailSettings,
-    steps: Sequence[float | None] = (0.0, 0.0),
-    ends_at_zero: bool | None = None,
+    tails: Sequence[TailSetting],
+    steps: Sequence[float | None],
+    ends_at_zero: bool,
 ) -> Margin:
-    parts = zip(_from_each_end(body), tails, steps, strict=False)
-    fitted = [fit_tail(own, quantile, at, step) for own, (_, quantile, at), step in parts]
+    fitted = [
+        fit_tail(end, own.quantile, own.threshold, step, own.limit)
+        if own.prior is None
+        else automatic_tail(end, own.prior, step, own.limit)
+        for end, own, step in zip(_from_each_end(body), tails, steps, strict=False)
+    ]
     return _joined(body, fitted, ends_at_zero)
 
 
@@ -179,27 +212,45 @@ def _from_each_end(body: EmpiricalMargin) -> tuple[EmpiricalMargin, EmpiricalMar
     return body, dataclasses.replace(body, tail="lower")
 
 
-def _joined(body: EmpiricalMargin, tails: list[GPDMargin], ends_at_zero: bool | None) -> Margin:
-    """By default, the lower of two tails ends at zero if the data are all positive."""
+def _joined(body: EmpiricalMargin, tails: list[GPDMargin], ends_at_zero: bool) -> Margin:
+    """`ends_at_zero` is for the lower of two tails."""
     if len(tails) < 2:
         return tails[0] if tails else body
-    is_positive = bool(body._knots[0] > 0)
-    return with_lower(tails[0], tails[1], is_positive if ends_at_zero is None else ends_at_zero)
+    return with_lower(tails[0], tails[1], ends_at_zero)
 
 
-def _cells(values: Floats, flags: Flags | None, tails: TailSettings) -> Cells:
+def _cells(
+    values: Floats, flags: Flags | None, tails: Sequence[TailSetting], limits: Range
+) -> Cells:
     exact, body = values if flags is None else values[flags == 0], [-math.inf, math.inf]
-    for side, quantile, threshold in tails:
+    for side, quantile, threshold, _, _ in tails:
         body[side > 0] = (
             side * np.quantile(side * exact, quantile) if threshold is None else threshold
         )
-    return cells_of(exact, (body[0], body[1]))
+    return cells_of(exact, (body[0], body[1])).within(limits)
 
 
-def _varying(reference: Margin, shift: Shift, cells: Cells, conditions: Conditions) -> Margin:
-    nodes = Nodes(conditions.matrix, conditions.counts / len(conditions.kind))
+def _varying(
+    reference: Margin,
+    shift: Shift,
+    cells: Cells,
+    conditions: Conditions,
+    weights: Floats | None,
+    all_year: Margin | None,
+) -> Margin:
+    nodes, year = Nodes(conditions.matrix, conditions.counts / len(conditions.kind)), None
+    if all_year is not None:
+        year = Nodes(
+            conditions.typical(_YEAR_NODES, weights), np.full(_YEAR_NODES, 1 / _YEAR_NODES)
+        )
     return VaryingMargin(
-        reference=reference, _shift=shift, _cells=cells, _terms=conditions.terms, _nodes=nodes
+        reference=reference,
+        all_year=all_year,
+        _shift=shift,
+        _cells=cells,
+        _terms=conditions.terms,
+        _nodes=nodes,
+        _year=year,
     )
 
 
@@ -209,7 +260,13 @@ def known_margin(frozen: Any, values: Floats, flags: Flags | None, tail: Tail, n
 
 
 def margin_fit(margin: Margin) -> MarginFit:
-    return MarginFit(tuple(map(fitted_tail, tails_of(reference_of(margin)))), shift_of(margin))
+    gpds = tails_of(reference_of(margin))
+    limits = margin._cells.limits if isinstance(margin, VaryingMargin) else UNLIMITED
+    ends_at_zero = any(gpd._ends_at_zero for gpd in gpds)
+    all_year = None if (own := all_year_of(margin)) is None else margin_fit(own)
+    return MarginFit(
+        tuple(map(fitted_tail, gpds)), shift_of(margin), limits, ends_at_zero, all_year
+    )
 
 
 def refit(
@@ -219,23 +276,35 @@ def refit(
     conditions: Conditions | None = None,
     real: tuple[Floats, Flags] | None = None,
     weights: Floats | None = None,
+    is_quick: bool = False,
 ) -> Margin:
     """The same kind of margin, with the same settings, on new data. It issues no warning.
 
-    `real` is what `Cells.spread_out` makes of the values, if that is known.
+    `real` is what `Cells.spread_out` makes of the values, if that is known. `is_quick` only
+    rescales a plain tail, as an automatic one always is.
     """
     if isinstance(like, ScipyMargin):
         return like
-    settings, gpds = _settings_of(margin_fit(like), like.tail), tails_of(reference_of(like))
-    steps, ends_at_zero = [gpd.step for gpd in gpds], any(gpd._ends_at_zero for gpd in gpds)
+    known = margin_fit(like)
     if not isinstance(like, VaryingMargin) or conditions is None:
         body = empirical_margin(values, flags, like.tail, like.name, weights)
-        return _with_tails(body, settings, steps, ends_at_zero)
+        ends = zip(_from_each_end(body), known.tails, strict=False)
+        tails = [
+            (rescaled_tail if is_quick or own.prior else refitted_tail)(end, own)
+            for end, own in ends
+        ]
+        return _joined(body, tails, known.ends_at_zero)
     values, flags = real or like._cells.spread_out(values, flags)
+    settings = [own[:3] for own in settings_of(known.tails, like.tail)]
     shift, averaged = fit_shift(values, flags, conditions, settings, like._shift)
-    body = empirical_margin(averaged, flags, like.tail, like.name, weights)
-    reference = _with_tails(body, settings, steps, ends_at_zero)
-    return dataclasses.replace(like, reference=reference, _shift=shift)
+    return dataclasses.replace(
+        like,
+        reference=refit(
+            like.reference, averaged, flags, weights=weights, is_quick=bool(like.all_year)
+        ),
+        all_year=like.all_year and refit(like.all_year, values, flags, weights=weights),
+        _shift=shift,
+    )
 
 
 def refitted(margins: Sequence[Margin], record: Record) -> list[Margin]:
@@ -266,61 +335,16 @@ def restored(
 ) -> Margin:
     """The margin that gave `known`, from the data that it was fitted to."""
 
-    def completed(body: EmpiricalMargin) -> Margin:
-        return _joined(body, list(map(with_tail, _from_each_end(body), known.tails)), None)
-
     if known.shift is None or conditions is None:
-        return completed(body)
-    cells = _cells(values, flags, _settings_of(known, body.tail))
+        tails = list(map(with_tail, _from_each_end(body), known.tails))
+        return _joined(body, tails, known.ends_at_zero and bool(body._knots[0] > 0))
+    cells = _cells(values, flags, settings_of(known.tails, body.tail), known.limits)
     values, flags = cells.spread_out(values, flags)
-    averaged = known.shift.rows_to_average(values, conditions)
-    average = empirical_margin(averaged, flags, body.tail, body.name, weights)
-    return _varying(completed(average), known.shift, cells, conditions)
 
+    def constant(real: Floats, fit: MarginFit) -> Margin:
+        own = empirical_margin(real, flags, body.tail, body.name, weights)
+        return restored(own, real, flags, None, fit)
 
-def _settings_of(fit: MarginFit, facing: Tail) -> TailSettings:
-    sides = (1.0, -1.0) if facing == "upper" else (-1.0,)
-    pairs = zip(sides, fit.tails, strict=False)
-    return [(side, t.quantile, t.threshold if t.threshold_is_fixed else None) for side, t in pairs]
-
-
-def margin_notes(margin: Margin, settings: Settings, terms: Terms | None) -> tuple[str, ...]:
-    if isinstance(margin, ScipyMargin):
-        return (f"The distribution given for {margin.name} does not vary.",) if terms else ()
-    if settings.tail == "both" and len(tails_of(reference_of(margin))) == 1:
-        return (f"So many {margin.name} values are at their lowest that there is no lower tail.",)
-    return ()
-
-
-def margin_warnings(margin: Margin, values: Floats, flags: Flags | None) -> list[str]:
-    if isinstance(margin, VaryingMargin):
-        return [
-            *margin.warnings,
-            *_lost_atom(margin, values if flags is None else values[flags == 0]),
-        ]
-    if not isinstance(margin, ScipyMargin):
-        return margin.warnings
-    found = tie_warnings(values, margin.name) if flags is None else []
-    exact = values if flags is None else values[flags == 0]
-    ranks = to_uniform(empirical_margin(values, flags, margin.tail, margin.name), exact)
-    distance = np.abs(to_uniform(margin, exact) - ranks).max()
-    # Chance alone exceeds 2/√n about once in 1,500 independent samples.
-    if distance > max(0.05, 2 / math.sqrt(len(values))):
-        found.append(
-            f"The distribution given for {margin.name} is up to {distance:.2f} away from that of "
-            "the data, which distorts the copula. Check its parameters, or use a fitted margin."
-        )
-    return found
-
-
-def _lost_atom(margin: VaryingMargin, values: Floats) -> list[str]:
-    """Only the two ends can keep a pile of values while the rest of the distribution moves."""
-    distinct, counts = np.unique(values, return_counts=True)
-    value, share = distinct[counts.argmax()], counts.max() / len(values)
-    mass = np.subtract(*(margin._split(value, inclusive=own)[0] for own in (True, False)))
-    if share - mass <= max(0.05, share / 3):
-        return []
-    return [
-        f"{share:.0%} of the {margin.name} values are {value:g}, but a margin that varies gives "
-        f"that value only {mass:.0%}. Its probabilities near there are not to be trusted."
-    ]
+    reference = constant(known.shift.rows_to_average(values, conditions), known)
+    all_year = None if known.all_year is None else constant(values, known.all_year)
+    return _varying(reference, known.shift, cells, conditions, weights, all_year)

@@ -13,6 +13,7 @@ from .._chronology import Dates, in_years
 from .._errors import InputError
 from .._inference.covariates.terms import Covariate, describe, encode
 from .._inference.data.samples import distinct_columns
+from .._printing import in_a_list
 
 Matrix = Float[np.ndarray, "conditions columns"]
 
@@ -81,8 +82,7 @@ class Terms(NamedTuple):
         return len(self.names) - (self.season.size - 2 if self.season else 0)
 
     def in_words(self) -> str:
-        *others, last = (f"the {name}" if name in (SEASON, TREND) else name for name in self.groups)
-        return " and ".join(filter(None, [", ".join(others), last]))
+        return in_a_list([f"the {own}" if own in (SEASON, TREND) else own for own in self.groups])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -96,6 +96,14 @@ class Conditions:
     @functools.cached_property
     def counts(self) -> Floats:
         return np.bincount(self.kind, minlength=len(self.matrix)).astype(float)
+
+    def typical(self, count: int, weights: Floats | None) -> Matrix:
+        """So many conditions that are equally common, spread evenly round the year."""
+        shares = np.bincount(self.kind, weights, len(self.matrix))
+        first = self.terms.plainest - 2
+        order = np.argsort(np.arctan2(*self.matrix[:, first : first + 2].T), kind="stable")
+        places = (np.arange(count) + 0.5) / count * shares.sum()
+        return self.matrix[order[np.searchsorted(shares[order].cumsum(), places)]]
 
     def of(self, rows: np.ndarray) -> "Conditions":
         return Conditions(self.terms, self.matrix, self.kind[rows])
