@@ -28,4 +28,5 @@ def as_floats(values: Any, subject: str) -> Floats:
 
 def expit(z: Any) -> Floats:
     """u, from its logit. Importing SciPy's would delay every command."""
-    return np.exp(-np.logaddexp(0.0, -np.asarray(z)))
+    with np.errstate(invalid="ignore"):  # NaN is passed on, for the caller to explain.
+        return np.exp(-np.logaddexp(0.0, -np.asarray(z)))

@@ -219,3 +219,11 @@ def test_version_3_files_of_one_variable_still_load():
     )
     assert_allclose(found, [0.0086717, 0.0085543], rtol=1e-3)
     assert "It is predictive" in repr(averaged) and averaged.probability("humidity<=100") == 1
+
+
+def test_a_users_old_family_is_not_taken_for_a_new_one_of_its_name(tmp_path):
+    wc.save(wc.BB1(1.0, 2.0), path := tmp_path / "model.json")
+    assert wc.load(path).parameters == {"theta": 1.0, "delta": 2.0}
+    path.write_text(path.read_text().replace('"is_built_in": true,', ""))
+    with pytest.raises(wc.InputError, match="a class of your own"):
+        wc.load(path)

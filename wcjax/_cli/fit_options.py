@@ -24,7 +24,7 @@ def add_fit_options(parser: Any) -> None:
         "--criterion",
         choices=("cv", "aic", "bic"),
         default="cv",
-        help="ranks them: cv (the default) on held-out blocks; aic and bic leave out the splines",
+        help="ranks them: cv (the default) on held-out blocks; aic and bic skip splines and BB1",
     )
 
     group.add_argument(

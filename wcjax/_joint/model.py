@@ -27,7 +27,7 @@ from .._margins.parameters import is_predictive, predictive
 from .._margins.recorded_rows import on_copula_scale
 from .._margins.scales import from_logits
 from .._margins.threshold_levels import levels_by_threshold
-from .._margins.varying.margin import averaged_over
+from .._margins.varying.margin import averaged_over, bent_once
 from .._printing import Summarised, Summary, in_a_list, summary_of
 from .._records.coverage import coverage_in_words
 from .._records.fixed_conditions import read_setting
@@ -413,7 +413,9 @@ class JointModel(Summarised):
         own = dependence.averaging
         factor = _checked(dependence.copula) if isinstance(dependence, Pair) else 1.0
         weights = np.ones(1) if own is None else own.nodes.weights
-        return Distribution(margins, dependence, factor * weights, self._tolerance)
+        return Distribution(
+            tuple(map(bent_once, margins)), dependence, factor * weights, self._tolerance
+        )
 
     @kept
     def _surface(self) -> Surface:

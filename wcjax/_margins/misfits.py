@@ -1,7 +1,7 @@
 """A fitted tail against its own exceedances: a lone spike, a second population, or a misfit.
 
-Rows count for as little as their episodes leave them. Each test's bar is set so that together they
-fire on about one sound record in fifty.
+Rows count for as little as their episodes leave them. A fault must be both clear and large, so
+that a sound record is seldom warned of.
 """
 
 import dataclasses

@@ -12,7 +12,7 @@ from .._copulas.blend.copula import WeightedCopula
 from .._copulas.guards import validity
 from .._copulas.names import find_class
 from .._copulas.parameters import Component, class_name, with_values
-from .._copulas.registry import FAMILIES, WEIGHTS
+from .._copulas.registry import FAMILIES, WEIGHTS, YIELDING, is_built_in
 from .._copulas.rotations import Rotated
 from .._errors import InputError
 from .._margins.base import Margin
@@ -57,7 +57,8 @@ def describe_component(component: Component) -> Description:
                 f"{cls.__name__}.{each.name} cannot be saved: it must be one number or text."
             )
         fields[each.name] = value
-    return {role: class_name(cls), "fields": finite_or_none(fields)}
+    mark = {"is_built_in": is_built_in(cls)} if class_name(cls) in YIELDING else {}
+    return {role: class_name(cls), **mark, "fields": finite_or_none(fields)}
 
 
 def rebuild_copula(description: Description, *, without_values: bool = False) -> Copula:
@@ -82,6 +83,12 @@ def _rebuild(description: Description, without_values: bool, depth: int) -> Comp
         cls = find_class(_classes(role), field(description, role, str), role)
     except InputError as error:
         raise InputError(f"{error} Define a class of your own before loading it.") from None
+    if class_name(cls) in YIELDING and description.get("is_built_in", False) != is_built_in(cls):
+        raise InputError(
+            f"Its {class_name(cls)} is a class of your own. Define that before loading it."
+            if is_built_in(cls)
+            else f"Its {class_name(cls)} is wcjax's, and a class of yours has taken that name."
+        )
     stored, arguments = field(description, "fields", dict), {}
     if set(stored) != (names := {each.name for each in dataclasses.fields(cls)}):
         raise InputError(f"{cls.__name__} has the fields {sorted(names)}; got {sorted(stored)}.")

@@ -126,6 +126,7 @@ class VaryingMargin(_Shifted):
     """
 
     all_year: Margin | None = None
+    _traced_bend: Bend | None = None  # See `bent_once`.
     _year: Nodes | None = static(default=None)  # The record's conditions, for `all_year`.
     _terms: Terms = static()
     _nodes: Nodes = static()
@@ -145,8 +146,8 @@ class VaryingMargin(_Shifted):
 
     @kept
     def _bend(self) -> Bend | None:
-        if self.all_year is None or self._year is None:
-            return None
+        if self._traced_bend is not None or self.all_year is None or self._year is None:
+            return self._traced_bend
         plain = self._under(self._shift.moves(self._year.matrix), is_bent=False)
         plain = dataclasses.replace(plain, _cells=NO_CELLS)
         return bend_to(self.all_year, plain, np.shape(self._shift.origin))
@@ -225,6 +226,13 @@ class VaryingMargin(_Shifted):
 def reference_of(margin: Margin) -> Margin:
     """The margin itself or, if it varies, its `reference`."""
     return margin.reference if isinstance(margin, VaryingMargin) else margin
+
+
+def bent_once(margin: Margin) -> Margin:
+    """A traced margin can keep nothing, so one question would trace its bend at every use."""
+    if not isinstance(margin, VaryingMargin) or not is_traced(margin):
+        return margin
+    return dataclasses.replace(margin, _traced_bend=margin._bend)
 
 
 def all_year_of(margin: Margin) -> Margin | None:
