@@ -28,30 +28,49 @@ def main() -> None:
     height, period = joint.names
     print(f"The winner is {joint.fit.model}.\n")
 
+    models = joint, joint.predictive()
+
     def compared(low: float, other: str, counts_storms: bool) -> list[object]:
         event = f"{height}>={low} and {period}{other}"
         dates = later.dates[later.frame.eval(event)].to_numpy()
         if not counts_storms:
-            return [event, len(dates), len(later.frame) * joint.probability(event)]
+            return [
+                event,
+                len(dates),
+                *(len(later.frame) * own.probability(event) for own in models),
+            ]
         storms = 1 + np.count_nonzero(np.diff(dates) > GAP)
-        return [
-            event,
-            len(later.frame) / HOURS / storms,
-            joint.return_period(event, episodes="48h"),
-        ]
+        periods = (own.return_period(event, episodes="48h") for own in models)
+        return [event, len(later.frame) / HOURS / storms, *periods]
 
-    print_table(["Hours with", "Seen", "Expected"], (compared(*own, False) for own in REGIONS))
-    print_table(["Years between", "Seen", "Expected"], (compared(*own, True) for own in STORMS))
+    header = ["Seen", "Expected", "Predictive"]
+    print_table(["Hours with", *header], (compared(*own, False) for own in REGIONS))
+    print_table(["Years between", *header], (compared(*own, True) for own in STORMS))
     rows = np.vstack([early.frame, later.frame])
 
     def outside(method: str, years: int) -> list[object]:
-        outline = Polygon(joint.contour(years, method=method).to_numpy())
-        heights, p = rows[~outline.contains_points(rows), 0], 1 / (years * HOURS)
+        outlines = (Polygon(own.contour(years, method=method).to_numpy()) for own in models)
+        heights, predictive = (rows[~own.contains_points(rows), 0] for own in outlines)
+        p = 1 / (years * HOURS)
         share = np.exp(-(NormalDist().inv_cdf(p) ** 2) / 2) if method == "iform" else p
-        return [method, years, len(heights), int((heights > 1).sum()), float(share * len(rows))]
+        return [
+            method,
+            years,
+            len(heights),
+            int((heights > 1).sum()),
+            float(share * len(rows)),
+            len(predictive),
+        ]
 
     print_table(
-        ["Contour", "Years", "Hours of both files outside", "Of those, above 1 m", "Expected"],
+        [
+            "Contour",
+            "Years",
+            "Hours of both files outside",
+            "Of those, above 1 m",
+            "Expected",
+            "Outside the predictive",
+        ],
         (outside(method, years) for method in ("iform", "isorm", "density") for years in (1, 20)),
     )
 
