@@ -8,7 +8,7 @@ the words. Whoever rewords a warning adds the new phrase here, and keeps the old
 PHRASES: dict[str, tuple[str, ...]] = {
     # Several things at once
     "sites": (" sites ha", " sites could not"),
-    "failed-fits": ("fits failed or", "refits failed and", "failed and is left out"),
+    "failed-fits": ("fits failed or", "refits failed and", "failed and is left out", " failed: "),
     "study-files": ("of the study's", "The fits in ", "was run with", "are cut short or damaged"),
     # The record
     "dropped-rows": ("Dropped ",),

@@ -10,11 +10,11 @@ from scipy import optimize, stats
 
 from wcjax import InputError, WcjaxWarning, fit_margin
 from wcjax._margins.empirical import empirical_margin
-from wcjax._margins.fit import refit
 from wcjax._margins.pareto.distribution import GeneralisedPareto
 from wcjax._margins.pareto.fit import fit_tail
 from wcjax._margins.pareto.likelihood import Excesses, fit_gpd
 from wcjax._margins.pareto.threshold_checks import qq_points, threshold_fits
+from wcjax._margins.refit import refit
 from wcjax._margins.scales import from_uniform, to_uniform
 from wcjax._margins.scipy_margin import scipy_margin
 from wcjax._storage.parts import describe_margin, rebuild_margin

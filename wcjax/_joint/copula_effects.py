@@ -17,8 +17,8 @@ from .._inference.data.samples import Sample
 from .._inference.problem import Problem, problem_of
 from .._inference.result import FitResult
 from .._margins.base import Margin
-from .._margins.fit import refitted
 from .._margins.recorded_rows import on_copula_scale
+from .._margins.refit import refitted
 from .._records.conditions import SEASON, Conditions, Matrix, Terms
 from .._records.record import Record
 from .._runtime.threads import thread_map

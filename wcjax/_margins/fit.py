@@ -1,7 +1,6 @@
 """From values and options to a margin."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
@@ -14,26 +13,20 @@ from .._errors import InputError, warn
 from .._recording import as_recorded, code_warnings
 from .._records.censoring import Flags
 from .._records.conditions import Conditions
-from .._records.record import Record
 from .base import Margin, Tail
 from .empirical import EmpiricalMargin, empirical_margin, recording_step
 from .pareto.fit import (
-    FittedTail,
     automatic_tail,
     checked_quantile,
     fit_tail,
-    fitted_tail,
-    refitted_tail,
-    rescaled_tail,
     with_lower,
-    with_tail,
 )
 from .pareto.grid import ShapePrior
 from .pareto.limits import UNLIMITED, Limit, Range
 from .pareto.margin import GPDMargin, coarse_step, tails_of
-from .scipy_margin import ScipyMargin, scipy_margin
-from .settings import Ends, Settings, TailSetting, facing, range_of, settings_of, tail_settings
-from .varying.margin import Nodes, VaryingMargin, all_year_of, reference_of, shift_of
+from .scipy_margin import scipy_margin
+from .settings import Ends, Settings, TailSetting, facing, range_of, tail_settings
+from .varying.margin import Nodes, VaryingMargin
 from .varying.regression import fit_shift
 from .varying.rounding import Cells, cells_of
 from .varying.shift import Shift
@@ -88,16 +81,6 @@ def fit_margin(
     return cast(GPDMargin, margin)
 
 
-class MarginFit(NamedTuple):
-    """All that a fitted margin holds besides its data."""
-
-    tails: tuple[FittedTail, ...]
-    shift: Shift | None
-    limits: Range = UNLIMITED  # Of one that varies. A constant one's are in its tails.
-    ends_at_zero: bool = True  # Whether the lower of two tails does, if the data are positive.
-    all_year: "MarginFit | None" = None
-
-
 class Draft(NamedTuple):
     """A margin that has yet to be given its tails."""
 
@@ -114,7 +97,7 @@ class Draft(NamedTuple):
             return self.all_year.automatic_tails()
         if not isinstance(self.body, EmpiricalMargin):
             return {}
-        ends = enumerate(zip(_from_each_end(self.body), self.tails, strict=False))
+        ends = enumerate(zip(from_each_end(self.body), self.tails, strict=False))
         return {i: (body, self.step, own.limit) for i, (body, own) in ends if own.prior}
 
     def with_prior(self, end: int, prior: ShapePrior) -> "Draft":
@@ -129,7 +112,9 @@ class Draft(NamedTuple):
         margin = _with_tails(self.body, self.tails, [self.step] * 2, self.ends_at_zero)
         if self.varying is None:
             return margin
-        return _varying(margin, *self.varying, self.all_year.finished() if self.all_year else None)
+        return varying_margin(
+            margin, *self.varying, self.all_year.finished() if self.all_year else None
+        )
 
 
 def draft_margin(
@@ -162,10 +147,8 @@ def draft_margin(
         if settings.limits is not None:
             raise InputError(f"The distribution given for {name} has its own range, not limits=.")
         return Draft(known_margin(kind, values, flags, tail, name))
-    body, limits = (
-        empirical_margin(values, flags, tail, name, weights),
-        range_of(settings, name, values),
-    )
+    body = empirical_margin(values, flags, tail, name, weights)
+    limits = range_of(settings, name, values)
     tails = [] if kind == "ranks" else tail_settings(settings, name, values, limits)
     if conditions is None:
         if ends_at_zero := len(tails) == 2 and tails[1].limit == Limit(0.0, has_mass=False):
@@ -173,10 +156,10 @@ def draft_margin(
         return Draft(body, tails, 0 if flags is None else None, ends_at_zero)
     # The tails are those of average conditions, so it is the cells that keep to the limits.
     tails = [own._replace(limit=None) for own in tails]
-    cells = _cells(values, flags, tails, UNLIMITED if settings.limits is None else limits)
-    values, flags = cells.spread_out(values, flags)
-    if flags.all():
+    cells = cells_for(values, flags, tails, UNLIMITED if settings.limits is None else limits)
+    if len(np.unique(values)) == 2:
         raise InputError(f"{name} has only two values, so it has no margin that could vary.")
+    values, flags = cells.spread_out(values, flags)
     shift, averaged = fit_shift(values, flags, conditions, [own[:3] for own in tails])
 
     def draft_of(real: Floats) -> Draft:
@@ -205,23 +188,23 @@ def _with_tails(
         fit_tail(end, own.quantile, own.threshold, step, own.limit)
         if own.prior is None
         else automatic_tail(end, own.prior, step, own.limit)
-        for end, own, step in zip(_from_each_end(body), tails, steps, strict=False)
+        for end, own, step in zip(from_each_end(body), tails, steps, strict=False)
     ]
-    return _joined(body, fitted, ends_at_zero)
+    return joined(body, fitted, ends_at_zero)
 
 
-def _from_each_end(body: EmpiricalMargin) -> tuple[EmpiricalMargin, EmpiricalMargin]:
+def from_each_end(body: EmpiricalMargin) -> tuple[EmpiricalMargin, EmpiricalMargin]:
     return body, dataclasses.replace(body, tail="lower")
 
 
-def _joined(body: EmpiricalMargin, tails: list[GPDMargin], ends_at_zero: bool) -> Margin:
+def joined(body: EmpiricalMargin, tails: list[GPDMargin], ends_at_zero: bool) -> Margin:
     """`ends_at_zero` is for the lower of two tails."""
     if len(tails) < 2:
         return tails[0] if tails else body
     return with_lower(tails[0], tails[1], ends_at_zero)
 
 
-def _cells(
+def cells_for(
     values: Floats, flags: Flags | None, tails: Sequence[TailSetting], limits: Range
 ) -> Cells:
     exact, body = values if flags is None else values[flags == 0], [-math.inf, math.inf]
@@ -232,7 +215,7 @@ def _cells(
     return cells_of(exact, (body[0], body[1])).within(limits)
 
 
-def _varying(
+def varying_margin(
     reference: Margin,
     shift: Shift,
     cells: Cells,
@@ -259,94 +242,3 @@ def _varying(
 def known_margin(frozen: Any, values: Floats, flags: Flags | None, tail: Tail, name: str) -> Margin:
     step = 0.0 if flags is None else recording_step(values[flags == 0])
     return scipy_margin(frozen, tail, name, step)
-
-
-def margin_fit(margin: Margin) -> MarginFit:
-    gpds = tails_of(reference_of(margin))
-    limits = margin._cells.limits if isinstance(margin, VaryingMargin) else UNLIMITED
-    ends_at_zero = any(gpd._ends_at_zero for gpd in gpds)
-    all_year = None if (own := all_year_of(margin)) is None else margin_fit(own)
-    return MarginFit(
-        tuple(map(fitted_tail, gpds)), shift_of(margin), limits, ends_at_zero, all_year
-    )
-
-
-def refit(
-    like: Margin,
-    values: Floats,
-    flags: Flags | None = None,
-    conditions: Conditions | None = None,
-    real: tuple[Floats, Flags] | None = None,
-    weights: Floats | None = None,
-    is_quick: bool = False,
-) -> Margin:
-    """The same kind of margin, with the same settings, on new data. It issues no warning.
-
-    `real` is what `Cells.spread_out` makes of the values, if that is known. `is_quick` only
-    rescales a plain tail, as an automatic one always is.
-    """
-    if isinstance(like, ScipyMargin):
-        return like
-    known = margin_fit(like)
-    if not isinstance(like, VaryingMargin) or conditions is None:
-        body = empirical_margin(values, flags, like.tail, like.name, weights)
-        ends = zip(_from_each_end(body), known.tails, strict=False)
-        tails = [
-            (rescaled_tail if is_quick or own.prior else refitted_tail)(end, own)
-            for end, own in ends
-        ]
-        return _joined(body, tails, known.ends_at_zero)
-    values, flags = real or like._cells.spread_out(values, flags)
-    settings = [own[:3] for own in settings_of(known.tails, like.tail)]
-    shift, averaged = fit_shift(values, flags, conditions, settings, like._shift)
-    return dataclasses.replace(
-        like,
-        reference=refit(
-            like.reference, averaged, flags, weights=weights, is_quick=bool(like.all_year)
-        ),
-        all_year=like.all_year and refit(like.all_year, values, flags, weights=weights),
-        _shift=shift,
-    )
-
-
-def refitted(margins: Sequence[Margin], record: Record) -> list[Margin]:
-    """Margins like these, fitted to this record."""
-    found = []
-    for axis, (like, column) in enumerate(zip(margins, record.columns(), strict=True)):
-        real = None
-        if isinstance(like, VaryingMargin) and record.is_resample:
-            values, flags = _spread_out(like._cells, record.source, axis)
-            real = values[record.origin], flags[record.origin]
-        found.append(refit(like, *column, record.conditions, real, record.weights))
-    return found
-
-
-@functools.lru_cache(maxsize=4)
-def _spread_out(cells: Cells, record: Record, axis: int) -> tuple[Floats, Flags]:
-    """Once for all of a record's resamples, whose copies of a row then share its place."""
-    return cells.spread_out(*record.columns()[axis])
-
-
-def restored(
-    body: EmpiricalMargin,
-    values: Floats,
-    flags: Flags | None,
-    conditions: Conditions | None,
-    known: MarginFit,
-    weights: Floats | None = None,
-) -> Margin:
-    """The margin that gave `known`, from the data that it was fitted to."""
-
-    if known.shift is None or conditions is None:
-        tails = list(map(with_tail, _from_each_end(body), known.tails))
-        return _joined(body, tails, known.ends_at_zero and bool(body._knots[0] > 0))
-    cells = _cells(values, flags, settings_of(known.tails, body.tail), known.limits)
-    values, flags = cells.spread_out(values, flags)
-
-    def constant(real: Floats, fit: MarginFit) -> Margin:
-        own = empirical_margin(real, flags, body.tail, body.name, weights)
-        return restored(own, real, flags, None, fit)
-
-    reference = constant(known.shift.rows_to_average(values, conditions), known)
-    all_year = None if known.all_year is None else constant(values, known.all_year)
-    return _varying(reference, known.shift, cells, conditions, weights, all_year)

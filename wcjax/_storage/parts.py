@@ -17,11 +17,12 @@ from .._copulas.rotations import Rotated
 from .._errors import InputError
 from .._margins.base import Margin
 from .._margins.empirical import EmpiricalMargin, empirical_margin
-from .._margins.fit import MarginFit, known_margin, margin_fit, restored
+from .._margins.fit import known_margin
 from .._margins.pareto.fit import FittedTail
 from .._margins.pareto.grid import ShapePrior
 from .._margins.pareto.limits import UNLIMITED, Limit, checked_range
 from .._margins.pareto.margin import GPDMargin
+from .._margins.refit import MarginFit, margin_fit, restored
 from .._margins.scipy_margin import ScipyMargin
 from .._margins.varying.margin import reference_of
 from .._margins.varying.shift import Shift

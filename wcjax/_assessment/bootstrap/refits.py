@@ -17,10 +17,10 @@ from ..._joint.copula_effects import Fit, estimates_of, replicator
 from ..._joint.model import JointModel
 from ..._joint.parts import record_of, sample_of
 from ..._margins.base import Margin
-from ..._margins.fit import refitted
 from ..._margins.parameters import condensed, gpds_of, only_drawn, tail_parameters, with_gpds
 from ..._margins.pareto.replicates import drawn_tails, excess_moments
 from ..._margins.recorded_rows import on_copula_scale
+from ..._margins.refit import refitted
 from ..._records.copies import copies_in
 from ..._records.record import Record
 from ..._runtime.pytrees import stack

@@ -29,8 +29,8 @@ from ..._joint.parts import (
 from ..._joint.sampling import seeds_from
 from ..._margins.base import Margin, sign_of
 from ..._margins.empirical import empirical_margin
-from ..._margins.fit import refitted
 from ..._margins.recorded_rows import imitated, on_copula_scale
+from ..._margins.refit import refitted
 from ..._printing import Summary
 from ..._records.record import Record
 from ..._runtime.batches import in_batches

@@ -7,7 +7,6 @@ Attalides and Jonathan 2017), and marked down if its own excesses are not those 
 
 import contextlib
 import dataclasses
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -76,29 +75,20 @@ def candidates_of(body: EmpiricalMargin, step: float | None, limit: Limit | None
     exact, gap = values[is_exact], storm_gap(series)
     widest = min(max(_WIDEST, FEWEST_EPISODES / max(len(exact), 1)), _WIDEST_IF_SHORT)
     firsts = np.flatnonzero(np.diff(exact, prepend=-np.inf))  # Of each distinct value.
-    counts = np.diff(firsts, append=len(exact))
-    # An atom at the very end is a cap, which no GPD describes.
-    is_capped = len(firsts) > 0 and 2 * counts[-1] > counts[-FEWEST_KINDS:].sum() + 1
-    last = len(firsts) - (1 if is_capped and not body._takes_intervals else FEWEST_KINDS)
+    # A tail starts at one of these, and must leave enough values, of enough kinds.
+    starts = firsts[1 : max(len(firsts) - FEWEST_KINDS + 1, 2)]
+    starts = starts[len(exact) - starts >= MIN_EXCEEDANCES]
     thresholds: dict[float, Storms] = {}
-    for halvings in itertools.count():
-        wanted = len(exact) * widest / 2**halvings
-        place = max(min(int(np.searchsorted(firsts, len(exact) - wanted)), last), 1)
-        while (
-            1 < place < len(firsts)
-            and len(exact) - firsts[place] < MIN_EXCEEDANCES
-            and not thresholds
-        ):
-            place -= 1
-        if place >= len(firsts) or len(exact) - firsts[place] < MIN_EXCEEDANCES:
-            break
-        inner, outer = exact[firsts[place] - 1], exact[firsts[place]]
-        step = recording_step(exact[firsts[place] :]) if step is None else step
+    wanted = len(exact) * widest
+    while len(starts) and (not thresholds or wanted >= FEWEST_EPISODES):
+        start = starts.take(starts.searchsorted(len(exact) - wanted), mode="clip")
+        inner, outer = exact[start - 1], exact[start]
+        step = recording_step(exact[start:]) if step is None else step
         threshold = between_steps(inner, outer, step) if step else (inner + outer) / 2
         storms = storms_beyond(series, threshold, gap)
-        if thresholds and (storms.number < FEWEST_EPISODES or wanted < FEWEST_EPISODES):
+        if thresholds and storms.number < FEWEST_EPISODES:
             break
-        thresholds[float(threshold)] = storms
+        thresholds[float(threshold)], wanted = storms, wanted / 2
     if not thresholds or len(exact) * widest < MIN_EXCEEDANCES - 0.5:
         raise InputError(
             f"Too few exceedances: {body.name} has {len(exact):,} exact values, of {len(firsts):,} "
