@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-from benchmarks.support import autoregressive_sample
+from benchmarks.support import autoregressive_sample, fit_plainly
 
 ALPHA, ROWS = 2.0, 800
 COPULA = wc.Gumbel(ALPHA)
@@ -52,7 +52,7 @@ def coverage(process: Process, datasets: int, replicates: int) -> dict[str, floa
     high = float(MARGIN.ppf(LEVEL))
     event, held = {"x": (high, None), "y": (high, None)}, []
     for seed in range(datasets):
-        joint = wc.fit_joint(MARGIN.ppf(process(seed)), "gumbel")
+        joint = fit_plainly(MARGIN.ppf(process(seed)), "gumbel")
         refits = wc.bootstrap(joint, replicates=replicates, seed=seed, progress=False)
         intervals = (
             (ALPHA, refits.confidence_intervals()["alpha"]),

@@ -11,7 +11,7 @@ from scipy import optimize, signal, special, stats
 
 import wcjax as wc
 from benchmarks.recorded import median_with_error
-from benchmarks.support import percent, print_table
+from benchmarks.support import fit_plainly, percent, print_table
 
 SEEDS = range(7000, 7200)
 FEW = SEEDS[:100]
@@ -36,7 +36,7 @@ def exponentials(generator: np.random.Generator, n: int, lag_one: float = 0.0) -
 
 
 def fitted(values: Any, dates: Any = None, **options: Any) -> wc.JointModel:
-    return wc.fit_joint(pd.DataFrame(values.T, dates, ["x", "y"]), "gaussian", **options)
+    return fit_plainly(pd.DataFrame(values.T, dates, ["x", "y"]), "gaussian", **options)
 
 
 def ratio_row(label: str, ratios: Any) -> Row:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import signal
 
 import wcjax as wc
-from benchmarks.support import print_table
+from benchmarks.support import fit_plainly, print_table
 
 LAG_ONE, RHO, GAP, HOURS, SAMPLES, CENTURIES = 0.98, 0.6, 48, 8766, 40, 40
 LEVELS = (2.55, 3.2, 3.5)
@@ -32,7 +32,7 @@ def main() -> None:
     counts = np.sum([counted(1000 + seed) for seed in range(CENTURIES)], axis=0)
     hours, periods = pd.date_range("2000", periods=10 * HOURS, freq="h"), []
     for seed in range(SAMPLES):
-        joint = wc.fit_joint(pd.DataFrame(series(10, seed), hours, ["x", "y"]), "gaussian")
+        joint = fit_plainly(pd.DataFrame(series(10, seed), hours, ["x", "y"]), "gaussian")
         events = (f"x>={level} and y>={level}" for level in LEVELS)
         periods.append([joint.return_period(event, episodes=f"{GAP}h") for event in events])
     truths = 100 * CENTURIES / counts

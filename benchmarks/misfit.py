@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-from benchmarks.support import autoregressive_sample, print_table, simulation_models
+from benchmarks.support import autoregressive_sample, fit_plainly, print_table, simulation_models
 
 SAMPLES = 100
 CASES = [
@@ -27,7 +27,7 @@ def series(copula: Any, n: int, lag_one: float, seed: int) -> np.ndarray:
 
 
 def share_warned(copula: Any, model: str, n: int, lag_one: float) -> float:
-    fits = (wc.fit_joint(series(copula, n, lag_one, seed), model) for seed in range(SAMPLES))
+    fits = (fit_plainly(series(copula, n, lag_one, seed), model) for seed in range(SAMPLES))
     return float(np.mean([any("does not fit" in text for text in fit.warnings) for fit in fits]))
 
 

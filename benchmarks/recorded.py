@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import wcjax as wc
-from benchmarks.support import print_table, simulation_models
+from benchmarks.support import fit_plainly, print_table, simulation_models
 
 N, SAMPLES, MARGIN_SAMPLES = 2000, 9, 200
 TRUTHS = [wc.Gaussian(0.6), wc.Gumbel(2.0), simulation_models()[0]]
@@ -31,7 +31,7 @@ def median_with_error(ratios: np.ndarray) -> str:
 def copula_row(truth: Any, medians: list[float]) -> list[Any]:
     samples = [treatments(stats.norm.ppf(truth.sample(seed, N))) for seed in range(SAMPLES)]
     fits = [
-        [wc.fit_joint(rows, censored=flags, progress=False).fit for rows, flags in own.values()]
+        [fit_plainly(rows, censored=flags, progress=False).fit for rows, flags in own.values()]
         for own in samples
     ]
     chi = np.array([[float(fit.copula.chi(0.99)) for fit in own] for own in fits])
@@ -49,7 +49,7 @@ def margin_row(shape: float, medians: list[float]) -> list[Any]:
     for seed in range(MARGIN_SAMPLES):
         rows = truth.rvs((N, 2), random_state=seed)
         exact, *rounded = (
-            wc.fit_joint(values, "independence", ties=ties).margins["x"].sf(level)
+            fit_plainly(values, "independence", ties=ties).margins["x"].sf(level)
             for values, ties in [
                 (rows, "interval"),
                 *((step * np.round(rows / step), ties) for ties in ("interval", "midrank")),

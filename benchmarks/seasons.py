@@ -10,7 +10,7 @@ from scipy import optimize
 
 import wcjax as wc
 from benchmarks.recorded import median_with_error
-from benchmarks.support import autoregressive_sample, percent, print_table
+from benchmarks.support import autoregressive_sample, fit_plainly, percent, print_table
 
 DAYS = pd.date_range("2010", "2019-12-31")
 YEARS = np.arange(len(DAYS)) / 365.25
@@ -36,7 +36,7 @@ def probability_rows(missed: list[str]) -> list[list[str]]:
     samples = [record(seed, SEASONAL, wc.Independence()) for seed in range(SEARCHES)]
     ratios = {
         f"A shared season, 0.999 level, season={season}": [
-            wc.fit_joint(rows, season=season, progress=False).probability(event) / truth
+            fit_plainly(rows, season=season, progress=False).probability(event) / truth
             for rows in samples
         ]
         for season in (True, False)
@@ -44,11 +44,11 @@ def probability_rows(missed: list[str]) -> list[list[str]]:
     level, truth = -math.log(0.01) * RISING[-180], float(COPULA.sf([0.99, 0.99]))
     event, samples = f"x>{level} and y>{level}", [record(seed, RISING) for seed in range(FITS)]
     ratios["A trend of 40%, 0.99 level, at the last summer"] = [
-        wc.fit_joint(rows, "gumbel", trend=True).at(DAYS[-180]).probability(event) / truth
+        fit_plainly(rows, "gumbel", trend=True).at(DAYS[-180]).probability(event) / truth
         for rows in samples
     ]
     ratios["The same, trend=False"] = [
-        wc.fit_joint(rows, "gumbel").probability(event) / truth for rows in samples
+        fit_plainly(rows, "gumbel").probability(event) / truth for rows in samples
     ]
     seasonal, _, rising, _ = map(np.median, ratios.values())
     missed += ["season"] * (not 0.5 < seasonal < 2) + ["trend"] * bool(abs(rising - 1) > 0.3)
@@ -70,12 +70,12 @@ def rate_rows(missed: list[str]) -> list[list[str]]:
         return [label, percent(found)]
 
     def warned(*terms: str) -> Any:
-        return lambda rows: warns(wc.fit_joint(rows, "gaussian"), *terms)
+        return lambda rows: warns(fit_plainly(rows, "gaussian"), *terms)
 
     def rejected(term: str) -> Any:
         options: Any = {"season": True, "effects": {"alpha": term}}
         return lambda rows: (
-            wc.fit_joint(rows, "gumbel", **options).fit.likelihood_ratio_test().p_value <= 0.05
+            fit_plainly(rows, "gumbel", **options).fit.likelihood_ratio_test().p_value <= 0.05
         )
 
     return [

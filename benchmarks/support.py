@@ -1,5 +1,6 @@
 """Timing, tables and the data that several benchmarks use."""
 
+import functools
 import math
 import os
 import statistics
@@ -16,6 +17,8 @@ import wcjax as wc
 
 DATA_VARIABLE = "WCJAX_BENCHMARK_DATA"
 CASE_STUDY_MODEL = "husler_reiss+gaussian:exponential"
+# For studies of something other than the tail, which its choice of threshold would only blur.
+fit_plainly = functools.partial(wc.fit_joint, quantile=0.9)
 
 
 def seconds(function: Callable[[], Any]) -> float:
