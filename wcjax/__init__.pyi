@@ -48,7 +48,7 @@ from ._inference.selection.select import select as select
 from ._joint.fit import fit_joint as fit_joint
 from ._joint.model import JointModel as JointModel
 from ._margins.base import Margin as Margin
-from ._margins.fit import fit_margin as fit_margin
+from ._margins.plain_fit import fit_margin as fit_margin
 from ._report.sections import write_report as write_report
 from ._runtime.cache import enable_cache as enable_cache
 from ._sites.fit import fit_sites as fit_sites

@@ -235,3 +235,14 @@ def test_the_report_leads_with_the_level(storms, refits, tmp_path):
     design = storms.predictive().return_level("x", 100, episodes="48h")
     assert f"Once in 100 years, on average, expect x above {design:.3g}" in page
     assert "Your questions" in page and "copula" not in page
+
+
+def test_censoring_and_a_covariate():
+    z = np.random.default_rng(5).integers(0, 2, len(DAYS))
+    x = days_of(stats.expon(), 5) * (1 + z)
+    joint = wc.fit_joint(x.clip(upper=9), censored={"x": x > 9}, covariates={"z": z})
+    refits = wc.bootstrap(joint, replicates=45, progress=False)
+    for value in (0, 1):
+        estimate, lower, upper = refits.at({"z": value}).return_level("x", 5)
+        assert_allclose(estimate, (1 + value) * np.log(5 * 365.25), rtol=0.15)
+        assert lower < estimate < upper

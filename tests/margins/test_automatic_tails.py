@@ -258,3 +258,8 @@ def test_errors_name_their_causes(options, message):
 def test_a_yes_or_no_has_no_tail(season, message):
     with pytest.raises(wc.InputError, match=message):
         wc.fit_joint(days_of(stats.bernoulli(0.4), 0), season=season)
+
+
+def test_a_margin_on_its_own_is_checked_too(two_populations):
+    with pytest.warns(wc.WcjaxWarning, match="second population"):
+        wc.fit_margin(two_populations)

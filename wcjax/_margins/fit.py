@@ -3,82 +3,32 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._arrays import Floats
-from .._errors import InputError, warn
-from .._recording import as_recorded, code_warnings
+from .._errors import InputError
 from .._records.censoring import Flags
 from .._records.conditions import Conditions
 from .base import Margin, Tail
 from .empirical import EmpiricalMargin, empirical_margin, recording_step
 from .pareto.fit import (
     automatic_tail,
-    checked_quantile,
     fit_tail,
     with_lower,
 )
 from .pareto.grid import ShapePrior
 from .pareto.limits import UNLIMITED, Limit, Range
-from .pareto.margin import GPDMargin, coarse_step, tails_of
+from .pareto.margin import GPDMargin
 from .scipy_margin import scipy_margin
-from .settings import Ends, Settings, TailSetting, facing, range_of, tail_settings
+from .settings import Settings, TailSetting, facing, range_of, tail_settings
 from .varying.margin import Nodes, VaryingMargin
 from .varying.regression import fit_shift
 from .varying.rounding import Cells, cells_of
 from .varying.shift import Shift
 
 _YEAR_NODES = 128
-
-
-def fit_margin(
-    values: ArrayLike,
-    *,
-    quantile: float = 0.9,
-    threshold: Any = None,
-    tail: Ends = "upper",
-    name: str | None = None,
-) -> GPDMargin:
-    """Fit a margin that is empirical up to a threshold and a GPD beyond it.
-
-    Missing values are dropped. Their count, and each of the margin's `warnings`, is issued as a
-    `WcjaxWarning`. Rounding is allowed for if its step is over a tenth of the GPD's scale.
-
-    Args:
-        values: The observations of one variable.
-        quantile: The share of the data that the threshold leaves out of the tail. With
-            `tail="lower"`, 0.9 fits the GPD to the lowest tenth. 0 fits it to all the values.
-        threshold: The threshold in the data's units. It takes the place of `quantile`.
-        tail: "upper" if high values are the extreme ones, "lower" if low values are. "both"
-            fits a GPD to each end; a `threshold` is then a pair, the lower first.
-        name: The variable's name. By default a pandas Series' own, else "x".
-
-    Returns:
-        The margin, with its `threshold`, `shape` and `scale`.
-
-    Raises:
-        InputError: If the values are not one column of finite numbers, or too few are beyond the
-            threshold.
-    """
-    if name is None:
-        name = "x" if (own := getattr(values, "name", None)) is None else str(own)
-    data = as_recorded(values, f"The {name} values")
-    missing = np.isnan(data)
-    if data.ndim == 1 and missing.any():
-        warn(f"Dropped {missing.sum():,} of {data.size:,} {name} values, which are missing.")
-        data = data[~missing]
-    body = empirical_margin(data, None, facing(tail), name)
-    settings = Settings("gpd", checked_quantile(quantile), threshold, tail)
-    tails = tail_settings(settings, name, data, UNLIMITED)
-    margin = _with_tails(body, tails, [0.0] * 2, bool(data.min() > 0))
-    if any(steps := list(map(coarse_step, tails_of(margin)))):
-        margin = _with_tails(body, tails, steps, bool(data.min() > 0))
-    for message in [*code_warnings(data, name), *margin.warnings]:
-        warn(message)
-    return cast(GPDMargin, margin)
 
 
 class Draft(NamedTuple):
@@ -109,7 +59,7 @@ class Draft(NamedTuple):
     def finished(self) -> Margin:
         if not isinstance(self.body, EmpiricalMargin):
             return self.body
-        margin = _with_tails(self.body, self.tails, [self.step] * 2, self.ends_at_zero)
+        margin = with_tails(self.body, self.tails, [self.step] * 2, self.ends_at_zero)
         if self.varying is None:
             return margin
         return varying_margin(
@@ -178,7 +128,7 @@ def draft_margin(
     return draft._replace(tails=plain, all_year=draft_of(values))
 
 
-def _with_tails(
+def with_tails(
     body: EmpiricalMargin,
     tails: Sequence[TailSetting],
     steps: Sequence[float | None],

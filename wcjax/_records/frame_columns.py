@@ -130,7 +130,7 @@ def _variables(
     if not chosen or (wanted is None and len(chosen) > 2):
         raise InputError(
             f"The data need one or exactly two numeric columns; they have {chosen}. Choose among "
-            'them, as in variables=["temperature", "ozone"].'
+            'them, as in variables=["temperature", "ozone"]. For many sites, use wc.fit_sites.'
         )
     variable_index(chosen[0], chosen)  # Refuses two columns of one name.
     if spare:

@@ -300,7 +300,8 @@ class GPDMargin(Margin):
         found = np.array(self._body._mid_probability(x))
         for margin in tails_of(self):
             in_tail = margin._excess(x) > 0
-            sides = [margin._tail_probabilities(x[in_tail], own)[1:] for own in (False, True)]
+            counted = (False, True) if margin._limit and margin._limit.has_mass else (False,)
+            sides = [margin._tail_probabilities(x[in_tail], own)[1:] for own in counted]
             within, beyond = np.mean(sides, axis=0)
             found[in_tail] = within if margin is self else beyond
         return found

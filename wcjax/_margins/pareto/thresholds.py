@@ -86,7 +86,8 @@ def candidates_of(body: EmpiricalMargin, step: float | None, limit: Limit | None
         step = recording_step(exact[start:]) if step is None else step
         threshold = between_steps(inner, outer, step) if step else (inner + outer) / 2
         storms = storms_beyond(series, threshold, gap)
-        if thresholds and storms.number < FEWEST_EPISODES:
+        is_mostly_censored = 2 * (len(exact) - start) < len(storms.rows)
+        if thresholds and (storms.number < FEWEST_EPISODES or is_mostly_censored):
             break
         thresholds[float(threshold)], wanted = storms, wanted / 2
     if not thresholds or len(exact) * widest < MIN_EXCEEDANCES - 0.5:
