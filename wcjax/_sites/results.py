@@ -1,7 +1,6 @@
 """The models of many sites, and tables of their answers."""
 
 import collections
-import functools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -139,14 +138,19 @@ class Sites(Summarised, Mapping[Any, JointModel]):
         return pd.DataFrame([rows.get(site, {}) for site in self._labels], self._labels)
 
     def _summary(self) -> Summary:
-        table = self.table.drop(columns="error").head(_SHOWN)
+        table = self.table.loc[lambda own: own["error"] == ""].drop(columns="error").head(_SHOWN)
         names = in_a_list(next(iter(self.values())).names)
-        shown = functools.partial(map, lambda x: f"{x:.5g}" if isinstance(x, float) else str(x))
-        rows = [[str(site), *shown(row)] for site, *row in table.itertuples(name=None)]
+        rows = [[str(site), *map(_in_words, row)] for site, *row in table.itertuples(name=None)]
         header = [", ".join(map(str, self._labels.names)), *table.columns]
         more = [f"The table has all {len(self._labels):,}."] if len(self._labels) > _SHOWN else []
         heading = [f"Models of {names} at {len(self):,} sites"]
         return heading, [header, *rows], [*more, *self._warnings_in_brief()]
+
+
+def _in_words(cell: Any) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:.0f}" if cell.is_integer() else f"{cell:.5g}"
 
 
 def _as_row(found: Any) -> dict[Any, Any]:
