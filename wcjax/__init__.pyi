@@ -55,5 +55,7 @@ from ._studies.runner import run_study as run_study
 from ._tables.examples import load_example as load_example
 from ._tables.reader import Table as Table
 from ._tables.reader import read_table as read_table
+from ._vines.fit import fit_vine as fit_vine
+from ._vines.vine import Vine as Vine
 
 __version__: str

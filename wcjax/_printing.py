@@ -14,16 +14,7 @@ class Summarised(abc.ABC):
     def _summary(self) -> Summary: ...
 
     def __repr__(self) -> str:
-        heading, rows, remarks = self._summary()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = [
-            "  ".join(
-                cell.rjust(width) if j else cell.ljust(width)
-                for j, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in rows
-        ]
-        return "\n\n".join("\n".join(part) for part in (heading, table, remarks) if part)
+        return as_text(self._summary())
 
     def _repr_html_(self) -> str:
         heading, rows, remarks = self._summary()
@@ -36,6 +27,19 @@ class Summarised(abc.ABC):
             f"<div>{each('b', heading[:1])}{each('div', heading[1:])}"
             f"<table>{table}</table>{each('p', remarks)}</div>"
         )
+
+
+def as_text(summary: Summary) -> str:
+    heading, rows, remarks = summary
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = [
+        "  ".join(
+            cell.rjust(width) if j else cell.ljust(width)
+            for j, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+    return "\n\n".join("\n".join(part) for part in (heading, table, remarks) if part)
 
 
 def summary_of(result: Summarised) -> Summary:

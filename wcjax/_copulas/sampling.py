@@ -36,6 +36,12 @@ def draw(
     return points[:n], labels[:n]
 
 
+@compiled
+def uniform_logits(key: PRNGKeyArray, block: Any, column: Any, size: int) -> Float[Array, " size"]:
+    """One block of one column of a table of independent draws."""
+    return jax.random.logistic(jax.random.fold_in(jax.random.fold_in(key, block), column), (size,))
+
+
 def by_rejection(propose: Proposer, key: PRNGKeyArray, wanted: Any, n: int) -> Float[Array, "2 n"]:
     """n slots, of which the first `wanted` hold proposals that were kept."""
 

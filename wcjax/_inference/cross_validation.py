@@ -1,5 +1,6 @@
 """Cross-validation on blocks of rows, so that serial dependence does not flatter a fit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,6 @@ from .optimise.multistart import search
 from .problem import Problem
 
 FOLDS, _BLOCKS_A_FOLD = 10, 3
-
-Scores = Float[np.ndarray, " folds"]
 
 
 class Folds(NamedTuple):
@@ -35,13 +34,24 @@ def rough_terms(problem: Problem, folds: Folds) -> Terms:
     return problem.terms._replace(slack=slack, optimizer=None)
 
 
-def held_out_scores(problem: Problem, folds: Folds, start: np.ndarray) -> Scores:
-    """Each fold's log-likelihood under a refit to the others, from `start`. −∞ where that fails."""
+def held_out_scores(
+    problem: Problem, folds: Sequence[Folds], starts: Sequence[np.ndarray]
+) -> Float[np.ndarray, "datasets folds"]:
+    """Each fold's log-likelihood under a refit to the others of its data set, from that one's
+    start. −∞ where that fails. The folds of all the data sets are lanes of one search."""
+    training, held_out = (
+        [rows for own in side for rows in own] for side in zip(*folds, strict=True)
+    )
     if not problem.declared:
-        return np.array([log_likelihood(problem.copula, rows) for rows in folds.held_out])
-    terms = rough_terms(problem, folds)
-    peaks = search(problem.likelihood(folds.training, rough=True), terms, [[start]] * FOLDS)
-    ends, grid = [peak.ascent.links for peak in peaks], max(peak.grid for peak in peaks)
-    scores = problem.likelihood(folds.held_out, rough=True).log_likelihoods(ends, grid)
-    is_sound = np.isfinite(scores + [peak.ascent.height for peak in peaks])
-    return np.where(is_sound, scores, -np.inf)
+        return np.reshape([log_likelihood(problem.copula, rows) for rows in held_out], (-1, FOLDS))
+    # Only a spline's terms depend on its data, and it comes alone, as its penalty is its own.
+    terms, lanes = rough_terms(problem, folds[0]), [[own] for own in starts for _ in range(FOLDS)]
+    peaks = search(problem.likelihood(training, rough=True), terms, lanes)
+    scores = []
+    for first in range(0, len(peaks), FOLDS):
+        own, rows = peaks[first : first + FOLDS], held_out[first : first + FOLDS]
+        ends, grid = [peak.ascent.links for peak in own], max(peak.grid for peak in own)
+        found = problem.likelihood(rows, rough=True).log_likelihoods(ends, grid)
+        is_sound = np.isfinite(found + [peak.ascent.height for peak in own])
+        scores.append(np.where(is_sound, found, -np.inf))
+    return np.array(scores)

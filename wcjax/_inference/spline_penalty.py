@@ -44,7 +44,7 @@ def tuned(problem: Problem, uv: Sample) -> Problem:
             own = dataclasses.replace(problem, penalty=10.0**power)
             (peak,) = search(whole, rough_terms(own, folds), [starts])
             starts = [peak.ascent.links]
-            yield _Trial(held_out_scores(own, folds, starts[0]).sum(), power, starts[0])
+            yield _Trial(held_out_scores(own, [folds], starts).sum(), power, starts[0])
 
     start = _start(problem, uv)
     held = Box(start.copy(), start.copy())

@@ -112,8 +112,9 @@ _kept_scale = kept_by_value(_scale, 64)
 
 def star_density_on(copulas: Formulas, s: Floats, t: Floats) -> Float[np.ndarray, "copulas s t"]:
     """K c* at every pair of its own logits, in tiles of one size so that one program serves."""
+    xp = namespace(s, t)
     across, down = (
-        np.pad(z, [(0, 0), (0, -z.shape[1] % TILE)]).reshape(len(z), -1, TILE) for z in (s, t)
+        xp.pad(z, [(0, 0), (0, -z.shape[1] % TILE)]).reshape(len(z), -1, TILE) for z in (s, t)
     )
     shape = len(s), across.shape[1], down.shape[1]
     copula, i, j = np.indices(shape).reshape(3, -1)
@@ -133,7 +134,8 @@ def density_factors(
     """c at every pair of these logits: K c*, and what to multiply its rows and its columns by."""
     copulas, x_sign, y_sign = copulas._unrotated()
     (s, of_x), (t, of_y) = map(scale_of(copulas, grid).moved, (0, 1), (x_sign * x, y_sign * y))
-    return star_density_on(copulas, s, t), np.exp(-of_x), np.exp(-of_y)
+    xp = namespace(of_x, of_y)
+    return star_density_on(copulas, s, t), xp.exp(-of_x), xp.exp(-of_y)
 
 
 def log_density_on(copula: Formulas, x: Floats, y: Floats, grid: Grid = GRID) -> Floats:

@@ -53,11 +53,11 @@ def stand_for_intervals(column: Float[np.ndarray, " n"]) -> Bool[np.ndarray, " n
     return (counts[kind] > 1) | (2 * others[others > 1].sum() > others.sum())
 
 
-def as_sample(uv: Any, ties: Ties = "midrank") -> tuple[Sample, tuple[str, ...]]:
+def as_sample(uv: Any, ties: Ties = "midrank", width: int = 2) -> tuple[Sample, tuple[str, ...]]:
     """`vetted` data. Under "interval", tied values stand for the ranks that they share."""
     if isinstance(uv, Boxes):
         return uv, ()
-    points, doubts = vetted(uv, ties=checked_ties(ties) == "midrank")
+    points, doubts = vetted(uv, ties=checked_ties(ties) == "midrank", width=width)
     if ties == "midrank":
         return points, doubts
     counts = np.array(
@@ -69,14 +69,14 @@ def as_sample(uv: Any, ties: Ties = "midrank") -> tuple[Sample, tuple[str, ...]]
 
 
 def vetted(
-    uv: Any, names: Sequence[Any] | None = None, *, ties: bool = True
+    uv: Any, names: Sequence[Any] | None = None, *, ties: bool = True, width: int = 2
 ) -> tuple[Uniform, tuple[str, ...]]:
     """The data as an array, if a copula can be fitted to them, and reasons to doubt any fit.
 
-    `ties=False` is for margins, which report their own.
+    `ties=False` is for margins, which report their own. A vine checks its `width` first.
     """
     values = as_floats(uv, "The data")
-    if values.ndim != 2 or values.shape[1] != 2:
+    if values.ndim != 2 or values.shape[1] != width:
         raise InputError(
             f"The data must have shape (n, 2), one (u, v) pair a row; got {values.shape}. "
             "np.column_stack([u, v]) joins two columns."
@@ -86,7 +86,7 @@ def vetted(
         raise InputError(
             f"A fit needs at least {MIN_ROWS} rows and at most {MAX_ROWS:,}; got {n:,}."
         )
-    columns = np.sort(values[:, 0]), np.sort(values[:, 1])
+    columns = list(map(np.sort, values.T))
     if not all(0 < column[0] < column[-1] < 1 for column in columns):  # NaN sorts last.
         _refuse(values, uv)
     doubts = []
@@ -108,7 +108,7 @@ def vetted(
 
 
 def _refuse(values: Uniform, source: Any) -> NoReturn:
-    """Say why these are not two columns that vary strictly between 0 and 1."""
+    """Say why these are not columns that vary strictly between 0 and 1."""
     _require_usable(values, source)
     if values.min() < 0 or values.max() > 1:
         raise InputError(

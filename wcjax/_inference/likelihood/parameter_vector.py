@@ -24,7 +24,7 @@ class Layout(NamedTuple):
 
     parts: tuple[Structure, ...]
     exchangeable: tuple[bool, ...]
-    signs: tuple[int, int]  # A rotated blend is fitted as the blend, with its rows reflected.
+    signs: tuple[int, int]  # A rotated model is fitted as the model, with its rows reflected.
 
     @property
     def is_blend(self) -> bool:
@@ -49,7 +49,7 @@ class Layout(NamedTuple):
 def layout_of(copula: Copula) -> Layout:
     parts: Any = (copula,)
     signs = (1, 1)
-    if isinstance(copula, Rotated) and isinstance(copula.copula, WeightedCopula):
+    if isinstance(copula, Rotated) and not isinstance(copula.copula, Spline):
         signs, copula = SIGNS[copula.degrees], copula.copula
     if isinstance(copula, WeightedCopula):
         parts = copula.tail, copula.body, copula.weight

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -83,14 +83,7 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     """Fit checked problems to checked data, and issue the ranking's warnings."""
     if criterion not in get_args(Criterion):
         raise InputError(f'criterion must be "cv", "aic" or "bic"; got {criterion!r}.')
-    folds = make_folds(data) if criterion == "cv" else None
-
-    def attempt(problem: Problem) -> FitResult:
-        try:
-            (fit,) = fit_checked(problem, [data], standard_errors=True)
-            return _validated(fit, folds) if folds and fit.status != "failed" else fit
-        except Exception as error:  # A user's family may raise anything.
-            return failed_fit(problem, len(data), f"{type(error).__name__}: {error}")
+    folds = [make_folds(data)] if criterion == "cv" else None
 
     # Splines take longest, and must not be left to run alone at the end.
     problems = sorted(problems, key=lambda problem: not problem.layout.spline)
@@ -98,7 +91,7 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     with progress_of(len(problems), "Fitting", progress) as finished:
 
         def shown(problem: Problem) -> FitResult:
-            done.append(fit := attempt(problem))
+            done.append(fit := scored_fits(problem, [data], folds, standard_errors=True)[0])
             if progress:
                 finished(f"best so far: {in_order(done[:], criterion, final=False).best.model}")
             return fit
@@ -111,9 +104,31 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     return ranking
 
 
-def _validated(fit: FitResult, folds: Folds) -> FitResult:
-    problem = problem_of(fit)
-    scores = held_out_scores(problem, folds, problem.box.nearest(links_of(fit.copula)))
+def scored_fits(
+    problem: Problem,
+    datasets: Sequence[Sample],
+    folds: Sequence[Folds] | None,
+    standard_errors: bool,
+) -> list[FitResult]:
+    """One model's fit to each data set and, with their `folds`, its held-out scores."""
+    try:
+        fits = fit_checked(problem, datasets, standard_errors)
+        sound = [i for i, fit in enumerate(fits) if fit.status != "failed"]
+        if not (folds and sound):
+            return fits
+        # Each spline has a size and a penalty of its own.
+        for group in [[i] for i in sound] if problem.layout.spline else [sound]:
+            own = problem_of(fits[group[0]])
+            starts = [own.box.nearest(links_of(fits[i].copula)) for i in group]
+            found = held_out_scores(own, [folds[i] for i in group], starts)
+            for i, scores in zip(group, found, strict=True):
+                fits[i] = _with_scores(fits[i], scores)
+        return fits
+    except Exception as error:  # A user's family may raise anything.
+        return [failed_fit(problem, len(uv), f"{type(error).__name__}: {error}") for uv in datasets]
+
+
+def _with_scores(fit: FitResult, scores: np.ndarray) -> FitResult:
     if np.isfinite(scores).all():
         return dataclasses.replace(fit, held_out=tuple(scores.tolist()))
     return with_warnings(

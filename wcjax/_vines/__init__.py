@@ -1,0 +1,1 @@
+"""Vines: copulas of many variables, built from pairs."""
