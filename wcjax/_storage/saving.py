@@ -15,6 +15,7 @@ from .._inference.covariates.result import CovariateFit
 from .._inference.result import FitResult
 from .._inference.selection.ranking import Ranking
 from .._joint.model import JointModel
+from .._vines.vine import Vine
 from .bootstraps import describe_bootstrap, rebuild_bootstrap
 from .fields import Description, field
 from .fits import (
@@ -27,6 +28,7 @@ from .fits import (
 )
 from .joints import describe_joint, rebuild_joint
 from .parts import describe_component, rebuild_copula
+from .vines import describe_vine, rebuild_vine
 
 FORMAT, VERSION = "wcjax", 3
 
@@ -44,6 +46,7 @@ KINDS = {
     "ranking": Kind(Ranking, describe_ranking, rebuild_ranking),
     "joint": Kind(JointModel, describe_joint, rebuild_joint),
     "bootstrap": Kind(Bootstrap, describe_bootstrap, rebuild_bootstrap),
+    "vine": Kind(Vine, describe_vine, rebuild_vine),
 }
 
 
@@ -51,8 +54,8 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     """Write a model or a result as JSON, replacing `path` at once.
 
     Args:
-        model: A copula, a fit, a ranking, a joint model or a bootstrap. The last two hold the
-            record, as the empirical margins need it.
+        model: A copula, a vine, a fit, a ranking, a joint model or a bootstrap. The last two hold
+            the record, as the empirical margins need it.
         path: The file.
 
     Raises:

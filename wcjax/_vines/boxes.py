@@ -22,6 +22,7 @@ from .._runtime.pytrees import constant, namespace
 from .._runtime.rowwise import map_rows
 from .links import Link, Links, Values
 
+TOLERANCE = 0.002  # The relative error that a box usually aims for.
 _PILOT_ROWS, _SETS, _SET_ROWS = BLOCKS[0], 16, BLOCKS[1] // 16
 _MOST_PILOTS, _TRACED_PILOTS = 12, 4
 _MOST_WORK = 400  # Batches times variables, after which the error is reported as it stands.
@@ -72,9 +73,19 @@ class Proposal:
             variances = xp.stack([step.variances for step in steps]) @ weights
             newton = (scores / (variances + _RIDGE)).clip(-_LONGEST_STEP, _LONGEST_STEP)
             shifts = shifts + moves * newton
-            if pilot + 1 == _TRACED_PILOTS if xp is not np else (settled := settled + is_whole) > 1:
+            settled += is_whole
+            if (pilot + 1 == _TRACED_PILOTS) if is_traced(settled) else settled == 2:
                 break
         return shifts
+
+    def accepted(self, n: int, generator: np.random.Generator) -> Floats:
+        """Rows of logits from the vine within the box, by rejection against the heaviest of many."""
+        shifts, kept = self.tuned_shifts(), np.empty((0, self._links.dimension))
+        while len(kept) < n:
+            points = generator.uniform(1e-16, 1, (BLOCKS[-1], 1 + self._links.dimension))
+            rows, log_weights, _ = self.draw(shifts, points)
+            kept = np.vstack([kept, rows[np.log(points[:, -1]) < log_weights - log_weights.max()]])
+        return kept[:n]
 
     def _end(self, side: int, variable: int, chain: list[Link], values: Values, n: int) -> Logits:
         """One end of a variable's span, as a level given the earlier variables."""
@@ -86,7 +97,15 @@ class Proposal:
         return level
 
 
-def box_mass(links: Links, box: Span, tolerance: float) -> Probability:
+def box_masses(links: Links, boxes: Span, tolerance: float) -> Probability:
+    """Of boxes with a row of logits each."""
+    if is_traced(constant(boxes)):
+        return jax.lax.map(lambda box: _box_mass(links, box, tolerance), boxes)
+    found = [_box_mass(links, boxes.at(i), tolerance) for i in range(len(boxes.low))]
+    return Probability(*namespace(found).array(found).reshape(-1, 2).T)
+
+
+def _box_mass(links: Links, box: Span, tolerance: float) -> Probability:
     """Outside `jit`, rows are added until the relative error is within `tolerance`, or too many."""
     is_empty = (box.low >= box.high).any()
     if not is_traced(is_empty) and is_empty:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import expit
 from .._copulas.evaluation.conditionals import conditional_of
 from .._copulas.families.archimedean import Independence
-from .._arrays import expit
 from .._inference.cross_validation import make_folds
 from .._inference.data.samples import Sample, middles, scattered, weights_of
 from .._inference.problem import Problem, make_problem

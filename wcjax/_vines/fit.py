@@ -114,9 +114,8 @@ def fit_sample(
 
 
 def _as_pair(branch: Branch) -> tuple[tuple[int, ...], Any]:
-    (first, second, given, cuts), choices = branch
-    copulas = (choice.fit.copula for choice in choices)
-    return (first, second, *given), dict(zip((0, *cuts), copulas, strict=True))
+    copulas = (choice.fit.copula for choice in branch.choices)
+    return branch.edge.key, dict(zip((0, *branch.edge.cuts), copulas, strict=True))
 
 
 def _doubts(rankings: dict[str, Ranking]) -> Iterator[str]:

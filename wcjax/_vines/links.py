@@ -6,8 +6,8 @@ from typing import Any
 
 from .._copulas.base import Copula
 from .._copulas.evaluation.conditionals import (
-    Conditional,
     BLOCKS,
+    Conditional,
     Logits,
     conditional_of,
     log_density_of,

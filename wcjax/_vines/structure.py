@@ -19,6 +19,10 @@ class Edge(NamedTuple):
     cuts: tuple[float, ...] = ()  # The values of the one given variable where the copula changes.
 
     @property
+    def key(self) -> tuple[int, ...]:
+        return self.first, self.second, *self.given
+
+    @property
     def terms(self) -> tuple[Term, Term]:
         """What its copula joins."""
         return (self.first, frozenset(self.given)), (self.second, frozenset(self.given))

@@ -1,6 +1,6 @@
 """`Vine`: the checked, public methods of a copula of many variables."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -13,21 +13,18 @@ from .._copulas.base import Copula
 from .._copulas.guards import public
 from .._copulas.inputs import as_key, as_probabilities
 from .._copulas.parameters import Parameter, named_parameters, walk
-from .._errors import InputError, warn
+from .._copulas.unconstrained import as_trainable
+from .._errors import InputError
 from .._limits import MAX_DRAWS, MAX_VARIABLES, checked_count
 from .._numerics.spans import Span, log_odds
 from .._printing import Summary, as_text
-from .._runtime.programs import is_traced
-from .._runtime.pytrees import constant, namespace
-from .boxes import Probability, box_mass
+from .._runtime.pytrees import namespace
+from .boxes import TOLERANCE, Probability, box_masses
 from .conversion import pairs_of
+from .doubts import check_probabilities, check_tables
 from .draws import uniform_draws
 from .links import Links, Pair, is_independent, pieces_of
 from .structure import Edge, require_regular
-
-_TOLERANCE = 0.002  # The relative error that a box aims for.
-LARGE_ERROR = 0.05
-_COARSE_TABLES, _USUAL_REACH = 0.01, 14.0  # An error of probability, and the logit of 1e-6.
 
 
 class Vine(eqx.Module):
@@ -109,7 +106,7 @@ class Vine(eqx.Module):
         points, links = self._points(u, "u", closed=False), links_of(self)
         logits = log_odds(points, 1 - points).reshape(-1, self.dimension)
         found = links.log_density(logits)
-        _check_tables(links)
+        check_tables(links)
         return found.reshape(points.shape[:-1])
 
     @public
@@ -128,7 +125,7 @@ class Vine(eqx.Module):
         """
         n = checked_count(n, "n", 2 * MAX_DRAWS // self.dimension, minimum=0)
         found = uniform_draws(links := links_of(self), as_key(seed_or_key), n)
-        _check_tables(links)
+        check_tables(links)
         return found
 
     @public
@@ -164,8 +161,8 @@ class Vine(eqx.Module):
         ]
         corners = namespace(corners).broadcast_arrays(*corners)
         low, high = (log_odds(own, 1 - own).reshape(-1, self.dimension) for own in corners)
-        found = box_masses(self, Span(low, high), _TOLERANCE)
-        _when_known(warn_if_rough, *found)
+        found = box_masses(links_of(self), Span(low, high), TOLERANCE)
+        check_probabilities(*found)
         return Probability(*(own.reshape(corners[0].shape[:-1])[()] for own in found))
 
     def __repr__(self) -> str:
@@ -194,16 +191,6 @@ class Vine(eqx.Module):
 
 def links_of(vine: Vine) -> Links:
     return Links(vine.edges, vine.pairs)
-
-
-def box_masses(vine: Vine, boxes: Span, tolerance: float) -> Probability:
-    """Of boxes with a row of logits each."""
-    xp = namespace(vine, boxes)
-    if is_traced(constant(boxes)):
-        return jax.lax.map(lambda box: box_mass(links_of(vine), box, tolerance), boxes)
-    links = links_of(vine)
-    found = [box_mass(links, boxes.at(i), tolerance) for i in range(len(boxes.low))]
-    return Probability(*xp.array(found).reshape(-1, 2).T)
 
 
 def checked_dimension(dimension: int) -> int:
@@ -236,6 +223,11 @@ def _(vine: Vine, prefix: str = "") -> Iterator[tuple[str, Parameter, Any]]:
         yield from walk(copula, f"{prefix}({label}).")
 
 
+@as_trainable.register
+def _(vine: Vine) -> tuple[Any, Any]:
+    return vine, jax.tree.structure(vine)
+
+
 def _checked_pair(item: tuple[Any, Any]) -> tuple[Edge, Pair]:
     key, pair = item
     if not isinstance(key, tuple) or len(key) < 2 or len(set(key)) < len(key):
@@ -255,33 +247,3 @@ def _checked_pair(item: tuple[Any, Any]) -> tuple[Edge, Pair]:
         )
     edge = Edge(first, second, tuple(sorted(given)), tuple(starts[1:]))
     return edge, tuple(pieces[start] for start in starts) if edge.cuts else pieces[0]
-
-
-def _when_known(check: Callable[..., None], *values: Any) -> None:
-    """Under jit, a warning waits for the values."""
-    if is_traced(known := constant(values)):
-        jax.debug.callback(check, *known)
-    else:
-        check(*known)
-
-
-def warn_if_rough(estimate: Any, error: Any) -> None:
-    estimate, error = np.ravel(estimate), np.ravel(error)
-    if len(rough := np.flatnonzero(~(error <= LARGE_ERROR * estimate))):
-        others = f" So are {len(rough) - 1:,} more." if len(rough) > 1 else ""
-        warn(
-            f"The vine's probability of {estimate[rough[0]]:.3g} is rough: its error is about "
-            f"{error[rough[0]]:.2g}, and may be more.{others} Treat it as an order of magnitude."
-        )
-
-
-def _check_tables(links: Links) -> None:
-    _when_known(_warn_if_coarse, links.table_errors(_USUAL_REACH).max())
-
-
-def _warn_if_coarse(error: Any) -> None:
-    if not (worst := np.max(np.asarray(error))) <= _COARSE_TABLES:
-        warn(
-            "A pair of this vine is too strongly dependent for its table: a conditional "
-            f"probability may be out by {worst:.2g}. A single built-in family needs no table."
-        )
