@@ -79,7 +79,7 @@ class Proposal:
         return shifts
 
     def accepted(self, n: int, generator: np.random.Generator) -> Floats:
-        """Rows of logits from the vine within the box, by rejection against the heaviest of many."""
+        """Logits from the vine within the box, by rejection against the heaviest of many rows."""
         shifts, kept = self.tuned_shifts(), np.empty((0, self._links.dimension))
         while len(kept) < n:
             points = generator.uniform(1e-16, 1, (BLOCKS[-1], 1 + self._links.dimension))
@@ -123,7 +123,8 @@ def _box_mass(links: Links, box: Span, tolerance: float) -> Probability:
         if is_traced(error) or error <= tolerance:
             break
     # The rows that matter lie about as far out as the box is rare.
-    error += constant(links.table_errors(2 - xp.log(xp.maximum(estimate, 1e-300))).sum())
+    reach = 2 - xp.log(xp.maximum(constant(estimate), 1e-300))
+    error += (constant(links.table_errors(reach)) ** 2).sum() ** 0.5
     return jax.tree.map(
         lambda own: xp.where(is_empty, 0.0, own), Probability(estimate, error * constant(estimate))
     )

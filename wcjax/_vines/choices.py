@@ -1,124 +1,110 @@
-"""Choosing the copula of each of many pairs, whose fits are lanes of one search for each model."""
+"""Choosing the copulas of many pairs, whose fits are lanes of one search for each model."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import expit
-from .._copulas.evaluation.conditionals import conditional_of
+from .._copulas.base import Copula
 from .._copulas.families.archimedean import Independence
-from .._inference.cross_validation import make_folds
-from .._inference.data.samples import Sample, middles, scattered, weights_of
+from .._copulas.mixture import mixed
+from .._inference.cross_validation import FOLDS, Folds, make_folds
+from .._inference.data.samples import Boxes, Sample, middles, weights_of
 from .._inference.problem import Problem, make_problem
 from .._inference.result import FitResult
 from .._inference.selection.ranking import Ranking, in_order, plausible
 from .._inference.selection.select import make_problems, scored_fits
-from .._inference.starts import associations
-from .._numerics.spans import log_odds
 from .._runtime.batches import batches
 from .._runtime.threads import thread_map
+from .candidates import Question, Round, blends, families, splines
 
-_EITHER_SIGN = ("gaussian", "student_t", "frank")
-_ONE_SIGN = ("gumbel", "clayton", "joe", "coles_tawn")
-SINGLES = (
-    *_EITHER_SIGN,
-    *(f"{name}{turn}" for name in _ONE_SIGN for turn in ("", "_90", "_180", "_270")),
-)
-BLENDS = ("gumbel+gaussian", "gumbel+gumbel_180", "gaussian+frank", "student_t+frank")
-FIRST_SPLINE, LATER_SPLINE = "gumbel+spline", "spline"
-_FEWEST_FOR_A_SPLINE = 500
-_DEGREE, _MISFIT = 4, 26.0
+# A model's share of a mixture falls by e for each so many units of held-out score that it trails.
+_TEMPERATURE, _MOST_MIXED = 5.0, 5
 
 
 class Choice(NamedTuple):
-    """A pair's ranking, and its winner's held-out score less a charge for its parameters."""
-
+    copula: Copula
+    merit: float  # The winner's held-out score, less a charge for its parameters.
     ranking: Ranking
-    merit: float
-
-    @property
-    def fit(self) -> FitResult:
-        return self.ranking.best
-
-
-# The models to try next on a pair, from its data, its tree and the best fit so far.
-Round = Callable[[Sample, int, FitResult], list[Problem]]
+    used: tuple[FitResult, ...]  # The fits that make up the copula.
 
 
 @dataclasses.dataclass(frozen=True)
 class Chooser:
+    """Independence is always a candidate."""
+
     rounds: Sequence[Round]
+    mixes: bool = False  # Whether to average the models that the data cannot tell apart.
+    cross_validates: bool = True  # Otherwise Akaike's estimate stands for the held-out score.
 
-    def choose(self, samples: Sequence[Sample], level: int) -> list[Choice]:
-        """For pairs of the tree with this many variables given."""
-        return [own for batch in batches(samples, len) for own in self._choose(batch, level)]
+    def plain(self) -> "Chooser":
+        """With its first round alone, and no mixtures."""
+        return dataclasses.replace(self, rounds=self.rounds[:1], mixes=False)
 
-    def strengths(self, samples: Sequence[Sample]) -> list[float]:
-        """The held-out score of a Gaussian copula at the middles of each pair."""
-        found = []
-        for batch in batches(map(middles, samples), len):
-            found += scored_fits(
-                make_problem("gaussian"), batch, list(map(make_folds, batch)), False
-            )
-        return [sum(fit.held_out) for fit in found]
+    def choose(self, questions: Iterable[Question]) -> list[Choice]:
+        filled = batches(questions, lambda question: len(question.sample))
+        return [self._choice(fits) for batch in filled for fits in self._search(batch)]
 
-    def _choose(self, samples: list[Sample], level: int) -> list[Choice]:
-        folds = list(map(make_folds, samples))
-        fits = [[fit] for fit in scored_fits(make_problem("independence"), samples, folds, False)]
+    def strengths(self, samples: Iterable[Sample]) -> list[float]:
+        """The held-out score of a Gaussian copula on each pair, with intervals at their middles."""
+        gaussian, fits = make_problem("gaussian"), []
+        for batch in batches((Boxes(middles(uv), None, weights_of(uv)) for uv in samples), len):
+            fits += self._fits(gaussian, batch, self._folds(batch))
+        return [sum(fit.held_out) for fit in fits]
 
-        def attempt(job: tuple[Problem, list[int]]) -> list[FitResult]:
-            problem, pairs = job
-            return scored_fits(
-                problem, *([own[i] for i in pairs] for own in (samples, folds)), False
-            )
+    def _search(self, questions: list[Question]) -> list[list[FitResult]]:
+        """Each question's fits."""
+        samples = [question.sample for question in questions]
+        folds = self._folds(samples)
+        fits = [[fit] for fit in self._fits(make_problem("independence"), samples, folds)]
+
+        def run(job: tuple[Problem, list[int]]) -> Iterable[tuple[int, FitResult]]:
+            problem, numbers = job
+            own = [samples[i] for i in numbers], folds and [folds[i] for i in numbers]
+            return zip(numbers, self._fits(problem, *own), strict=True)
 
         for candidates in self.rounds:
-            jobs: dict[int, tuple[Problem, list[int]]] = {}
-            for i, sample in enumerate(samples):
-                for problem in candidates(sample, level, in_order(fits[i], "cv").best):
-                    key = id(problem) + (i if problem.layout.spline else 0)
+            jobs: dict[Any, tuple[Problem, list[int]]] = {}
+            for i, question in enumerate(questions):
+                for problem in candidates(question, in_order(fits[i], "cv").best.copula):
+                    # A spline fills a launch by itself, so each of its pairs takes a thread.
+                    key = id(problem), i if problem.layout.spline else None
                     jobs.setdefault(key, (problem, []))[1].append(i)
-            for (_, pairs), found in zip(jobs.values(), thread_map(attempt, jobs.values())):
-                for i, fit in zip(pairs, found, strict=True):
+            for found in thread_map(run, jobs.values()):
+                for i, fit in found:
                     fits[i].append(fit)
-        rankings = [in_order(own, "cv") for own in fits]
-        return [Choice(ranking, plausible(ranking)[0][1]) for ranking in rankings]
+        return fits
+
+    def _folds(self, samples: Sequence[Sample]) -> list[Folds]:
+        return list(map(make_folds, samples)) if self.cross_validates else []
+
+    def _fits(
+        self, problem: Problem, samples: Sequence[Sample], folds: list[Folds]
+    ) -> list[FitResult]:
+        fits = scored_fits(problem, samples, folds, standard_errors=False)
+        if self.cross_validates:
+            return fits
+        return [
+            dataclasses.replace(fit, held_out=(-fit.aic / 2 / FOLDS,) * FOLDS)
+            if fit.status != "failed"
+            else fit
+            for fit in fits
+        ]
+
+    def _choice(self, fits: list[FitResult]) -> Choice:
+        ranking = in_order(fits, "cv")
+        is_mixed = self.mixes and not isinstance(ranking.best.copula, Independence)
+        used, merits = zip(*plausible(ranking)[: _MOST_MIXED if is_mixed else 1], strict=True)
+        shares = np.exp((np.array(merits) - max(merits)) / _TEMPERATURE)
+        copula = mixed(shares / shares.sum(), (fit.copula for fit in used))
+        return Choice(copula, merits[0], ranking, used)
 
 
 def chooser_for(models: Any) -> Chooser:
     if models is None:
-        return Chooser([_singles, _blends, _splines])
+        return Chooser([families, blends, splines], mixes=True)
     if isinstance(models, str) and models == "single":
-        return Chooser([_singles])
+        return Chooser([families])
     problems = make_problems(models, None, None)
     return Chooser([lambda *_: problems])
-
-
-def _singles(sample: Sample, level: int, best: FitResult) -> list[Problem]:
-    """Each family, in those of its rotations that have the sign of the pair's association."""
-    turns = ("", "_180") if associations(middles(sample), (1, 1))[0] >= 0 else ("_90", "_270")
-    return list(map(make_problem, (*_EITHER_SIGN, *(a + b for a in _ONE_SIGN for b in turns))))
-
-
-def _blends(sample: Sample, level: int, best: FitResult) -> list[Problem]:
-    return [] if isinstance(best.copula, Independence) else list(map(make_problem, BLENDS))
-
-
-def _splines(sample: Sample, level: int, best: FitResult) -> list[Problem]:
-    """A spline costs more than all the rest, so it is tried only where they leave something."""
-    if len(sample) < _FEWEST_FOR_A_SPLINE or _misfit(sample, best) < _MISFIT:
-        return []
-    return [make_problem(LATER_SPLINE if level else FIRST_SPLINE)]
-
-
-def _misfit(sample: Sample, fit: FitResult) -> float:
-    """Neyman's smooth statistic for the independence of U and P(V ≤ v | U). If the model is right
-    it is about χ², with `_DEGREE` squared degrees of freedom."""
-    uv, weights = scattered(sample).clip(1e-12, 1 - 1e-12), weights_of(sample)
-    x, y = log_odds(uv, 1 - uv).T
-    residuals = 2 * expit([x, conditional_of(fit.copula, 0).level(x, y)]) - 1
-    basis = np.polynomial.legendre.legvander(residuals, _DEGREE)[..., 1:]
-    of_u, of_v = basis * np.sqrt(2 * np.arange(1, _DEGREE + 1) + 1)
-    return float(np.sum(((of_u.T * weights) @ of_v) ** 2) / (weights @ weights))

@@ -1,5 +1,6 @@
 """A record's values as they pass up the trees: each a point, or both ends of an interval."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,8 @@ def columns_of(data: Sample) -> list[Column]:
     return list(map(Column, logits, logits[:, None].repeat(2, 1) if spans is None else spans))
 
 
-def pair_sample(u: Column, v: Column, weights: Floats | None) -> Sample:
+def pair_sample(columns: Sequence[Column], weights: Floats | None) -> Sample:
+    u, v = columns
     points = expit(np.column_stack([u.middles, v.middles]).clip(-_FARTHEST, _FARTHEST))
     spans = np.stack([u.ends, v.ends])
     spans = np.where(np.isinf(spans), spans, spans.clip(-_FARTHEST, _FARTHEST))
@@ -40,7 +42,7 @@ def pair_sample(u: Column, v: Column, weights: Floats | None) -> Sample:
     return sample if weights is None else Boxes(points, spans_of(sample), weights)
 
 
-def conditioned(copula: Copula, columns: tuple[Column, Column], side: int) -> Column:
+def conditioned(copula: Copula, columns: Sequence[Column], side: int) -> Column:
     """The column on this side of the copula, given the other.
 
     Where that is an interval, the conditional cdf is averaged over it.

@@ -1,10 +1,10 @@
 """Fitting a vine to data on uniform margins."""
 
 import dataclasses
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import warn
@@ -15,43 +15,36 @@ from .._inference.selection.ranking import Ranking
 from .._limits import MAX_VARIABLES, checked_count
 from .._printing import Summarised, Summary
 from .._runtime.threads import progress_of
-from .choices import Chooser, chooser_for
-from .growth import Branch, Grower
-from .record import vine_sample
-from .vine import Vine, labelled_pieces
+from .candidates import rivals_from
+from .choices import Choice, Chooser, chooser_for
+from .growth import Grower
+from .record import names_of, vine_sample
+from .structure import Piece
+from .vine import Vine, copulas_of
+
+_STRONGEST = 0.99  # The bound on a Gaussian copula's ρ. Other families' bounds match it.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class VineFit(Summarised):
-    """A fitted vine. `rankings` has the models tried for each pair, under its printed label."""
+    """A vine, as `copula`, fitted to `n` rows. `warnings` are reasons to doubt it."""
 
     copula: Vine
     n: int
-    rankings: dict[str, Ranking]
     warnings: tuple[str, ...]
+    _chooser: Chooser
+    _depth: int  # The most that was allowed.
+    _tried: dict[Piece, Ranking]
 
     @property
-    def log_likelihood(self) -> float:
-        """The sum of its pairs'."""
-        return math.fsum(ranking.best.log_likelihood for ranking in self.rankings.values())
-
-    @property
-    def held_out_score(self) -> float:
-        """The sum of its pairs'. The models were chosen by it, so it flatters them a little."""
-        return math.fsum(sum(ranking.best.held_out) for ranking in self.rankings.values())
+    def rankings(self) -> dict[str, Ranking]:
+        """The models that were tried for each pair, under its printed label."""
+        pieces = (piece for piece, _ in copulas_of(self.copula))
+        return {piece.label(self.copula.names): self._tried[piece] for piece in pieces}
 
     def _summary(self) -> Summary:
         (heading,), rows, remarks = self.copula._summary()
-        scores = [sum(self.rankings[own[0]].best.held_out) for own in labelled_pieces(self.copula)]
-        cells = ["held out", *(f"{score:.1f}" for score in scores)]
-        return (
-            [
-                f"{heading}, fitted to {self.n:,} rows",
-                f"log-likelihood {self.log_likelihood:.2f}, held out {self.held_out_score:.2f}",
-            ],
-            [[*row, cell] for row, cell in zip(rows, cells, strict=False)],
-            [*remarks, *self.warnings],
-        )
+        return [f"{heading}, fitted to {self.n:,} rows"], rows, [*remarks, *self.warnings]
 
 
 def fit_vine(
@@ -69,8 +62,9 @@ def fit_vine(
     Args:
         u: Data on uniform margins, with a column for each of 2 to 100 variables, and the rows in
             time order. `pseudo_observations` makes them from data in their own units.
-        models: The candidates for each pair, besides independence. By default they are single
-            families, blends and splines. "single" takes just the first.
+        models: The candidates for each pair, besides independence, of which the best is taken.
+            "single" is the single families. The default adds blends and splines, and averages
+            those that the data cannot tell apart.
         depth: The most trees to fit.
         ties: "interval" takes tied values as the ranks that they share, and "midrank" as exact.
         censored: A flag for each value: 1 if the real one is at least that given, −1 if it is at
@@ -82,11 +76,13 @@ def fit_vine(
         The fit, with the vine as its `copula` and any reasons to doubt it in its `warnings`.
 
     Raises:
-        InputError: If the data or an option is refused, or no model can be fitted to a pair.
+        InputError: If the data or an option is refused, or there are over 100 variables.
     """
     data, doubts = vine_sample(u, ties, censored, weights)
     most = MAX_VARIABLES if depth is None else checked_count(depth, "depth", MAX_VARIABLES)
-    fit = fit_sample(data, chooser_for(models), getattr(u, "columns", None), most, progress)
+    trees, chooser = min(most, middles(data).shape[1] - 1), chooser_for(models)
+    with progress_of(trees, "Fitting trees", progress) as finished:
+        fit = fit_sample(data, chooser, names_of(u), trees, lambda: finished(""))
     fit = dataclasses.replace(fit, warnings=(*doubts, *fit.warnings))
     for message in fit.warnings:
         warn(message)
@@ -96,28 +92,49 @@ def fit_vine(
 def fit_sample(
     data: Sample,
     chooser: Chooser,
-    names: Sequence[str] | None = None,
-    depth: int = MAX_VARIABLES,
-    progress: bool = False,
+    names: Sequence[str] | None,
+    depth: int,
+    on_tree: Callable[[], None] = lambda: None,
 ) -> VineFit:
-    """Fit data that have been checked, without issuing warnings."""
-    depth = min(depth, middles(data).shape[1] - 1)
-    with progress_of(depth, "Fitting trees", progress) as finished:
-        branches = Grower(data, chooser, finished).grow(depth)
-    vine = Vine(dict(map(_as_pair, branches)), names)
-    rankings = {
-        label: choice.ranking
-        for edge, choices in branches
-        for label, choice in zip(edge.piece_labels(vine.names), choices, strict=True)
-    }
-    return VineFit(copula=vine, n=len(data), rankings=rankings, warnings=tuple(_doubts(rankings)))
+    """Fit data that have been checked, without issuing warnings. `depth` is below their width."""
+    grower = Grower(data, chooser)
+    edges, choices = grower.grow(depth, on_tree), grower.choices
+    pairs = {edge.key: {own.low: choices[own].copula for own in edge.pieces} for edge in edges}
+    vine = Vine(pairs, names)
+    warnings = (
+        f"The pair ({piece.label(vine.names)}): {text}"
+        for piece, _ in copulas_of(vine)
+        for text in _doubts(choices[piece])
+    )
+    tried = {piece: choice.ranking for piece, choice in choices.items()}
+    return VineFit(
+        copula=vine,
+        n=len(data),
+        warnings=tuple(warnings),
+        _chooser=chooser,
+        _depth=depth,
+        _tried=tried,
+    )
 
 
-def _as_pair(branch: Branch) -> tuple[tuple[int, ...], Any]:
-    copulas = (choice.fit.copula for choice in branch.choices)
-    return branch.edge.key, dict(zip((0, *branch.edge.cuts), copulas, strict=True))
+def refitter(fit: VineFit) -> Callable[[Sample], VineFit]:
+    """A function that fits a resample, and chooses its trees, its pairs and its depth afresh.
+
+    A resample repeats rows, so none can be held out. Akaike's estimate stands for that score.
+    """
+    rivals = rivals_from(fit._tried, fit._chooser.rounds[0])
+    chooser = dataclasses.replace(fit._chooser, rounds=[rivals], cross_validates=False)
+    return lambda data: fit_sample(data, chooser, fit.copula.names, fit._depth)
 
 
-def _doubts(rankings: dict[str, Ranking]) -> Iterator[str]:
-    for label, ranking in rankings.items():
-        yield from (f"The pair ({label}): {text}" for text in ranking.warnings)
+def _doubts(choice: Choice) -> Iterator[str]:
+    yield from (f"{fit.model}: {text}" for fit in choice.used for text in fit.warnings)
+    for fit in choice.ranking:
+        if fit.status == "failed":
+            yield f"{fit.model} failed: {fit.warnings[0]}"
+    best = choice.ranking.best
+    if best.log_likelihood > -best.n / 2 * np.log(1 - _STRONGEST**2):
+        yield (
+            "Its variables are so nearly one that a bound may hold its copula, which would then "
+            "make them differ too often. Leave one of them out."
+        )

@@ -34,6 +34,12 @@ def vine_sample(u: Any, ties: Ties, censored: Any, weights: Any) -> tuple[Sample
     return data, doubts
 
 
+def names_of(u: Any) -> list[str] | None:
+    """A data frame's, unless two are the same."""
+    names = list(map(str, getattr(u, "columns", ())))
+    return names if names and len(set(names)) == len(names) else None
+
+
 def _censored(data: Sample, flags: np.ndarray) -> Sample:
     points = middles(data)
     if flags.shape != points.shape or not np.isin(flags, (-1, 0, 1)).all():

@@ -42,12 +42,26 @@ class Edge(NamedTuple):
         groups = filter(None, [(self.first, self.second), self.given])
         return " | ".join(", ".join(names[j] if names else str(j) for j in own) for own in groups)
 
-    def piece_labels(self, names: Sequence[str]) -> list[str]:
-        """A label for each range between its cuts."""
-        if not self.cuts:
-            return [self.label(names)]
+    @property
+    def pieces(self) -> list["Piece"]:
         ranges = itertools.pairwise((0, *self.cuts, 1))
-        return [f"{self.label(names)} from {low:g} to {high:g}" for low, high in ranges]
+        return [Piece(self._replace(cuts=()), *ends) for ends in ranges]
+
+
+class Piece(NamedTuple):
+    """What one copula covers: an edge, for a range of its given variable."""
+
+    edge: Edge
+    low: float = 0
+    high: float = 1
+
+    @property
+    def is_whole(self) -> bool:
+        return (self.low, self.high) == (0, 1)
+
+    def label(self, names: Sequence[str]) -> str:
+        label = self.edge.label(names)
+        return label if self.is_whole else f"{label} from {self.low:g} to {self.high:g}"
 
 
 def first_terms(dimension: int) -> list[Term]:

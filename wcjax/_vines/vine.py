@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._copulas.base import Copula
 from .._copulas.guards import public
 from .._copulas.inputs import as_key, as_probabilities
+from .._copulas.mixture import components_of
 from .._copulas.parameters import Parameter, named_parameters, walk
 from .._copulas.unconstrained import as_trainable
 from .._errors import InputError
@@ -24,7 +25,7 @@ from .conversion import pairs_of
 from .doubts import check_probabilities, check_tables
 from .draws import uniform_draws
 from .links import Links, Pair, is_independent, pieces_of
-from .structure import Edge, require_regular
+from .structure import Edge, Piece, require_regular
 
 
 class Vine(eqx.Module):
@@ -64,8 +65,8 @@ class Vine(eqx.Module):
         dimension = 1 + max(max(edge.first, edge.second) for edge in self.edges)
         require_regular(self.edges, checked_dimension(dimension))
         self.names = tuple(map(str, range(dimension) if names is None else names))
-        if len(self.names) != dimension:
-            raise InputError(f"Give a name for each of the {dimension} variables; got {names!r}.")
+        if not len(set(self.names)) == len(self.names) == dimension:
+            raise InputError(f"The {dimension} variables need a different name each; got {names}.")
 
     @classmethod
     def from_pyvinecopulib(cls, vinecop: Any) -> "Vine":
@@ -170,14 +171,20 @@ class Vine(eqx.Module):
 
     def _summary(self) -> Summary:
         rows = [
-            [label, str(len(edge.given) + 1), copula.name, shown_parameters(copula)]
-            for label, edge, copula in labelled_pieces(self)
+            ["" if i else piece.label(self.names), f"{share:.2f}", own.name, _parameters(own)]
+            for piece, copula in copulas_of(self)
+            if not is_independent(copula)
+            for i, (share, own) in enumerate(components_of(copula))
         ]
         heading = f"A vine of {self.dimension} variables, with {self.depth} of their "
         heading += f"{self.dimension - 1} trees"
-        hidden = sum(map(is_independent, self.pairs))
+        hidden = sum(is_independent(copula) for _, copula in copulas_of(self))
         remarks = [f"Independent pairs, not shown: {hidden}."] if hidden else []
-        return [heading], [["pair", "tree", "copula", "parameters"], *rows] if rows else [], remarks
+        return (
+            [heading],
+            [["pair", "share", "copula", "parameters"], *rows] if rows else [],
+            remarks,
+        )
 
     def _points(self, u: ArrayLike, name: str, *, closed: bool) -> Any:
         points = as_probabilities(u, name, closed=closed)
@@ -202,25 +209,20 @@ def checked_dimension(dimension: int) -> int:
     return dimension
 
 
-def labelled_pieces(vine: Vine) -> Iterator[tuple[str, Edge, Copula]]:
-    """The copulas of all but the independent pairs."""
+def copulas_of(vine: Vine) -> Iterator[tuple[Piece, Copula]]:
     for edge, pair in zip(vine.edges, vine.pairs, strict=True):
-        if not is_independent(pair):
-            labels = edge.piece_labels(vine.names)
-            yield from (
-                (text, edge, own) for text, own in zip(labels, pieces_of(pair), strict=True)
-            )
+        yield from zip(edge.pieces, pieces_of(pair), strict=True)
 
 
-def shown_parameters(copula: Copula) -> str:
+def _parameters(copula: Copula) -> str:
     values = named_parameters(copula).items()
     return ", ".join(f"{name} {x:.3g}" if type(x) is float else name for name, x in values)
 
 
 @walk.register
 def _(vine: Vine, prefix: str = "") -> Iterator[tuple[str, Parameter, Any]]:
-    for label, _, copula in labelled_pieces(vine):
-        yield from walk(copula, f"{prefix}({label}).")
+    for piece, copula in copulas_of(vine):
+        yield from walk(copula, f"{prefix}({piece.label(vine.names)}).")
 
 
 @as_trainable.register

@@ -19,6 +19,7 @@ from ..._runtime.lanes import stored, take
 from ..._runtime.programs import to_device
 from ..._runtime.pytrees import constant, namespace, select
 from ..formulas import Formulas
+from ..mixture import components_of
 from .star_scale import density_factors, kept_by_value
 
 REACH = 64.0  # The logit of about 1e-28.
@@ -89,8 +90,10 @@ def _rule() -> tuple[np.ndarray, np.ndarray]:
 
 def _tabulate(copula: Formulas) -> ConditionalTable:
     nodes, weights = _rule()
-    star, _, by_y = density_factors(select(copula, None), _KNOTS[None], nodes[None])
-    masses = star[0] * (by_y * weights)
+    masses: Any = 0.0
+    for share, own in components_of(copula):
+        star, by_x, by_y = density_factors(select(own, None), _KNOTS[None], nodes[None])
+        masses = masses + star[0] * (share * by_x.T) * (by_y * weights[None])
     xp = namespace(masses)
     # Summing from both ends lets the cdf and its complement both keep their digits.
     below, above = masses.cumsum(axis=1)[:, ::2], masses[:, ::-1].cumsum(axis=1)[:, -2::-2]
@@ -109,4 +112,4 @@ def _errors(levels: Any, cdf: Any) -> Any:
     return xp.pad(3 / 128 * errors.max(axis=1), 2, mode="edge")
 
 
-tabulated = kept_by_value(_tabulate, 64)
+tabulated = kept_by_value(_tabulate, 256)  # Enough for a fitted vine. Each takes 2 MB.

@@ -1,5 +1,7 @@
 """One variable of a copula given the other, in logits, for chains of many such steps."""
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +13,7 @@ from ..._runtime.pytrees import namespace
 from ..._runtime.rowwise import map_rows
 from ..base import Copula
 from ..families.closed_form import AbstractClosedForm
+from ..mixture import Mixture, components_of
 from .conditional_table import REACH, ConditionalTable, tabulated
 from .star_scale import log_density_at
 
@@ -55,7 +58,10 @@ def conditional_of(copula: Copula, given: int) -> Conditional:
 
 
 def log_density_of(copula: Copula, x: Logits, y: Logits) -> Logits:
-    """log c, with the programs of the copula before its rotation."""
+    """log c, by the programs of the copula's components before their rotation."""
+    if isinstance(copula, Mixture):
+        logs = [math.log(share) + log_density_of(own, x, y) for share, own in components_of(copula)]
+        return functools.reduce(namespace(logs).logaddexp, logs)
     inner, x_sign, y_sign = copula._unrotated()
     return log_density_at(inner, namespace(x, y).stack([x_sign * x, y_sign * y], axis=-1))
 

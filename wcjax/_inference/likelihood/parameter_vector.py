@@ -47,10 +47,10 @@ class Layout(NamedTuple):
 
 
 def layout_of(copula: Copula) -> Layout:
-    parts: Any = (copula,)
     signs = (1, 1)
     if isinstance(copula, Rotated) and not isinstance(copula.copula, Spline):
         signs, copula = SIGNS[copula.degrees], copula.copula
+    parts: Any = (copula,)
     if isinstance(copula, WeightedCopula):
         parts = copula.tail, copula.body, copula.weight
     exchangeable = tuple(map(is_exchangeable, parts))
