@@ -39,6 +39,7 @@ STATISTICS = (
     "intervals",
     "bands",
     "buoy",
+    "vines",
 )
 
 
@@ -52,7 +53,7 @@ def main() -> None:
     parser.add_argument(
         "--data",
         help="a CSV whose last two columns replace the simulated 640-row case study; "
-        "for blackpool, the paper's data; for held_out and buoy, a folder of records",
+        "for blackpool, the paper's data; for held_out, buoy and vines, a folder of records",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*SPEED, *STATISTICS}:

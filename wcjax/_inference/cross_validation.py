@@ -12,7 +12,7 @@ from .optimise.loop import Terms
 from .optimise.multistart import search
 from .problem import Problem
 
-FOLDS, _BLOCKS_A_FOLD = 10, 3
+FOLDS, _BLOCKS = 10, 30
 
 
 class Folds(NamedTuple):
@@ -20,11 +20,11 @@ class Folds(NamedTuple):
     held_out: list[Rows]
 
 
-def make_folds(uv: Sample) -> Folds:
+def make_folds(uv: Sample, count: int = FOLDS) -> Folds:
     """The record is cut into equal blocks, which are dealt to the folds in turn."""
-    fold = np.arange(len(uv)) * min(FOLDS * _BLOCKS_A_FOLD, len(uv)) // len(uv) % FOLDS
-    training = [condensed(as_rows(uv[fold != i])) for i in range(FOLDS)]
-    return Folds(training, [as_rows(uv[fold == i]) for i in range(FOLDS)])
+    fold = np.arange(len(uv)) * min(_BLOCKS, len(uv)) // len(uv) % count
+    training = [condensed(as_rows(uv[fold != i])) for i in range(count)]
+    return Folds(training, [as_rows(uv[fold == i]) for i in range(count)])
 
 
 def rough_terms(problem: Problem, folds: Folds) -> Terms:
@@ -42,14 +42,15 @@ def held_out_scores(
     training, held_out = (
         [rows for own in side for rows in own] for side in zip(*folds, strict=True)
     )
+    count = len(folds[0].training)
     if not problem.declared:
-        return np.reshape([log_likelihood(problem.copula, rows) for rows in held_out], (-1, FOLDS))
+        return np.reshape([log_likelihood(problem.copula, rows) for rows in held_out], (-1, count))
     # Only a spline's terms depend on its data, and it comes alone, as its penalty is its own.
-    terms, lanes = rough_terms(problem, folds[0]), [[own] for own in starts for _ in range(FOLDS)]
+    terms, lanes = rough_terms(problem, folds[0]), [[own] for own in starts for _ in range(count)]
     peaks = search(problem.likelihood(training, rough=True), terms, lanes)
     scores = []
-    for first in range(0, len(peaks), FOLDS):
-        own, rows = peaks[first : first + FOLDS], held_out[first : first + FOLDS]
+    for first in range(0, len(peaks), count):
+        own, rows = peaks[first : first + count], held_out[first : first + count]
         ends, grid = [peak.ascent.links for peak in own], max(peak.grid for peak in own)
         found = problem.likelihood(rows, rough=True).log_likelihoods(ends, grid)
         is_sound = np.isfinite(found + [peak.ascent.height for peak in own])

@@ -50,6 +50,7 @@ class Problem:
     is_replicate: bool = False  # Whether only the estimate is wanted.
     penalty: float | None = None  # A spline's, once it has been chosen.
     optimizer: UserOptimizer | None = None
+    is_hurried: bool = False  # Whether a spline's penalty is chosen on just a few folds.
 
     @property
     def fixed(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._copulas.families.spline import knots, size_for
-from .cross_validation import held_out_scores, make_folds, rough_terms
+from .cross_validation import FOLDS, held_out_scores, make_folds, rough_terms
 from .data.samples import Sample, as_rows, middles
 from .likelihood.constant import condensed
 from .optimise.loss import Box
@@ -18,6 +18,7 @@ from .starts import associations, start_for
 
 # A penalty is ten to a power. At the stiffest, a spline alone is all but a Gaussian copula.
 _STIFFEST, _LOOSEST = 2, -7
+_FEW_FOLDS = 2
 _HOPELESS = 10.0  # A fall in the held-out score that a weaker penalty will not make up.
 
 
@@ -34,9 +35,10 @@ def tuned(problem: Problem, uv: Sample) -> Problem:
     spline it would take the whole square and never give it back. Then the tail is let go, and the
     penalty moved either way for as long as that helps.
     """
+    folds = make_folds(uv, _FEW_FOLDS if problem.is_hurried else FOLDS)
     if problem.given_start is None:
         problem = resized(problem, size_for(len(uv)))
-    folds, span = make_folds(uv), problem.layout.span(problem.layout.is_blend)
+    span = problem.layout.span(problem.layout.is_blend)
     whole = problem.likelihood([condensed(as_rows(uv))], rough=True)
 
     def walk(problem: Problem, powers: Iterable[float], starts: list[Any]) -> Iterator[_Trial]:

@@ -1,5 +1,7 @@
 """The models that are tried on a pair, in rounds, each of which sees the best fit so far."""
 
+import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -41,7 +43,7 @@ def families(question: Question, best: Copula) -> list[Problem]:
     is_positive = associations(middles(question.sample), (1, 1))[0] >= 0
     turns = ("", "_180") if is_positive else ("_90", "_270")
     names = (*_EITHER_SIGN, *(name + turn for name in _ONE_SIGN for turn in turns))
-    return list(map(make_problem, names))
+    return list(map(_quick, names))
 
 
 def blends(question: Question, best: Copula) -> list[Problem]:
@@ -52,7 +54,7 @@ def splines(question: Question, best: Copula) -> list[Problem]:
     """A spline costs more than all the rest, so it is tried only where they leave something."""
     if len(question.sample) < _FEWEST_FOR_A_SPLINE or _misfit(question.sample, best) < _MISFIT:
         return []
-    return [make_problem(_LATER_SPLINE if question.piece.edge.given else _FIRST_SPLINE)]
+    return [_quick(_LATER_SPLINE if question.piece.edge.given else _FIRST_SPLINE)]
 
 
 def rivals_from(rankings: Mapping[Piece, Ranking], otherwise: Round) -> Round:
@@ -68,6 +70,13 @@ def rivals_from(rankings: Mapping[Piece, Ranking], otherwise: Round) -> Round:
         return problems[piece]
 
     return rivals
+
+
+@functools.cache
+def _quick(name: str) -> Problem:
+    """A vine makes hundreds of fits, and a single family has one peak."""
+    problem = make_problem(name, starts=None if "+" in name else 1)
+    return dataclasses.replace(problem, is_hurried=True)
 
 
 def _misfit(sample: Sample, copula: Copula) -> float:

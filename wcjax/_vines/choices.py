@@ -14,13 +14,14 @@ from .._inference.data.samples import Boxes, Sample, middles, weights_of
 from .._inference.problem import Problem, make_problem
 from .._inference.result import FitResult
 from .._inference.selection.ranking import Ranking, in_order, plausible
-from .._inference.selection.select import make_problems, scored_fits
+from .._inference.selection.select import attempted_fits, make_problems, validated
 from .._runtime.batches import batches
 from .._runtime.threads import thread_map
 from .candidates import Question, Round, blends, families, splines
 
 # A model's share of a mixture falls by e for each so many units of held-out score that it trails.
 _TEMPERATURE, _MOST_MIXED = 5.0, 5
+_HOPELESS, _FLATTERY = 3 * _TEMPERATURE, 3.0  # The second is a parameter's, in clustered rows.
 
 
 class Choice(NamedTuple):
@@ -50,47 +51,44 @@ class Chooser:
         """The held-out score of a Gaussian copula on each pair, with intervals at their middles."""
         gaussian, fits = make_problem("gaussian"), []
         for batch in batches((Boxes(middles(uv), None, weights_of(uv)) for uv in samples), len):
-            fits += self._fits(gaussian, batch, self._folds(batch))
+            fits += self._scored(attempted_fits(gaussian, batch, False), self._folds(batch))
         return [sum(fit.held_out) for fit in fits]
 
     def _search(self, questions: list[Question]) -> list[list[FitResult]]:
-        """Each question's fits."""
+        """Each question's fits. Those that are far behind get no held-out score."""
         samples = [question.sample for question in questions]
-        folds = self._folds(samples)
-        fits = [[fit] for fit in self._fits(make_problem("independence"), samples, folds)]
+        folds, free = self._folds(samples), make_problem("independence")
+        fits = [[fit] for fit in self._scored(attempted_fits(free, samples, False), folds)]
 
-        def run(job: tuple[Problem, list[int]]) -> Iterable[tuple[int, FitResult]]:
-            problem, numbers = job
-            own = [samples[i] for i in numbers], folds and [folds[i] for i in numbers]
-            return zip(numbers, self._fits(problem, *own), strict=True)
+        def fitted(problem: Problem, numbers: list[int]) -> dict[int, FitResult]:
+            found = attempted_fits(problem, [samples[i] for i in numbers], False)
+            return dict(zip(numbers, found, strict=True))
+
+        def scored(found: dict[int, FitResult]) -> dict[int, FitResult]:
+            close = [i for i, fit in found.items() if fit.log_likelihood > bars[i]]
+            own = self._scored([found[i] for i in close], folds and [folds[i] for i in close])
+            return found | dict(zip(close, own, strict=True))
 
         for candidates in self.rounds:
-            jobs: dict[Any, tuple[Problem, list[int]]] = {}
-            for i, question in enumerate(questions):
-                for problem in candidates(question, in_order(fits[i], "cv").best.copula):
-                    # A spline fills a launch by itself, so each of its pairs takes a thread.
-                    key = id(problem), i if problem.layout.spline else None
-                    jobs.setdefault(key, (problem, []))[1].append(i)
-            for found in thread_map(run, jobs.values()):
-                for i, fit in found:
+            bests = [in_order(own, "cv").best for own in fits]
+            jobs = _jobs(map(candidates, questions, (best.copula for best in bests)))
+            by_model = list(thread_map(lambda job: fitted(*job), jobs))
+            bars = [
+                _bar([best, *(found[i] for found in by_model if i in found)])
+                for i, best in enumerate(bests)
+            ]
+            for found in thread_map(scored, by_model):
+                for i, fit in found.items():
                     fits[i].append(fit)
         return fits
 
     def _folds(self, samples: Sequence[Sample]) -> list[Folds]:
         return list(map(make_folds, samples)) if self.cross_validates else []
 
-    def _fits(
-        self, problem: Problem, samples: Sequence[Sample], folds: list[Folds]
-    ) -> list[FitResult]:
-        fits = scored_fits(problem, samples, folds, standard_errors=False)
-        if self.cross_validates:
-            return fits
-        return [
-            dataclasses.replace(fit, held_out=(-fit.aic / 2 / FOLDS,) * FOLDS)
-            if fit.status != "failed"
-            else fit
-            for fit in fits
-        ]
+    def _scored(self, fits: list[FitResult], folds: list[Folds]) -> list[FitResult]:
+        if folds:
+            return validated(fits, folds)
+        return [dataclasses.replace(fit, held_out=(-fit.aic / 2 / FOLDS,) * FOLDS) for fit in fits]
 
     def _choice(self, fits: list[FitResult]) -> Choice:
         ranking = in_order(fits, "cv")
@@ -99,6 +97,22 @@ class Chooser:
         shares = np.exp((np.array(merits) - max(merits)) / _TEMPERATURE)
         copula = mixed(shares / shares.sum(), (fit.copula for fit in used))
         return Choice(copula, merits[0], ranking, used)
+
+
+def _jobs(candidates: Iterable[list[Problem]]) -> list[tuple[Problem, list[int]]]:
+    """Each model, with the numbers of the questions that want it. A spline takes one at a time."""
+    jobs: dict[Any, tuple[Problem, list[int]]] = {}
+    for number, problems in enumerate(candidates):
+        for problem in problems:
+            key = id(problem), number if problem.layout.spline else None
+            jobs.setdefault(key, (problem, []))[1].append(number)
+    return list(jobs.values())
+
+
+def _bar(fits: list[FitResult]) -> float:
+    """The log-likelihood below which a fit could earn no share, however well it held out."""
+    sound = (fit for fit in fits if fit.status != "failed" and not fit.collapsed)
+    return max(fit.log_likelihood - _FLATTERY * fit.n_parameters for fit in sound) - _HOPELESS
 
 
 def chooser_for(models: Any) -> Chooser:

@@ -12,6 +12,7 @@ from ..._numerics.elementary import (
     Real,
     expm1,
     log_add,
+    log_complement,
     log_sigmoid,
     logit_from_log,
     magnitude,
@@ -19,6 +20,7 @@ from ..._numerics.elementary import (
     softplus,
 )
 from ..._numerics.normal import FAR, far_mills_ratio, normal_cdf, normal_log_cdf, normal_log_pdf
+from ..._numerics.roots import increasing_root
 from ..base import Copula
 from ..formulas import Limits
 from ..parameters import Scalar, parameter
@@ -86,6 +88,17 @@ class Gumbel(AbstractExtremeValue):
         ell, excess = jnp.exp(log_ell), self.alpha - 1
         powers = excess * (log_a + log_b - 2 * log_ell) - log_ell
         return a + b - ell + powers + jnp.log(ell + excess)
+
+    def _conditional_inverse(self, x: Real, p: Real) -> Real:
+        """In t = log(ℓ/a) the equation is convex and cheap, and either term alone bounds t."""
+        a, wanted, excess = softplus(-x), softplus(-p), self.alpha - 1
+        bound = jnp.minimum(wanted / (a + excess), jnp.log1p(wanted / a))
+        t = increasing_root(
+            lambda t: a * expm1(t) + excess * t - wanted, jax.lax.stop_gradient(bound), 0.0, 720.0
+        )
+        return logit_from_log(
+            -jnp.exp(jnp.log(a) + t + log_complement(-self.alpha * t) / self.alpha)
+        )
 
     def _off_diagonal_eta(self, u_side: int) -> Real:
         return 1 / (1 + self.alpha)

@@ -83,7 +83,11 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     """Fit checked problems to checked data, and issue the ranking's warnings."""
     if criterion not in get_args(Criterion):
         raise InputError(f'criterion must be "cv", "aic" or "bic"; got {criterion!r}.')
-    folds = [make_folds(data)] if criterion == "cv" else None
+    folds = make_folds(data) if criterion == "cv" else None
+
+    def attempt(problem: Problem) -> FitResult:
+        (fit,) = attempted_fits(problem, [data], standard_errors=True)
+        return validated([fit], [folds])[0] if folds and fit.status != "failed" else fit
 
     # Splines take longest, and must not be left to run alone at the end.
     problems = sorted(problems, key=lambda problem: not problem.layout.spline)
@@ -91,7 +95,7 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     with progress_of(len(problems), "Fitting", progress) as finished:
 
         def shown(problem: Problem) -> FitResult:
-            done.append(fit := scored_fits(problem, [data], folds, standard_errors=True)[0])
+            done.append(fit := attempt(problem))
             if progress:
                 finished(f"best so far: {in_order(done[:], criterion, final=False).best.model}")
             return fit
@@ -104,28 +108,28 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     return ranking
 
 
-def scored_fits(
-    problem: Problem,
-    datasets: Sequence[Sample],
-    folds: Sequence[Folds] | None,
-    standard_errors: bool,
+def attempted_fits(
+    problem: Problem, datasets: Sequence[Sample], standard_errors: bool
 ) -> list[FitResult]:
-    """One model's fit to each data set and, with their `folds`, its held-out scores."""
+    """One model's fit to each data set, for a search that must go on if it fails."""
     try:
-        fits = fit_checked(problem, datasets, standard_errors)
-        sound = [i for i, fit in enumerate(fits) if fit.status != "failed"]
-        if not (folds and sound):
-            return fits
-        # Each spline has a size and a penalty of its own.
-        for group in [[i] for i in sound] if problem.layout.spline else [sound]:
-            own = problem_of(fits[group[0]])
-            starts = [own.box.nearest(links_of(fits[i].copula)) for i in group]
-            found = held_out_scores(own, [folds[i] for i in group], starts)
-            for i, scores in zip(group, found, strict=True):
-                fits[i] = _with_scores(fits[i], scores)
-        return fits
+        return fit_checked(problem, datasets, standard_errors)
     except Exception as error:  # A user's family may raise anything.
-        return [failed_fit(problem, len(uv), f"{type(error).__name__}: {error}") for uv in datasets]
+        return [_failure(problem, len(uv), error) for uv in datasets]
+
+
+def validated(fits: Sequence[FitResult], folds: Sequence[Folds]) -> list[FitResult]:
+    """Fits of one model to many data sets, with their held-out scores. A spline comes alone."""
+    problem = problem_of(fits[0])
+    starts = [problem.box.nearest(links_of(fit.copula)) for fit in fits]
+    try:
+        return list(map(_with_scores, fits, held_out_scores(problem, folds, starts)))
+    except Exception as error:
+        return [_failure(problem, fit.n, error) for fit in fits]
+
+
+def _failure(problem: Problem, n: int, error: Exception) -> FitResult:
+    return failed_fit(problem, n, f"{type(error).__name__}: {error}")
 
 
 def _with_scores(fit: FitResult, scores: np.ndarray) -> FitResult:
