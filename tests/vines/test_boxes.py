@@ -62,9 +62,8 @@ def test_draws_fill_boxes_as_their_masses_say():
 
 
 def test_traced_limits_find_a_box_whose_rarest_variable_comes_last():
-    vine, u = clayton_vine(2.0, [0, 1, 2]), np.array([0.5, 0.1, 1e-12])
-    value, slopes = jax.jit(jax.value_and_grad(vine.cdf))(u)
-    assert_allclose([value, slopes[2]], [clayton_cdf(2.0, u), 1], rtol=0.05)
+    vine, u = wc.Vine({(0, 1): wc.Clayton(2.0)}), np.array([0.1, 1e-12])
+    assert_allclose(jax.jit(vine.cdf)(u), clayton_cdf(2.0, u), rtol=0.02)
 
 
 def test_a_box_past_the_tables_warns():

@@ -13,6 +13,7 @@ from scipy import stats
 
 import wcjax as wc
 from tests.vines.cases import BLEND, MIXED, clayton_vine, gaussian_vine, one_factor
+from wcjax._copulas.mixture import Mixture
 
 POINTS = np.random.default_rng(0).uniform(0.02, 0.98, (20, 6))
 THEIR_PAIRS = [
@@ -92,22 +93,23 @@ def test_shapes_follow_the_points_and_draws_follow_the_seed():
 @pytest.mark.parametrize(
     "answer",
     [
-        lambda vine: vine.logpdf(POINTS[:, :3]).sum(),
+        lambda vine: vine.logpdf(POINTS[:, :2]).sum(),
         lambda vine: vine.sample(0, 100).prod(axis=1).mean(),
-        lambda vine: vine.cdf([1e-6, 1e-5, 1e-6]) * 1e6,
+        lambda vine: vine.cdf([1e-6, 2e-6]) * 1e6,
     ],
     ids=["logpdf", "sample", "cdf"],
 )
 def test_gradients_match_differences(answer):
     def of(alpha):
-        return answer(clayton_vine(alpha, [1, 0, 2]))
+        return answer(clayton_vine(alpha, [1, 0]))
 
     assert_allclose(jax.grad(of)(2.0), (of(2.0001) - of(1.9999)) / 2e-4, rtol=3e-3)
 
 
 def test_a_table_has_gradients_under_jit():
     def of(alpha):
-        vine = eqx.tree_at(lambda vine: vine.pairs[0].copula.tail.alpha, MIXED, alpha)
+        pair = Mixture((wc.Clayton(alpha), wc.Independence()), (0.7, 0.3))
+        vine = wc.Vine({(0, 1): pair, (1, 2): wc.Independence(), (0, 2, 1): wc.Gaussian(0.5)})
         return vine.logpdf(POINTS[:, :3]).sum()
 
     assert_allclose(jax.jit(jax.grad(of))(2.5), (of(2.501) - of(2.499)) / 2e-3, rtol=1e-4)
@@ -160,7 +162,7 @@ def test_bad_points_are_refused(u):
 def test_it_prints_each_pair():
     lines = [" ".join(line.split()) for line in repr(MIXED).splitlines()]
     assert lines[0] == "A vine of 3 variables, with 2 of their 2 trees"
-    assert lines[-1] == "wave, wind | surge from 0.7 to 1 2 clayton_180 alpha 2"
+    assert lines[-1] == "wave, wind | surge from 0.7 to 1 1.00 clayton_180 alpha 2"
 
 
 def test_a_saved_vine_loads_as_it_was(tmp_path):

@@ -50,7 +50,8 @@ class Problem:
     is_replicate: bool = False  # Whether only the estimate is wanted.
     penalty: float | None = None  # A spline's, once it has been chosen.
     optimizer: UserOptimizer | None = None
-    is_hurried: bool = False  # Whether a spline's penalty is chosen on just a few folds.
+    # For one of hundreds of fits: rectangles get coarse rules, and a spline's penalty few folds.
+    is_hurried: bool = False
 
     @property
     def fixed(self) -> tuple[str, ...]:
@@ -73,7 +74,7 @@ class Problem:
         self, datasets: Sequence[Sample | Rows], *, rough: bool = False
     ) -> ConstantLikelihood:
         kind = SplineLikelihood if self.layout.spline else ConstantLikelihood
-        return kind(self.layout, datasets, self.merged, rough)
+        return kind(self.layout, datasets, self.merged, rough, self.is_hurried)
 
     def starts(self, uv: Sample) -> list[Float[np.ndarray, " parameters"]]:
         """Distinct starts within the bounds, on the link scale."""
@@ -195,7 +196,7 @@ def resized(problem: Problem, size: int) -> Problem:
     copula = with_spline(problem.copula, np.zeros((size, size)))
     options = _options(problem.copula, problem.bounds)
     larger = make_problem(copula, *options, problem.chosen_starts, is_placeholder=True)
-    return dataclasses.replace(larger, optimizer=problem.optimizer)
+    return dataclasses.replace(larger, optimizer=problem.optimizer, is_hurried=problem.is_hurried)
 
 
 def _options(copula: Copula, limits: dict[str, tuple[float, float]]) -> tuple[Bounds, Fixed]:

@@ -35,9 +35,9 @@ def tuned(problem: Problem, uv: Sample) -> Problem:
     spline it would take the whole square and never give it back. Then the tail is let go, and the
     penalty moved either way for as long as that helps.
     """
-    folds = make_folds(uv, _FEW_FOLDS if problem.is_hurried else FOLDS)
     if problem.given_start is None:
         problem = resized(problem, size_for(len(uv)))
+    folds = make_folds(uv, _FEW_FOLDS if problem.is_hurried else FOLDS)
     span = problem.layout.span(problem.layout.is_blend)
     whole = problem.likelihood([condensed(as_rows(uv))], rough=True)
 

@@ -20,11 +20,12 @@ from .._numerics.spans import Span
 from .._runtime.programs import is_traced
 from .._runtime.pytrees import constant, namespace
 from .._runtime.rowwise import map_rows
+from .levels import Levels
 from .links import Link, Links, Values
 
 TOLERANCE = 0.002  # The relative error that a box usually aims for.
 _PILOT_ROWS, _SETS, _SET_ROWS = BLOCKS[0], 16, BLOCKS[1] // 16
-_MOST_PILOTS, _TRACED_PILOTS = 12, 4
+_MOST_PILOTS = 12
 _MOST_WORK = 400  # Batches times variables, after which the error is reported as it stands.
 _MOST_BATCHES = 32
 _POWERS = 0.7 ** np.arange(24)
@@ -53,7 +54,7 @@ class Proposal:
 
         def innovation(variable: int, chain: list[Link], values: Values) -> Logits:
             ends = [self._end(side, variable, chain, values, len(points)) for side in (0, 1)]
-            rows = namespace(ends).stack([*ends, points[:, len(steps)]], axis=-1)
+            rows = namespace(ends, points).stack([*ends, points[:, len(steps)]], axis=-1)
             steps.append(Shifted(*map_rows(shifted_draws, shifts[len(steps)], rows, BLOCKS).T))
             return steps[-1].logits
 
@@ -61,20 +62,19 @@ class Proposal:
         return rows, sum(step.log_weights for step in steps), steps
 
     def tuned_shifts(self) -> Any:
-        """A shift for each step. The last stays 0, as nothing follows it."""
-        dimension = self._links.dimension
-        shifts, moves, settled = np.zeros(dimension), np.arange(dimension) < dimension - 1, 0
-        for pilot in range(_MOST_PILOTS):
-            _, log_weights, steps = self.draw(shifts, sobol(dimension, _PILOT_ROWS, 1, pilot))
-            log_weights, steps = constant((log_weights, steps))
-            xp = namespace(log_weights)
-            weights, is_whole = _tempered(xp.asarray(log_weights))
-            scores = xp.stack([step.scores for step in steps]) @ weights
-            variances = xp.stack([step.variances for step in steps]) @ weights
-            newton = (scores / (variances + _RIDGE)).clip(-_LONGEST_STEP, _LONGEST_STEP)
-            shifts = shifts + moves * newton
-            settled += is_whole
-            if (pilot + 1 == _TRACED_PILOTS) if is_traced(settled) else settled == 2:
+        """A shift for each step. Under `jit` every pilot is made, as none can be seen to settle."""
+        pilot = Proposal(links := self._links.constant(), self._known)
+        points = sobol(links.dimension, _PILOT_ROWS, _MOST_PILOTS, 0)
+        shifts, settled, sets = (
+            np.zeros(links.dimension),
+            0,
+            np.stack(np.split(points, _MOST_PILOTS)),
+        )
+        if links.is_traced or not self._is_known:
+            return jax.lax.scan(pilot._improved, shifts, sets)[0]
+        for own in sets:
+            shifts, is_whole = pilot._improved(shifts, own)
+            if (settled := settled + is_whole) == 2:
                 break
         return shifts
 
@@ -87,14 +87,24 @@ class Proposal:
             kept = np.vstack([kept, rows[np.log(points[:, -1]) < log_weights - log_weights.max()]])
         return kept[:n]
 
+    def _improved(self, shifts: Any, points: Floats) -> tuple[Any, Any]:
+        """A Newton step towards the best shifts, and whether its weights needed no tempering."""
+        _, log_weights, steps = self.draw(shifts, points)
+        xp, (weights, is_whole) = namespace(log_weights), _tempered(log_weights)
+        scores = xp.stack([step.scores for step in steps]) @ weights
+        variances = xp.stack([step.variances for step in steps]) @ weights
+        newton = (scores / (variances + _RIDGE)).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        # Nothing follows the last step, so it is exact unshifted.
+        return shifts + newton * (np.arange(len(steps)) < len(steps) - 1), is_whole
+
     def _end(self, side: int, variable: int, chain: list[Link], values: Values, n: int) -> Logits:
         """One end of a variable's span, as a level given the earlier variables."""
         if self._is_known and np.isinf(end := self._known[side][variable]):
             return np.full(n, end)
-        level = namespace(self._box).full(n, self._box[side][variable])
+        level = Levels(logits=namespace(self._box).full(n, self._box[side][variable]))
         for link in chain:
             level = link.forward(values, level)
-        return level
+        return level.logits
 
 
 def box_masses(links: Links, boxes: Span, tolerance: float) -> Probability:
@@ -113,7 +123,7 @@ def _box_mass(links: Links, box: Span, tolerance: float) -> Probability:
     proposal, means = Proposal(links, box), []
     shifts = proposal.tuned_shifts()
     for batch in range(min(max(_MOST_WORK // links.dimension, 1), _MOST_BATCHES)):
-        points = sobol(links.dimension, _SET_ROWS, _SETS, _MOST_PILOTS + batch)
+        points = sobol(links.dimension, _SET_ROWS, _SETS, 1 + batch)
         log_weights = proposal.draw(shifts, points)[1]
         xp = namespace(log_weights)
         means.append(xp.exp(log_weights).reshape(_SETS, -1).mean(axis=1))

@@ -1,6 +1,5 @@
 """The models that are tried on a pair, in rounds, each of which sees the best fit so far."""
 
-import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -43,7 +42,7 @@ def families(question: Question, best: Copula) -> list[Problem]:
     is_positive = associations(middles(question.sample), (1, 1))[0] >= 0
     turns = ("", "_180") if is_positive else ("_90", "_270")
     names = (*_EITHER_SIGN, *(name + turn for name in _ONE_SIGN for turn in turns))
-    return list(map(_quick, names))
+    return list(map(_from_one_start, names))
 
 
 def blends(question: Question, best: Copula) -> list[Problem]:
@@ -54,7 +53,7 @@ def splines(question: Question, best: Copula) -> list[Problem]:
     """A spline costs more than all the rest, so it is tried only where they leave something."""
     if len(question.sample) < _FEWEST_FOR_A_SPLINE or _misfit(question.sample, best) < _MISFIT:
         return []
-    return [_quick(_LATER_SPLINE if question.piece.edge.given else _FIRST_SPLINE)]
+    return [make_problem(_LATER_SPLINE if question.piece.edge.given else _FIRST_SPLINE)]
 
 
 def rivals_from(rankings: Mapping[Piece, Ranking], otherwise: Round) -> Round:
@@ -73,10 +72,9 @@ def rivals_from(rankings: Mapping[Piece, Ranking], otherwise: Round) -> Round:
 
 
 @functools.cache
-def _quick(name: str) -> Problem:
-    """A vine makes hundreds of fits, and a single family has one peak."""
-    problem = make_problem(name, starts=None if "+" in name else 1)
-    return dataclasses.replace(problem, is_hurried=True)
+def _from_one_start(name: str) -> Problem:
+    """A single family has one peak."""
+    return make_problem(name, starts=1)
 
 
 def _misfit(sample: Sample, copula: Copula) -> float:

@@ -57,11 +57,14 @@ class Chooser:
     def _search(self, questions: list[Question]) -> list[list[FitResult]]:
         """Each question's fits. Those that are far behind get no held-out score."""
         samples = [question.sample for question in questions]
-        folds, free = self._folds(samples), make_problem("independence")
-        fits = [[fit] for fit in self._scored(attempted_fits(free, samples, False), folds)]
+        folds, points = self._folds(samples), list(map(middles, samples))
+        # Independence scores 0 on any rows, so it needs neither their intervals nor their folds.
+        independent = self._scored(attempted_fits(make_problem("independence"), points, False), [])
+        fits = [[fit] for fit in independent]
 
         def fitted(problem: Problem, numbers: list[int]) -> dict[int, FitResult]:
-            found = attempted_fits(problem, [samples[i] for i in numbers], False)
+            hurried = dataclasses.replace(problem, is_hurried=True)
+            found = attempted_fits(hurried, [samples[i] for i in numbers], False)
             return dict(zip(numbers, found, strict=True))
 
         def scored(found: dict[int, FitResult]) -> dict[int, FitResult]:

@@ -19,6 +19,7 @@ _MOST_FLEXIBLE = 105  # Pairs that may need tables, of 4 MB each. It is all thos
 # Where the top pair of three variables may change: the centre's highest half, tenth and fiftieth.
 _CUTS = ((), (0.9,), (0.5, 0.9), (0.9, 0.98), (0.5, 0.9, 0.98))
 _FEWEST_IN_A_PIECE = 100
+_CUT_CHARGE = 2.0  # For its place, and for the luck of one more choice of model.
 
 
 class Grower:
@@ -72,8 +73,9 @@ class Grower:
         found = chooser.choose(Question(piece, self._sample(piece, columns)) for piece in pieces)
         self.choices.update(zip(pieces, found, strict=True))
 
-    def _merit(self, edges: Iterable[Edge]) -> float:
-        return sum(self.choices[piece].merit for edge in edges for piece in edge.pieces)
+    def _merit(self, edges: Sequence[Edge]) -> float:
+        total = sum(self.choices[piece].merit for edge in edges for piece in edge.pieces)
+        return total - _CUT_CHARGE * sum(len(edge.cuts) for edge in edges)
 
     def _sample(self, piece: Piece, columns: dict[Term, Column]) -> Sample:
         sample = pair_sample([columns[term] for term in piece.edge.terms], self._weights)

@@ -13,9 +13,11 @@ from .._copulas.evaluation.conditionals import (
     log_density_of,
 )
 from .._copulas.families.archimedean import Independence
+from .._copulas.families.elliptical import Gaussian
 from .._numerics.spans import log_odds
 from .._runtime.programs import is_traced
-from .._runtime.pytrees import namespace
+from .._runtime.pytrees import constant, namespace, to_host
+from .levels import Levels
 from .structure import Edge, Term, sampling_order
 
 Pair = Copula | tuple[Copula, ...]  # One copula, or one for each range between an edge's cuts.
@@ -43,27 +45,37 @@ class Link:
     def conditionals(self) -> list[Conditional]:
         return [conditional_of(copula, 1 - self._side) for copula in pieces_of(self._pair)]
 
-    def forward(self, values: "Values", own: Logits) -> Logits:
-        """The `result` that goes with this value of the variable's `own` term."""
+    def forward(self, values: "Values", own: Levels) -> Levels:
+        """The `result` that goes with these levels of the variable's `own` term."""
+        if isinstance(self._pair, Gaussian):
+            mean, spread = self._normal(values)
+            return Levels(scores=(own.scores - mean) / spread)
         return self._apply(Conditional.level, values, own)
 
-    def back(self, values: "Values", result: Logits) -> Logits:
+    def back(self, values: "Values", result: Levels) -> Levels:
+        if isinstance(self._pair, Gaussian):
+            mean, spread = self._normal(values)
+            return Levels(scores=mean + spread * result.scores)
         return self._apply(Conditional.quantile, values, result)
 
-    def _apply(self, method: Callable[..., Logits], values: "Values", free: Logits) -> Logits:
+    def _normal(self, values: "Values") -> tuple[Any, Any]:
+        rho = self._pair.rho  # type: ignore[union-attr]
+        return rho * values[self.other].scores, ((1 - rho) * (1 + rho)) ** 0.5
+
+    def _apply(self, method: Callable[..., Logits], values: "Values", free: Levels) -> Levels:
         if is_independent(self._pair):
             return free
-        given = values[self.other]
-        return values.choose(self.edge, [method(own, given, free) for own in self.conditionals])
+        pieces = [method(own, values[self.other].logits, free.logits) for own in self.conditionals]
+        return Levels(logits=values.choose(self.edge, pieces))
 
 
-class Values(dict[Term, Logits]):
+class Values(dict[Term, Levels]):
     """The terms of some rows. One that is missing is worked out when it is first needed."""
 
     def __init__(self, links: dict[Term, Link]) -> None:
         self._links = links
 
-    def __missing__(self, term: Term) -> Logits:
+    def __missing__(self, term: Term) -> Levels:
         link = self._links[term]
         self[term] = link.forward(self, self[link.own])
         return self[term]
@@ -72,7 +84,7 @@ class Values(dict[Term, Logits]):
         """For each row, the piece that its given variable calls for."""
         found = pieces[0]
         for cut, piece in zip(edge.cuts, pieces[1:], strict=True):
-            is_above = self[edge.given[0], frozenset()] > log_odds(cut, 1 - cut)
+            is_above = self[edge.given[0], frozenset()].logits > log_odds(cut, 1 - cut)
             found = namespace(is_above, piece, found).where(is_above, piece, found)
         return found
 
@@ -81,11 +93,15 @@ class Links:
     """All the links of a vine, for the length of one question."""
 
     def __init__(self, edges: Sequence[Edge], pairs: Sequence[Pair]) -> None:
-        self._edges, self._pairs = edges, pairs
+        self._edges, self._pairs = edges, (pairs := to_host(pairs))
         self.is_traced = is_traced(pairs)
         self.dimension = 1 + sum(not edge.given for edge in edges)
         links = (Link(*own, side) for own in zip(edges, pairs, strict=True) for side in (0, 1))
         self._by_result = {link.result: link for link in links}
+
+    def constant(self) -> "Links":
+        """The same links, with no derivatives."""
+        return Links(self._edges, constant(self._pairs)) if self.is_traced else self
 
     def log_density(self, logits: Any) -> Any:
         """At rows with a logit for each variable."""
@@ -94,10 +110,10 @@ class Links:
             found = [self.log_density(logits[i : i + size]) for i in range(0, len(logits), size)]
             return namespace(found).concatenate(found)
         values, total = Values(self._by_result), 0 * logits[:, 0]
-        values.update({(j, frozenset()): column for j, column in enumerate(logits.T)})
+        values.update({(j, frozenset()): Levels(logits=own) for j, own in enumerate(logits.T)})
         for edge, pair in zip(self._edges, self._pairs, strict=True):
             if not is_independent(pair):
-                x, y = (values[term] for term in edge.terms)
+                x, y = (values[term].logits for term in edge.terms)
                 pieces = [log_density_of(copula, x, y) for copula in pieces_of(pair)]
                 total = total + values.choose(edge, pieces)
         return total
@@ -115,12 +131,12 @@ class Links:
         """Rows of logits, made a variable at a time from its level given the earlier ones."""
         values = Values(self._by_result)
         for variable, chain in chains:
-            level = innovation(variable, chain, values)
+            level = Levels(logits=innovation(variable, chain, values))
             for link in reversed(chain):
                 values[link.result] = level
                 level = link.back(values, level)
             values[variable, frozenset()] = level
-        columns = [values[j, frozenset()] for j in range(self.dimension)]
+        columns = [values[j, frozenset()].logits for j in range(self.dimension)]
         return namespace(columns).stack(columns, axis=-1)
 
     def table_errors(self, reach: Any) -> Any:

@@ -96,7 +96,7 @@ class ConstantLikelihood:
 
     If `merged`, rectangles get coarse rules. A large data set, whose peak is then near its start,
     is replaced by fewer points and climbed once. `rough` is for a fit that only held-out rows will
-    judge.
+    judge. `coarse` asks for the coarse rules alone.
     """
 
     _FIRST_GRID = 1  # After the race.
@@ -108,8 +108,10 @@ class ConstantLikelihood:
         datasets: Sequence[Sample | Rows],
         merged: bool = False,
         rough: bool = False,
+        coarse: bool = False,
     ) -> None:
         self.layout, self._merged, self._rough = layout, merged, rough
+        self._has_coarse_rules = merged or rough or coarse
         self.width = device_width()._replace(lanes=device_width().lanes // self._LANES_EACH)
         self._rows = [
             merge(rows, MERGED_ROWS) if merged else rows
@@ -175,7 +177,7 @@ class ConstantLikelihood:
         tolerance = grid_tolerance(self.sizes[dataset])
         if self.layout.is_blend or self.layout.spline:
             is_settled = grid > 1 and abs(gain) <= tolerance
-        elif self._rows[dataset].spans is None or self._rough or self._merged:
+        elif self._rows[dataset].spans is None or self._has_coarse_rules:
             is_settled = True
         else:  # With only the rules for rectangles to refine, more digits are cheap.
             is_settled = grid > 1 and abs(gain) <= (tolerance if cells else 1e-4)
@@ -221,7 +223,7 @@ class ConstantLikelihood:
         if self._rows[dataset].spans is None or resolution.grid == 0:
             return 0
         level = 2 + resolution.grid - self._FIRST_GRID - self.is_costly(dataset, resolution)
-        return 1 if self._rough or self._merged else min(level, FINEST)
+        return 1 if self._has_coarse_rules else min(level, FINEST)
 
     def _book(self, resolution: Resolution) -> Book:
         every = range(len(self._rows))
