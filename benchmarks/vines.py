@@ -138,14 +138,15 @@ def shuffled_path(pair: Callable[[list[int]], wc.Copula], order: list[int]) -> w
     return wc.Vine({(key := (run[0], run[-1], *run[1:-1])): pair(list(key)) for run in runs})
 
 
+def partial_correlation(loadings: np.ndarray) -> float:
+    """Of the first two variables given the rest, when all share one factor."""
+    precision = np.linalg.inv(np.outer(loadings, loadings) + np.diag(1 - loadings**2))
+    return -precision[0, 1] / math.sqrt(precision[0, 0] * precision[1, 1])
+
+
 def gaussian_case(d: int, generator: np.random.Generator) -> tuple[Any, Any]:
     """One common factor, so that the truth is one integral."""
     loadings = generator.uniform(0.4, 0.9, d)
-    correlation = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-
-    def pair(key: list[int]) -> wc.Copula:
-        precision = np.linalg.inv(correlation[np.ix_(key, key)])
-        return wc.Gaussian(-precision[0, 1] / math.sqrt(precision[0, 0] * precision[1, 1]))
 
     def log_cdf(u: np.ndarray) -> float:
         z = np.linspace(-25, 25, 5001)
@@ -153,7 +154,21 @@ def gaussian_case(d: int, generator: np.random.Generator) -> tuple[Any, Any]:
         terms = special.log_ndtr(given).sum(axis=1) + stats.norm.logpdf(z)
         return special.logsumexp(terms) + math.log(z[1] - z[0])
 
-    return pair, log_cdf
+    return lambda key: wc.Gaussian(partial_correlation(loadings[key])), log_cdf
+
+
+def student_case(d: int, generator: np.random.Generator) -> tuple[Any, Any]:
+    """Loadings of both signs, so that a conditional has a peak in each tail."""
+    loadings, nu = generator.uniform(-0.5, 0.9, d), generator.uniform(3, 10)
+
+    def log_cdf(u: np.ndarray) -> float:
+        z, log_s = np.linspace(-12, 12, 241)[:, None], np.linspace(-30, 2, 641)
+        given = stats.t.ppf(u, nu) * np.exp(log_s)[:, None] - loadings * z[..., None]
+        terms = special.log_ndtr(given / np.sqrt(1 - loadings**2)).sum(axis=2)
+        terms += stats.norm.logpdf(z) + stats.chi.logpdf(np.exp(log_s), nu, 0, nu**-0.5) + log_s
+        return special.logsumexp(terms) + math.log(0.1 * 0.05)
+
+    return lambda key: wc.StudentT(partial_correlation(loadings[key]), nu + len(key) - 2), log_cdf
 
 
 def clayton_case(d: int, generator: np.random.Generator) -> tuple[Any, Any]:
@@ -184,8 +199,8 @@ def boxes() -> None:
         return [name, d, len(masses), f"{worst:.2%}", in_errors, np.median(found[:, 2])]
 
     header = ["Vine", "Variables", "Boxes", "Worst error", "In standard errors", "Seconds a box"]
-    cases = (gaussian_case, clayton_case)
-    print_table(header, (row(case, d) for case in cases for d in (3, 5, 10, 50)))
+    cases = [(case, d) for case in (gaussian_case, clayton_case) for d in (3, 5, 10, 50)]
+    print_table(header, (row(*own) for own in [*cases, (student_case, 3), (student_case, 5)]))
 
 
 def cpu_ratio(ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int = 3) -> list[float]:

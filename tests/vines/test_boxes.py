@@ -66,6 +66,14 @@ def test_traced_limits_find_a_box_whose_rarest_variable_comes_last():
     assert_allclose(jax.jit(vine.cdf)(u), clayton_cdf(2.0, u), rtol=0.02)
 
 
+def test_a_derivative_counts_what_crosses_a_cut():
+    free = wc.Independence()
+    vine = wc.Vine({(0, 1): free, (1, 2): free, (0, 2, 1): {0: free, 0.7: wc.Clayton(2.0)}})
+    for centre, slope in ((0.5, 0.04), (0.9, clayton_cdf(2.0, np.array([0.2, 0.2])))):
+        found = jax.grad(vine.cdf)(np.array([0.2, centre, 0.2]))
+        assert_allclose(found[1], slope, rtol=0.01)
+
+
 def test_a_box_past_the_tables_warns():
     with pytest.warns(wc.WcjaxWarning, match="is rough"):
         MIXED.cdf([1e-40] * 3)

@@ -14,9 +14,10 @@ import numpy as np
 from jaxtyping import Float
 
 from .._arrays import Floats
-from .._copulas.evaluation.conditionals import BLOCKS, Logits
+from .._copulas.conditionals import BLOCKS, Logits
+from .._errors import InputError
 from .._numerics.shifted_normal import Shifted, shifted_draws
-from .._numerics.spans import Span
+from .._numerics.spans import Span, log_odds
 from .._runtime.programs import is_traced
 from .._runtime.pytrees import constant, namespace
 from .._runtime.rowwise import map_rows
@@ -65,11 +66,8 @@ class Proposal:
         """A shift for each step. Under `jit` every pilot is made, as none can be seen to settle."""
         pilot = Proposal(links := self._links.constant(), self._known)
         points = sobol(links.dimension, _PILOT_ROWS, _MOST_PILOTS, 0)
-        shifts, settled, sets = (
-            np.zeros(links.dimension),
-            0,
-            np.stack(np.split(points, _MOST_PILOTS)),
-        )
+        sets = points.reshape(_MOST_PILOTS, _PILOT_ROWS, -1)
+        shifts, settled = np.zeros(links.dimension), 0
         if links.is_traced or not self._is_known:
             return jax.lax.scan(pilot._improved, shifts, sets)[0]
         for own in sets:
@@ -84,7 +82,9 @@ class Proposal:
         while len(kept) < n:
             points = generator.uniform(1e-16, 1, (BLOCKS[-1], 1 + self._links.dimension))
             rows, log_weights, _ = self.draw(shifts, points)
-            kept = np.vstack([kept, rows[np.log(points[:, -1]) < log_weights - log_weights.max()]])
+            if not np.isfinite(top := log_weights.max()):
+                raise InputError("The vine's density is not finite in this box. Check its pairs.")
+            kept = np.vstack([kept, rows[np.log(points[:, -1]) < log_weights - top]])
         return kept[:n]
 
     def _improved(self, shifts: Any, points: Floats) -> tuple[Any, Any]:
@@ -109,10 +109,27 @@ class Proposal:
 
 def box_masses(links: Links, boxes: Span, tolerance: float) -> Probability:
     """Of boxes with a row of logits each."""
-    if is_traced(constant(boxes)):
-        return jax.lax.map(lambda box: _box_mass(links, box, tolerance), boxes)
-    found = [_box_mass(links, boxes.at(i), tolerance) for i in range(len(boxes.low))]
-    return Probability(*namespace(found).array(found).reshape(-1, 2).T)
+    parts = _split_at_cuts(links, boxes)
+    flat = Span(*(end.reshape(-1, links.dimension) for end in parts))
+    if is_traced(constant(flat)):
+        found = jax.lax.map(lambda box: _box_mass(links, box, tolerance), flat)
+    else:
+        each = [_box_mass(links, flat.at(i), tolerance) for i in range(len(flat.low))]
+        found = Probability(*namespace(each).array(each).reshape(-1, 2).T)
+    return Probability(*(own.reshape(parts.low.shape[:2]).sum(axis=0) for own in found))
+
+
+def _split_at_cuts(links: Links, boxes: Span) -> Span:
+    """A part for each piece of the top pair. A derivative would miss the jumps between them."""
+    xp, top = namespace(boxes), links.edges[-1]
+    ends = log_odds(levels := np.array([0, *top.cuts, 1])[:, None, None], 1 - levels)
+    is_centre = np.isin(np.arange(links.dimension), top.given)
+    low, high = np.where(is_centre, ends[:-1], -np.inf), np.where(is_centre, ends[1:], np.inf)
+    # Unlike `maximum`, this leaves a limit that lies on a cut its whole derivative.
+    return Span(
+        xp.where(boxes.low[None] >= low, boxes.low[None], low),
+        xp.where(boxes.high[None] <= high, boxes.high[None], high),
+    )
 
 
 def _box_mass(links: Links, box: Span, tolerance: float) -> Probability:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import expit
 from .._copulas.base import Copula
-from .._copulas.evaluation.conditionals import conditional_of
+from .._copulas.conditionals import conditional_of
 from .._copulas.families.archimedean import Independence
 from .._inference.data.samples import Sample, middles, scattered, weights_of
 from .._inference.problem import Problem, make_problem, problem_of

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from .._arrays import Floats, expit
 from .._copulas.base import Copula
-from .._copulas.evaluation.conditionals import conditional_of
+from .._copulas.conditionals import conditional_of
 from .._inference.data.interval_rules import as_points
 from .._inference.data.samples import Boxes, Rows, Sample, boxed, middles, spans_of
 from .._numerics.spans import log_odds

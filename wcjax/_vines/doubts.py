@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import warn
 from .._runtime.programs import is_traced
-from .._runtime.pytrees import constant
+from .._runtime.pytrees import constant, namespace
 from .links import Links
 
 _ROUGH = 0.05  # A probability's relative error.
@@ -19,8 +19,10 @@ def check_probabilities(estimates: Any, errors: Any) -> None:
     _when_known(_warn_if_rough, estimates, errors)
 
 
-def check_tables(links: Links) -> None:
+def check_values(links: Links, values: Any) -> None:
+    """For log-densities or draws that came from these links."""
     _when_known(_warn_if_coarse, links.table_errors(_USUAL_REACH))
+    _when_known(_warn_if_undefined, namespace(values).isnan(values).sum())
 
 
 def _when_known(check: Callable[..., None], *values: Any) -> None:
@@ -42,8 +44,16 @@ def _warn_if_rough(estimates: np.ndarray, errors: np.ndarray) -> None:
         )
 
 
+def _warn_if_undefined(counts: np.ndarray) -> None:
+    if counts.any():
+        warn(
+            "Some of the vine's values are NaN. Check that its parameters are in range, and run "
+            "wc.check on any family of your own."
+        )
+
+
 def _warn_if_coarse(errors: np.ndarray) -> None:
-    if not errors.max() <= _COARSE:
+    if errors.max() > _COARSE:
         warn(
             "A pair of this vine is too strongly dependent for its table: a conditional "
             f"probability may be out by {errors.max():.2g}. A family with closed forms, such as "

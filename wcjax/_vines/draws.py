@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from .._copulas.evaluation.conditionals import BLOCKS
+from .._copulas.conditionals import BLOCKS
 from .._copulas.sampling import uniform_logits
 from .._runtime.programs import is_traced
 from .._runtime.pytrees import namespace
@@ -15,7 +15,9 @@ from .links import Links
 
 def uniform_draws(links: Links, key: PRNGKeyArray, n: int) -> Any:
     """Made in blocks, so that a new n compiles nothing and the terms of few rows are held."""
-    size, chains = block_size(n, BLOCKS), links.chains()
+    # A variable that a pair varies with comes first, so that no parameter moves it across a cut.
+    top, size = links.edges[-1], block_size(n, BLOCKS)
+    chains = links.chains([bool(top.cuts) and j in top.given for j in range(links.dimension)])
     numbers = np.arange(max(1, -(-n // size)))
 
     def rows_of(blocks: np.ndarray) -> Any:

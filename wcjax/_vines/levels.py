@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxtyping import Array, Float
 
-from .._copulas.evaluation.conditionals import BLOCKS, FARTHEST, Logits
+from .._copulas.conditionals import BLOCKS, FARTHEST, Logits
 from .._numerics.normal import normal_logit, normal_quantile
 from .._runtime.programs import compiled
 from .._runtime.rowwise import map_rows

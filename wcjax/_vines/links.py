@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._copulas.base import Copula
-from .._copulas.evaluation.conditionals import (
+from .._copulas.conditionals import (
     BLOCKS,
     Conditional,
     Logits,
@@ -93,7 +93,7 @@ class Links:
     """All the links of a vine, for the length of one question."""
 
     def __init__(self, edges: Sequence[Edge], pairs: Sequence[Pair]) -> None:
-        self._edges, self._pairs = edges, (pairs := to_host(pairs))
+        self.edges, self._pairs = edges, (pairs := to_host(pairs))
         self.is_traced = is_traced(pairs)
         self.dimension = 1 + sum(not edge.given for edge in edges)
         links = (Link(*own, side) for own in zip(edges, pairs, strict=True) for side in (0, 1))
@@ -101,7 +101,7 @@ class Links:
 
     def constant(self) -> "Links":
         """The same links, with no derivatives."""
-        return Links(self._edges, constant(self._pairs)) if self.is_traced else self
+        return Links(self.edges, constant(self._pairs)) if self.is_traced else self
 
     def log_density(self, logits: Any) -> Any:
         """At rows with a logit for each variable."""
@@ -111,7 +111,7 @@ class Links:
             return namespace(found).concatenate(found)
         values, total = Values(self._by_result), 0 * logits[:, 0]
         values.update({(j, frozenset()): Levels(logits=own) for j, own in enumerate(logits.T)})
-        for edge, pair in zip(self._edges, self._pairs, strict=True):
+        for edge, pair in zip(self.edges, self._pairs, strict=True):
             if not is_independent(pair):
                 x, y = (values[term].logits for term in edge.terms)
                 pieces = [log_density_of(copula, x, y) for copula in pieces_of(pair)]
@@ -124,8 +124,8 @@ class Links:
         def link(variable: int, edge: Edge) -> Link:
             return self._by_result[edge.results[variable == edge.second]]
 
-        order = sampling_order(self._edges, priority or [0] * self.dimension)
-        return [(j, [link(j, self._edges[number]) for number in own]) for j, own in order]
+        order = sampling_order(self.edges, priority or [0] * self.dimension)
+        return [(j, [link(j, self.edges[number]) for number in own]) for j, own in order]
 
     def walk(self, chains: list[tuple[int, list[Link]]], innovation: Innovation) -> Any:
         """Rows of logits, made a variable at a time from its level given the earlier ones."""

@@ -22,7 +22,7 @@ from .._printing import Summary, as_text
 from .._runtime.pytrees import namespace
 from .boxes import TOLERANCE, Probability, box_masses
 from .conversion import pairs_of
-from .doubts import check_probabilities, check_tables
+from .doubts import check_probabilities, check_values
 from .draws import uniform_draws
 from .links import Links, Pair, is_independent, pieces_of
 from .structure import Edge, Piece, require_regular
@@ -37,8 +37,8 @@ class Vine(eqx.Module):
     Args:
         pairs: A copula for each edge, keyed by its two variables and then any that are given,
             counting from 0: `{(0, 1): a, (1, 2): b, (0, 2, 1): c}`. The trees that are left out
-            are independent. With one variable given, a pair may vary with it: `{0: c, 0.9: d}`
-            has `d` where that variable is above 0.9.
+            are independent. The top pair of three variables may vary with the one given:
+            `{0: c, 0.9: d}` has `d` where that is above 0.9.
         names: Of the variables, for printing.
 
     Raises:
@@ -64,6 +64,8 @@ class Vine(eqx.Module):
         self.edges, self.pairs = zip(*checked, strict=True)
         dimension = 1 + max(max(edge.first, edge.second) for edge in self.edges)
         require_regular(self.edges, checked_dimension(dimension))
+        if any(edge.cuts and (dimension, len(edge.given)) != (3, 1) for edge in self.edges):
+            raise InputError("A pair can vary only if it is the top one of three variables.")
         self.names = tuple(map(str, range(dimension) if names is None else names))
         if not len(set(self.names)) == len(self.names) == dimension:
             raise InputError(f"The {dimension} variables need a different name each; got {names}.")
@@ -107,7 +109,7 @@ class Vine(eqx.Module):
         points, links = self._points(u, "u", closed=False), links_of(self)
         logits = log_odds(points, 1 - points).reshape(-1, self.dimension)
         found = links.log_density(logits)
-        check_tables(links)
+        check_values(links, found)
         return found.reshape(points.shape[:-1])
 
     @public
@@ -126,7 +128,7 @@ class Vine(eqx.Module):
         """
         n = checked_count(n, "n", 2 * MAX_DRAWS // self.dimension, minimum=0)
         found = uniform_draws(links := links_of(self), as_key(seed_or_key), n)
-        check_tables(links)
+        check_values(links, found)
         return found
 
     @public
@@ -180,11 +182,8 @@ class Vine(eqx.Module):
         heading += f"{self.dimension - 1} trees"
         hidden = sum(is_independent(copula) for _, copula in copulas_of(self))
         remarks = [f"Independent pairs, not shown: {hidden}."] if hidden else []
-        return (
-            [heading],
-            [["pair", "share", "copula", "parameters"], *rows] if rows else [],
-            remarks,
-        )
+        header = ["pair", "share", "copula", "parameters"]
+        return [heading], [header, *rows] if rows else [], remarks
 
     def _points(self, u: ArrayLike, name: str, *, closed: bool) -> Any:
         points = as_probabilities(u, name, closed=closed)
@@ -242,10 +241,10 @@ def _checked_pair(item: tuple[Any, Any]) -> tuple[Edge, Pair]:
     if not all(isinstance(own, Copula) for own in pieces.values()):
         raise InputError(f"The pair {key} must be a copula, such as wc.Gumbel(2.0); got {pair!r}.")
     starts = sorted(as_probabilities(list(pieces), "A piece's start", closed=True).tolist())
-    if starts[:1] != [0] or starts[-1] == 1 or (len(starts) > 1 and len(given) != 1):
+    if starts[:1] != [0] or starts[-1] == 1:
         raise InputError(
-            f"The pair {key} can vary only if one variable is given. Key its copulas by the values "
-            f"from 0 to below 1 at which they start, as in {{0: a, 0.9: b}}; got {starts}."
+            f"Key the copulas of the pair {key} by the values, from 0 to below 1, at which they "
+            f"start, as in {{0: a, 0.9: b}}; got {starts}."
         )
     edge = Edge(first, second, tuple(sorted(given)), tuple(starts[1:]))
     return edge, tuple(pieces[start] for start in starts) if edge.cuts else pieces[0]

@@ -9,7 +9,7 @@ from ..._arrays import Floats
 from ..._numerics.spans import Span
 from ..._runtime.pytrees import namespace, pytree
 from ..._vines.boxes import TOLERANCE, Proposal, box_masses
-from ..._vines.doubts import check_probabilities, check_tables
+from ..._vines.doubts import check_probabilities, check_values
 from ..._vines.vine import Vine, links_of
 
 
@@ -27,7 +27,7 @@ class Vines:
     def log_density(self, logits: Floats) -> Floats:
         links = links_of(self.copula)
         found = links.log_density(logits.reshape(-1, links.dimension))
-        check_tables(links)
+        check_values(links, found)
         return found.reshape(logits.shape[:-1])
 
     def masses(self, boxes: Sequence[Span], tolerance: float) -> Floats:

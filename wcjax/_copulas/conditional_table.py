@@ -1,7 +1,7 @@
 """The conditional cdf of a copula that has only a density, as a look-up table on the logit scale.
 
-`table.py` chooses its window and its size for each question, in NumPy. This one is the same for
-all questions, so it can be traced and differentiated, and a vine can read it millions of times.
+`evaluation/table.py` chooses its window and size for each question, in NumPy. This one serves all
+questions, so it can be traced and differentiated, and a vine can read it millions of times.
 """
 
 import math
@@ -12,15 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._arrays import expit
-from ..._numerics.elementary import TINY, Real
-from ..._numerics.lookups import Stencil, stencil_at
-from ..._runtime.lanes import stored, take
-from ..._runtime.programs import to_device
-from ..._runtime.pytrees import constant, namespace, select
-from ..formulas import Formulas
-from ..mixture import components_of
-from .star_scale import density_factors, kept_by_value
+from .._arrays import expit
+from .._numerics.elementary import TINY, Real
+from .._numerics.lookups import Stencil, stencil_at
+from .._runtime.lanes import stored, take
+from .._runtime.programs import to_device
+from .._runtime.pytrees import constant, namespace, select
+from .evaluation.star_scale import density_factors, kept_by_value
+from .formulas import Formulas
+from .mixture import components_of
 
 REACH = 64.0  # The logit of about 1e-28.
 _SIZE, _STRETCH = 512, 8.0

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._runtime.programs import compiled
-from ..._runtime.pytrees import namespace
-from ..._runtime.rowwise import map_rows
-from ..base import Copula
-from ..families.closed_form import AbstractClosedForm
-from ..mixture import Mixture, components_of
+from .._runtime.programs import compiled
+from .._runtime.pytrees import namespace
+from .._runtime.rowwise import map_rows
+from .base import Copula
 from .conditional_table import REACH, ConditionalTable, tabulated
-from .star_scale import log_density_at
+from .evaluation.star_scale import log_density_at
+from .families.closed_form import AbstractClosedForm
+from .mixture import Mixture, components_of
 
 BLOCKS = (1024, 16384)
 FARTHEST = 600.0  # A finite logit is kept within this, where every family's formulas hold.
@@ -67,7 +67,9 @@ def log_density_of(copula: Copula, x: Logits, y: Logits) -> Logits:
 
 
 @compiled
-def _at_rows(own: Conditional, rows: Float[Array, "rows 2"], inverse: bool) -> Logits:
+def _at_rows(
+    own: Conditional, rows: Float[Array, "rows 2"], inverse: bool
+) -> Float[Array, " rows"]:
     formula = own.formulas._conditional_inverse if inverse else own.formulas._conditional
     given, free = (rows.clip(-FARTHEST, FARTHEST) * own.signs[None]).T
     found = own.signs[1] * formula(given, free).clip(-FARTHEST, FARTHEST)
