@@ -72,7 +72,7 @@ def judging() -> Records:
         gauges = [542, 636, 706, 718, 820, 844, 1812, 2275, 3904, 532]
         yield "Rain at ten stations", ireland(gauges, ["rain"], 4000)
     if path := data_file("era5_waves.csv"):
-        yield "Waves off Vietnam", pd.read_csv(path).iloc[::8, -3:]
+        yield "Waves off Vietnam", pd.read_csv(path, comment="#").iloc[::8, -3:]
 
 
 def halves(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
