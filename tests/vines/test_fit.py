@@ -68,12 +68,15 @@ def test_three_variables_find_their_centre_and_a_top_pair_that_varies():
     assert_allclose([own.rho for own in vine.pairs[-1]], [0.9, -0.5], atol=0.1)
 
 
-@pytest.mark.parametrize("kind", ["ties", "censored"])
+@pytest.mark.parametrize("kind", ["ties", "censored", "limit"])
 def test_coarse_values_do_not_weaken_the_dependence(kind):
     u = np.array(NORMAL.sample(2, 1200))
     if kind == "ties":
         rounded = np.c_[np.maximum(u[:, 0], 0.6), np.floor(4 * u[:, 1]), u[:, 2]]
         found = fit(wc.pseudo_observations(rounded), ["gaussian"])
+    elif kind == "limit":
+        limits = np.array([0.7, 0, 0])
+        found = fit(np.maximum(u, limits), ["gaussian"], censored=-1 * (u < limits))
     else:
         limits = np.random.default_rng(0).uniform(0.6, 1.2, u.shape)
         found = fit(np.minimum(u, limits), ["gaussian"], censored=u > limits)

@@ -22,7 +22,7 @@ from .._errors import InputError
 from .._files import write_atomically
 
 # The source that stored programs come from.
-LAYERS = ("_runtime", "_numerics", "_copulas", "_inference")
+LAYERS = ("_runtime", "_numerics", "_copulas", "_inference", "_vines")
 
 _DEFAULT_MEGABYTES = 500
 _DIGEST_BYTES = hashlib.sha256().digest_size

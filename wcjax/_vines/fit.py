@@ -68,7 +68,7 @@ def fit_vine(
         depth: The most trees to fit.
         ties: "interval" takes tied values as the ranks that they share, and "midrank" as exact.
         censored: A flag for each value: 1 if the real one is at least that given, −1 if it is at
-            most that, and 0 if it is exact.
+            most that, and 0 if it is exact. Give each limit as its level under the true margin.
         weights: A positive weight for each row. Only their ratios matter.
         progress: Whether to show a progress bar.
 

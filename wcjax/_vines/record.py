@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import as_floats
+from .._copulas.inputs import as_probabilities
 from .._errors import InputError
 from .._inference.data.pseudo_observations import Ties, as_sample
-from .._inference.data.samples import Sample, boxed, middles, weighted
+from .._inference.data.samples import Sample, boxed, weighted
+from .._numerics.spans import log_odds
 from .columns import columns_of
 from .vine import checked_dimension
 
@@ -20,9 +22,8 @@ def vine_sample(u: Any, ties: Ties, censored: Any, weights: Any) -> tuple[Sample
             f"The data must have a row for each observation and a column for each of two or more "
             f"variables; got the shape {shape}."
         )
-    data, doubts = as_sample(u, ties, checked_dimension(shape[1]))
-    if censored is not None:
-        data = _censored(data, as_floats(censored, "censored"))
+    width = checked_dimension(shape[1])
+    data, doubts = as_sample(u, ties, width) if censored is None else _censored(u, ties, censored)
     if weights is not None:
         weights = as_floats(weights, "weights")
         if weights.shape != shape[:1] or not ((weights > 0) & (weights < np.inf)).all():
@@ -40,15 +41,19 @@ def names_of(u: Any) -> list[str] | None:
     return names if names and len(set(names)) == len(names) else None
 
 
-def _censored(data: Sample, flags: np.ndarray) -> Sample:
-    points = middles(data)
-    if flags.shape != points.shape or not np.isin(flags, (-1, 0, 1)).all():
+def _censored(u: Any, ties: Ties, censored: Any) -> tuple[Sample, tuple[str, ...]]:
+    values, flags = as_probabilities(u, "u"), as_floats(censored, "censored")
+    if flags.shape != values.shape or not np.isin(flags, (-1, 0, 1)).all():
         raise InputError(
-            f"censored must have the data's shape, {points.shape}, and hold 1 where the real value "
+            f"censored must have the data's shape, {values.shape}, and hold 1 where the real value "
             "is at least the one given, −1 where it is at most that, and 0 where it is exact."
         )
-    spans = np.stack([column.ends for column in columns_of(data)])
-    spans[:, 0][flags.T < 0], spans[:, 1][flags.T > 0] = -np.inf, np.inf
-    # The middle of an interval stands for it where a fit is only rough.
-    centres = np.select([flags < 0, flags > 0], [points / 2, (1 + points) / 2], points)
-    return boxed(centres, spans, np.ones(points.shape, bool))
+    # Limits are not uniform, but the middles of their intervals nearly are.
+    points = np.select([flags < 0, flags > 0], [values / 2, (1 + values) / 2], values)
+    data, doubts = as_sample(points, ties, values.shape[1])
+    low, high = np.stack([column.ends for column in columns_of(data)], axis=2)
+    # A limit that is a midrank stands for all the ranks of its tie.
+    limits = log_odds(values, 1 - values)
+    low = np.select([flags < 0, flags > 0], [-np.inf, np.minimum(low, limits)], low)
+    high = np.select([flags < 0, flags > 0], [np.maximum(high, limits), np.inf], high)
+    return boxed(points, np.stack([low.T, high.T], axis=1), np.ones(points.shape, bool)), doubts
