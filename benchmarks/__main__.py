@@ -42,6 +42,7 @@ STATISTICS = (
     "intervals",
     "bands",
     "buoy",
+    "vines",
 )
 
 
@@ -55,7 +56,7 @@ def main() -> None:
     parser.add_argument(
         "--data",
         help="a CSV whose last two columns replace the simulated 640-row case study; "
-        "for blackpool, the paper's data; for held_out and buoy, a folder of records; "
+        "for blackpool, the paper's data; for held_out, buoy and vines, a folder of records; "
         "for levels, a file of stations",
     )
     arguments = parser.parse_args()

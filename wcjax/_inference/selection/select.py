@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -89,11 +89,8 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     folds = make_folds(data) if criterion == "cv" else None
 
     def attempt(problem: Problem) -> FitResult:
-        try:
-            (fit,) = fit_checked(problem, [data], standard_errors=True)
-            return _validated(fit, folds) if folds and fit.status != "failed" else fit
-        except Exception as error:  # A user's family may raise anything.
-            return failed_fit(problem, len(data), f"{type(error).__name__}: {error}")
+        (fit,) = attempted_fits(problem, [data], standard_errors=True)
+        return validated([fit], [folds])[0] if folds and fit.status != "failed" else fit
 
     # Splines take longest, and must not be left to run alone at the end.
     problems = sorted(problems, key=lambda problem: not problem.layout.spline)
@@ -114,9 +111,31 @@ def rank(problems: list[Problem], data: Sample, criterion: Criterion, progress: 
     return ranking
 
 
-def _validated(fit: FitResult, folds: Folds) -> FitResult:
-    problem = problem_of(fit)
-    scores = held_out_scores(problem, folds, problem.box.nearest(links_of(fit.copula)))
+def attempted_fits(
+    problem: Problem, datasets: Sequence[Sample], standard_errors: bool
+) -> list[FitResult]:
+    """One model's fit to each data set, for a search that must go on if it fails."""
+    try:
+        return fit_checked(problem, datasets, standard_errors)
+    except Exception as error:  # A user's family may raise anything.
+        return [_failure(problem, len(uv), error) for uv in datasets]
+
+
+def validated(fits: Sequence[FitResult], folds: Sequence[Folds]) -> list[FitResult]:
+    """Fits of one model to many data sets, with their held-out scores. A spline comes alone."""
+    problem = problem_of(fits[0])
+    starts = [problem.box.nearest(links_of(fit.copula)) for fit in fits]
+    try:
+        return list(map(_with_scores, fits, held_out_scores(problem, folds, starts)))
+    except Exception as error:
+        return [_failure(problem, fit.n, error) for fit in fits]
+
+
+def _failure(problem: Problem, n: int, error: Exception) -> FitResult:
+    return failed_fit(problem, n, f"{type(error).__name__}: {error}")
+
+
+def _with_scores(fit: FitResult, scores: np.ndarray) -> FitResult:
     if np.isfinite(scores).all():
         return dataclasses.replace(fit, held_out=tuple(scores.tolist()))
     return with_warnings(
