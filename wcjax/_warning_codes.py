@@ -54,9 +54,15 @@ PHRASES: dict[str, tuple[str, ...]] = {
         "did not settle",
         "missed the highest",
     ),
-    "on-bound": ("goes beyond its bounds", " bound, ", "is the bound of the fit"),
+    "on-bound": ("goes beyond its bounds", " bound, ", "is the bound of the fit", "so nearly one"),
     "not-identified": ("do not identify",),
-    "numerical-error": ("too strong for", "is not finite"),
+    "numerical-error": (
+        "too strong for",
+        "is not finite",
+        " is rough: ",
+        "values are NaN",
+        "for its table",
+    ),
     "name-taken": ("still means the built-in class",),
     "rough-test": ("only a rough guide",),
     # Answers

@@ -25,6 +25,8 @@ _SHELL_TERMS = {
     r"\b(limits|variables)=(?!\[)": r"--\1",
     r'\bquantile=\\?"auto\\?"': "--quantile auto",
     r"\bquantile=0\b(?!\.\d)": "--quantile 0",
+    r"with pair\('(.*?)', '(.*?)'\)": r"with --pair \1 \2",
+    r"exceedance_counts and the report show": "--report shows",
     r"in threshold_table": "with wcjax level --by-threshold",
     r"design to predictive\(\)": "design to the predictive level",
     r'wc\.fit_sites\(table, by=\\?"station\\?"\)': "wcjax sites FILE --by station",

@@ -48,6 +48,7 @@ def add_parser(subparsers: Any) -> None:
 def _add_shared(parser: argparse.ArgumentParser, points: int) -> argparse.ArgumentParser:
     add_model(parser)
     parser.add_argument("years", type=float, nargs="+", metavar="YEARS", help="return periods")
+    parser.add_argument("--pair", nargs=2, metavar="VARIABLE", help="of a model that has more")
     parser.add_argument("--points", type=int, default=points, help=f"on each (default: {points})")
     parser.add_argument("--out", metavar="FILE.csv", help="default: standard output")
     parser.add_argument("--json", action="store_true", help="print JSON in place of CSV")
@@ -79,6 +80,7 @@ def _write(options: argparse.Namespace, kind: str, outline: Callable[..., Any]) 
     from .._joint.parts import periods_of
 
     joint = load_joint(options)
+    joint = joint.pair(*options.pair) if options.pair else joint
     per_year = per_year_of(joint, options)
     outlines = [
         outline(periods_of(joint), years, per_year, options.points) for years in options.years

@@ -38,7 +38,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """Fit margins to one or two columns of a table and, for two, rank the copulas."""
+    """Fit margins to columns of a table, and choose the copula that joins them."""
     check_outputs(options.file, options.save, options.report)
     options.asks_for_test = bool(options.goodness)
     _check_options(options)
@@ -49,8 +49,8 @@ def run(options: argparse.Namespace) -> None:
     options.covariate = list(dict.fromkeys([*options.covariate, *terms]))
     table, groups, columns = _read(options)
     names = list(table.frame.columns)
-    if len(names) == 1:
-        _refuse_for_one_variable(options)
+    if len(names) != 2:
+        _refuse_tests_of_a_pair(options)
     if options.event or options.bootstrap or options.report:
         from .._assessment.resampling.blocks import make_blocks
         from .._events.parser import parse_query
@@ -134,11 +134,13 @@ def _check_options(options: argparse.Namespace) -> None:
         raise InputError("--per-year and --episodes set the periods of a --report.")
 
 
-def _refuse_for_one_variable(options: argparse.Namespace) -> None:
+def _refuse_tests_of_a_pair(options: argparse.Namespace) -> None:
     if options.asks_for_test:
         raise InputError("--goodness tests a copula, and needs two variables.")
     if options.event and not options.report:
-        raise InputError("For one variable, --event needs --report. Or use wcjax probability.")
+        raise InputError(
+            "Unless there are two variables, --event needs --report. Or use wcjax probability."
+        )
     options.goodness = 0
 
 
@@ -190,7 +192,7 @@ def _assess(
             warn(failures[-1])
 
     blocks = {"block_length": options.block_length, "groups": groups}
-    if joint.fit is not None and (options.report or options.event):
+    if len(joint.names) == 2 and (options.report or options.event):
         from .._assessment.checks.diagnostics import diagnose
 
         checks["diagnostics"] = diagnose(joint, events=options.event, seed=options.seed, **blocks)

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._assessment.checks.diagnostics import questions_of
 from .._inference.covariates.result import CovariateFit
-from .._joint.copula_effects import constant_fit
+from .._joint.copula_effects import Fit, constant_fit
 from .._joint.model import JointModel
 from .._joint.parts import record_of
 from .._margins.pareto.margin import GPDMargin
@@ -12,6 +12,7 @@ from .._margins.varying.margin import reference_of
 from .._records.coverage import coverage_figures
 from .._storage.fields import Description, picked
 from .._storage.parts import describe_margin
+from .._storage.vines import describe_vine
 from .._tables.reader import Table
 from .._warning_codes import code_of
 
@@ -39,7 +40,7 @@ def describe_analysis(
     bootstrap: Any = None,
     goodness: Any = None,
 ) -> Description:
-    fits: Any = joint.ranking or ([] if joint.fit is None else [constant_fit(joint.fit)])
+    fits: Any = joint.ranking or ([constant_fit(joint.fit)] if isinstance(joint.fit, Fit) else [])
     checks = [check for check in (diagnostics, bootstrap, goodness) if check is not None]
     exposure = record_of(joint).exposure
     document: Description = {
@@ -58,6 +59,9 @@ def describe_analysis(
         "warnings": [text for part in (joint, *checks) for text in part.warnings],
     }
     document["warning_codes"] = list(map(code_of, document["warnings"]))
+    if len(joint.names) > 2:
+        document["vine"] = describe_vine(joint.copula)
+        document["counts"] = joint.exceedance_counts().reset_index().to_dict("records")
     if isinstance(joint.fit, CovariateFit):
         keys: Any = ("coefficients", "standard_errors", "log_likelihood", "aic", "status")
         document["effects"] = picked(joint.fit, keys) | {

@@ -87,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="wcjax",
-        description="Weighted copula models for the body and the tail of one or two variables.",
+        description="Weighted copula models for the body and the tail of one or more variables.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

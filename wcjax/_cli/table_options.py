@@ -11,7 +11,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "variables": {
         "metavar": "COLUMN",
         "action": "append",
-        "help": "in place of --x and --y: once for a single variable, or twice",
+        "help": "in place of --x and --y: once for each of any number of variables",
     },
     "missing": {
         "metavar": "CODES",

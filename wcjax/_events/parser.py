@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import InputError
 from .._printing import in_a_list
 from .._runtime.programs import is_traced
-from .regions import MIRROR, Either, Event, Interval, Region, union
+from .regions import MIRROR, Either, Event, Interval, Region, at_least, union
 
 _NUMBER = r"[-+−]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|inf)"
 _OPERATOR = r"<=|>=|==|[<>=≤≥]"
@@ -21,6 +21,8 @@ _AND = re.compile(rf"\s*(?:,\s*(?i:and)(?=[\s(])|,|&&?|{_WORD.format('and')})\s*
 _OR = re.compile(rf"\s*{_WORD.format('or')}\s*")
 _OPEN, _CLOSE = re.compile(r"\(\s*"), re.compile(r"\s*\)")
 _ANY_NAME = r"[^<>=≤≥!\s(](?:[^<>=≤≥!]{0,200}?[^<>=≤≥!\s])??"
+_SOME_OF = re.compile(r"(?i:(?:at\s+least\s+)?(\d{1,3})\s+of)\s*\(\s*")
+_COMMA = re.compile(r"\s*,\s*")
 _DEEPEST = 20
 _SPELLINGS = {"≤": "<=", "≥": ">=", "==": "="}
 
@@ -34,6 +36,7 @@ def parse_event(event: EventLike, names: Sequence[str]) -> Region:
     A dict gives each variable an exact value, or inclusive `(lower, upper)` bounds with None for
     no bound: `{"ozone": (160, None), "temperature": 28}`. Text holds comparisons joined by "and"
     (also "&" or ",") and "or", with brackets: `"ozone>=160 and (temperature<5 or temperature>28)"`.
+    `"2 of (a>3, b>3, c>5)"` means at least two of them.
     """
     if isinstance(event, str):
         return _Parser(event, names).whole()
@@ -172,15 +175,24 @@ class _Parser:
             self.place = match.end()
         return match
 
-    def _any(self, depth: int) -> Region:
-        region = self._all(depth)
+    def _any(self, depth: int, is_listed: bool = False) -> Region:
+        region = self._all(depth, is_listed)
         while self._take(_OR):
-            region = union(self.names, [region, self._all(depth)])
+            region = union(self.names, [region, self._all(depth, is_listed)])
         return region
 
-    def _all(self, depth: int) -> Region:
+    def _some_of(self, count: int, depth: int) -> Region:
+        listed = [self._any(depth, is_listed=True)]
+        while self._take(_COMMA):
+            listed.append(self._any(depth, is_listed=True))
+        if not self._take(_CLOSE):
+            raise _malformed(self.given, self.names)
+        return at_least(count, listed, self.names)
+
+    def _all(self, depth: int, is_listed: bool) -> Region:
+        """In a list a comma parts the items, and elsewhere it means "and"."""
         region = self._one(depth)
-        while self._take(_AND):
+        while not (is_listed and _COMMA.match(self.text, self.place)) and self._take(_AND):
             other = self._one(depth)
             if (both := region & other).is_empty:
                 raise InputError(
@@ -193,6 +205,8 @@ class _Parser:
     def _one(self, depth: int) -> Region:
         if match := self._take(self.condition):
             return self._bounds(match)
+        if depth < _DEEPEST and (match := self._take(_SOME_OF)):
+            return self._some_of(int(match[1]), depth + 1)
         if depth < _DEEPEST and self._take(_OPEN):
             region = self._any(depth + 1)
             if self._take(_CLOSE):

@@ -1,7 +1,9 @@
 """Regions of the variables' space: a box, or a union of boxes."""
 
 import functools
+import itertools
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -190,3 +192,15 @@ def union(names: Sequence[str], regions: Iterable[Region]) -> Region:
     if len(boxes) > 1:
         return Either(tuple(names), boxes)
     return boxes[0] if boxes else Event(tuple(names), (Interval(math.inf),) * len(names))
+
+
+def at_least(count: int, regions: Sequence[Region], names: Sequence[str]) -> Region:
+    if not 1 <= count <= len(regions):
+        raise InputError(f"A list of {len(regions)} takes a count from 1 to that; got {count}.")
+    if (ways := math.comb(len(regions), count)) > _MOST_BOXES:
+        raise InputError(
+            f"{count} of {len(regions)} can happen in {ways:,} ways, and an event takes at most "
+            f"{_MOST_BOXES}. Count such rows in a large sample instead."
+        )
+    chosen = itertools.combinations(regions, count)
+    return union(names, [functools.reduce(operator.and_, own) for own in chosen])

@@ -13,7 +13,7 @@ from .._margins.base import Margin
 from .._margins.varying.margin import Nodes, shift_of
 from .._records.conditions import Matrix, Terms
 from .._records.record import Record
-from .copula_effects import Fit, as_table
+from .copula_effects import AnyFit, as_table
 
 # How often the conditions are halved: for the copula's sake, and in all.
 FINE, COARSE = (5, 10), (3, 7)
@@ -41,13 +41,15 @@ class Averaging:
 def averaging(
     record: Record,
     margins: Sequence[Margin],
-    fit: Fit | None,
+    fit: AnyFit,
     setting: Mapping[str, float],
     halvings: tuple[int, int] = FINE,
 ) -> Averaging | None:
     """The columns in `setting` are held at their values, and the others left as they were."""
     if (conditions := record.conditions) is None:
         return None
+    if len(margins) > 2:  # Each condition costs a vine a simulation.
+        halvings = 0, halvings[1] // 2 + 1
     terms, matrix = conditions.terms, conditions.matrix.copy()
     counts = np.bincount(conditions.kind, record.weights, len(matrix)).astype(float)
     for name, value in setting.items():

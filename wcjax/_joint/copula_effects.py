@@ -22,8 +22,10 @@ from .._margins.refit import refitted
 from .._records.conditions import SEASON, Conditions, Matrix, Terms
 from .._records.record import Record
 from .._runtime.threads import thread_map
+from .._vines.fit import VineFit
 
-Fit = FitResult | CovariateFit
+Fit = FitResult | CovariateFit  # Of a pair.
+AnyFit = Fit | VineFit | None  # A single variable has none.
 
 _BLOCKS = 30
 
@@ -32,9 +34,9 @@ def constant_fit(fit: Fit) -> FitResult:
     return fit.constant if isinstance(fit, CovariateFit) else fit
 
 
-def estimates_of(fit: Fit | None) -> Floats:
+def estimates_of(fit: AnyFit) -> Floats:
     """Its copula's parameters or, with effects, their coefficients on the link scale."""
-    if fit is None:
+    if not isinstance(fit, Fit):
         return np.zeros(0)
     return link_estimates(fit).values if isinstance(fit, CovariateFit) else values_of(fit.copula)
 

@@ -60,7 +60,7 @@ class Distribution:
     stack: tuple[int, ...] = ()  # The shape of the replicates' axis, which all answers then have.
 
     def __getitem__(self, replicate: int) -> "Distribution":
-        margins, dependence = select((self.margins, self.dependence), replicate)
+        margins, dependence = select(self.margins, replicate), self.dependence.replicate(replicate)
         return Distribution(margins, dependence, self.weights, self.tolerance)
 
     @property

@@ -24,13 +24,19 @@ from .._margins.settings import Ends, Quantile
 from .._margins.warnings import margin_notes, margin_warnings
 from .._records.exposure import Absent, exposure_of
 from .._records.frames import reading_of
+from .._runtime.threads import progress_of
+from .._vines.choices import chooser_for
+from .._vines.fit import fit_sample
 from .checks.covariates import covariate_notes, covariate_warnings
+from .checks.exceedance_counts import count_warnings
 from .checks.ignored_season import neglect_warnings
 from .checks.quadrant_counts import misfit_warnings
 from .copula_effects import able_to_vary, with_effects
 from .model import JointModel, joint_model
 from .options import Options, Prepared, gather_with, prepared
 from .parts import distribution_of
+
+_CHECKED_QUANTILE = 0.9
 
 
 def fit_joint(
@@ -58,7 +64,7 @@ def fit_joint(
     steps: int = 2000,
     absent: Absent | None = None,
 ) -> JointModel:
-    """Fit margins to one or two variables in their own units, and for two a copula.
+    """Fit margins to variables in their own units, and then a copula: for three or more, a vine.
 
     A row that lacks a value is dropped, with a warning that gives the count. `margins`,
     `quantile`, `threshold` and `tail` take one value for all the variables, or a dict by name.
@@ -68,8 +74,8 @@ def fit_joint(
             array, whose columns are called "x" and "y". Rows are put in the order of any dates;
             without dates, keep them in time order.
         model: One model, as for `fit`; a list of them, or "all", to rank as `select` does; or None
-            for the default search.
-        variables: The columns to fit, if the data have other numeric ones.
+            for the default search. For a vine, the candidates of each pair, as for `fit_vine`.
+        variables: The columns to fit, up to 100, or "all". By default there must be one or two.
         margins: "gpd" (empirical with a GPD tail), "ranks", or a frozen scipy.stats distribution.
         quantile: "auto" weighs several thresholds, with a weak prior on the tail's shape. A number
             is the share of the data below one threshold, past which a GPD is fitted by maximum
@@ -136,7 +142,7 @@ def with_margins(ready: Prepared) -> WithMargins:
     messages += neglect_warnings(record, middles(sample), names)
     # The middles of intervals that overlap need not look uniform, and nor need weighted rows.
     overlap = record.is_censored or record.conditions is not None or record.weights is not None
-    doubts = () if overlap or len(names) == 1 else vetted(middles(sample), names, ties=False)[1]
+    doubts = () if overlap or len(names) != 2 else vetted(middles(sample), names, ties=False)[1]
     return WithMargins(ready, margins, sample, notes + covariate_notes(record), messages, doubts)
 
 
@@ -158,6 +164,8 @@ def completed(start: WithMargins, options: Options, result: FitResult | None = N
         warn(message)
     if len(start.margins) == 1:
         return joint_model(start.margins, None, record, None, tuple(messages), start.notes)
+    if len(start.margins) > 2:
+        return _with_vine(start, options)
     if options.is_search:
         ranking = _search(start, options)
         result, messages = ranking.best, [*messages, *start.doubts, *ranking.warnings]
@@ -174,6 +182,19 @@ def completed(start: WithMargins, options: Options, result: FitResult | None = N
         messages.append(f"{fit.model}: {message}")
         warn(messages[-1])
     return dataclasses.replace(joint, warnings=tuple(messages))
+
+
+def _with_vine(start: WithMargins, options: Options) -> JointModel:
+    names, record, _, _ = start.ready.reading
+    is_single = isinstance(options.model, str) and options.model == "single"
+    chooser = chooser_for(options.model if options.is_search or is_single else [options.model])
+    with progress_of(len(names) - 1, "Fitting trees", options.progress) as finished:
+        fit = fit_sample(start.sample, chooser, names, len(names) - 1, lambda: finished(""))
+    joint = joint_model(start.margins, fit, record, None, (), start.notes)
+    misfits = count_warnings(joint.exceedance_counts(_CHECKED_QUANTILE), _CHECKED_QUANTILE)
+    for message in (fresh := [*fit.warnings, *(f"The vine: {text}" for text in misfits)]):
+        warn(message)
+    return dataclasses.replace(joint, warnings=(*start.warnings, *fresh))
 
 
 def _search(start: WithMargins, options: Options) -> Ranking:

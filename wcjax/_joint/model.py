@@ -21,9 +21,11 @@ from .._events.parser import EventLike, parse_event, parse_query, variable_index
 from .._events.regions import Region
 from .._inference.data.samples import Sample, middles
 from .._inference.selection.ranking import Ranking
+from .._inference.selection.select import make_problems, rank, record_models
 from .._margins.base import Margin, Tail, in_words
 from .._margins.end_points import end_warnings
 from .._margins.parameters import is_predictive, predictive
+from .._margins.pareto.fit import checked_setting
 from .._margins.recorded_rows import on_copula_scale
 from .._margins.scales import from_logits
 from .._margins.threshold_levels import levels_by_threshold
@@ -35,18 +37,24 @@ from .._records.frames import rows_of
 from .._records.record import Record
 from .._runtime.programs import is_traced, require_float64
 from .._runtime.pytrees import is_same, kept, namespace, pytree, static, to_host
+from .._vines.boxes import TOLERANCE
+from .._vines.vine import Vine
 from .._warning_codes import Message
 from .averaging import averaging
+from .checks.exceedance_counts import exceedance_counts
 from .checks.impossible_events import checked_probability, possible_condition
-from .copula_effects import Fit
+from .checks.quadrant_counts import misfit_warnings
+from .copula_effects import AnyFit
 from .dependence.alone import Alone
-from .dependence.pair import Pair, dependence_from
+from .dependence.kinds import AnyDependence, dependence_from
+from .dependence.pair import Pair
+from .dependence.vine import Vines
 from .distribution import Distribution
 from .outlines.contours import Method
 from .outlines.lattice import Surface
 from .outlines.return_curves import Kind
 from .return_levels import levels_of
-from .return_periods import Outline, Periods, curve_period
+from .return_periods import Outline, Periods, curve_period, not_a_pair
 from .sampling import draw
 
 if TYPE_CHECKING:
@@ -64,15 +72,15 @@ class Setting(NamedTuple):
 class Fitted:
     """A model's parts as they were estimated, whatever has replaced them since."""
 
-    fit: Fit | None
+    fit: AnyFit
     margins: tuple[Margin, ...]
-    dependence: Pair | Alone
+    dependence: AnyDependence
     setting: Setting
 
 
 @pytree
 class JointModel(Summarised):
-    """The distribution of one or two variables, as `fit_joint` returns it.
+    """The distribution of one or more variables, as `fit_joint` returns it.
 
     An event is text, such as `"ozone>=160 and (temperature<5 or temperature>28)"`, or a dict of
     exact values and inclusive `(lower, upper)` bounds, such as `{"ozone": (160, None)}`.
@@ -88,15 +96,15 @@ class JointModel(Summarised):
         margins: Each variable's margin, by name.
         fit: The copula's fit, which is a `CovariateFit` if it has effects. On the copula's scale
             each variable's extreme end is at 1. It stays as it is if parameters are replaced.
-            A single variable has None.
+            A single variable has None, and three or more have that of a vine.
         ranking: All the fits of a search, or None if one model was asked for.
         warnings: Every warning that the fit gave. Each is a string, with a stable `code`.
         notes: What was skipped or assumed in reading the data.
     """
 
     margins: dict[str, Margin]
-    _dependence: Pair | Alone
-    fit: Fit | None = static()
+    _dependence: AnyDependence
+    fit: AnyFit = static()
     ranking: Ranking | None = static()
     warnings: tuple[str, ...] = static()
     notes: tuple[str, ...] = static(default=())
@@ -120,9 +128,10 @@ class JointModel(Summarised):
         return tuple(margin.name for margin in self._fitted.margins)
 
     @property
-    def copula(self) -> Copula:
-        """The copula or, if it has effects, that of the average conditions."""
-        return pair_in(self, "A copula").copula
+    def copula(self) -> Any:
+        """The copula, or for three or more a `Vine`. With effects, that of average conditions."""
+        own = self._dependence
+        return (pair_in(self, "A copula") if isinstance(own, Alone) else own).copula
 
     @property
     def data(self) -> "pd.DataFrame":
@@ -154,7 +163,7 @@ class JointModel(Summarised):
         words = ", ".join(filter(None, [old.words, words]))
         return under(self, Setting({**old.columns, **columns}, words))
 
-    def with_copula(self, copula: Copula) -> "JointModel":
+    def with_copula(self, copula: Copula | Vine) -> "JointModel":
         """The same margins with another copula, such as a posterior draw or a trained one.
 
         Args:
@@ -168,6 +177,10 @@ class JointModel(Summarised):
         Raises:
             InputError: If it is not one copula, with its parameters in their ranges.
         """
+        if isinstance(self._dependence, Vines):
+            if not isinstance(copula, Vine) or copula.dimension != len(self.names):
+                raise InputError(f"with_copula takes a wc.Vine of {len(self.names)} variables.")
+            return dataclasses.replace(self, _dependence=self._dependence.with_copula(copula))
         if not isinstance(copula, Copula):
             raise InputError(f"with_copula takes a copula, such as wc.Gumbel(2.0); got {copula!r}.")
         _checked(copula)
@@ -195,6 +208,62 @@ class JointModel(Summarised):
         if is_traced(margins) or not is_same(margins, self._fitted.margins):
             raise InputError("Only fitted margins have a posterior. Call predictive() on the fit.")
         return dataclasses.replace(self, margins={own.name: predictive(own) for own in margins})
+
+    def pair(self, first: str, second: str) -> "JointModel":
+        """A model of two of the variables, for curves and contours.
+
+        It has the same rows, margins and fixed conditions. Its copula comes from the default search
+        on those two alone, so its answers may differ a little from the vine's.
+
+        Raises:
+            InputError: If they are not two of its variables, or its parameters have been replaced.
+        """
+        axes = [variable_index(name, self.names) for name in (first, second)]
+        if axes[0] == axes[1]:
+            raise InputError(f"A pair needs two different variables; got {first!r} twice.")
+        if len(self.names) == 2 and axes == [0, 1]:
+            return self
+        is_averaged = is_predictive(list(self.margins.values()))
+        if not is_same(self._dependence, self._fitted.dependence) or (
+            is_replaced(self) and not is_averaged
+        ):
+            raise InputError("Only a fitted model has pairs, as each is fitted to the record.")
+        record, margins = self._record.of_variables(axes), [self._fitted.margins[i] for i in axes]
+        sample = on_copula_scale(record, margins)
+        problems = make_problems(record_models(None, "cv", len(record)), None, None)
+        ranking = rank(problems, sample, "cv", progress=True)
+        found = joint_model(margins, ranking.best, record, ranking, (), self.notes)
+        misfits = [
+            f"{ranking.best.model}: {own}" for own in misfit_warnings(found._distribution, record)
+        ]
+        for message in misfits:
+            warn(message)
+        found = dataclasses.replace(found, warnings=(*self.warnings, *ranking.warnings, *misfits))
+        found = under(found, self._fitted.setting)
+        return found.predictive() if is_averaged else found
+
+    def exceedance_counts(self, quantile: float = 0.9) -> "pd.DataFrame":
+        """How often each pair and each triple of variables is extreme together.
+
+        Args:
+            quantile: What each must pass, towards its extreme end and under its row's conditions.
+
+        Returns:
+            A row for each set of variables: the rows `seen`, those `expected` by simulation from
+            the model, and whether the count `is_out` by over a factor of 1.5 and beyond chance.
+
+        Raises:
+            InputError: If the model has a single variable.
+        """
+        if len(self.names) == 1:
+            pair_in(self, "exceedance_counts")
+        self._require_known("exceedance_counts")
+        level = checked_setting(quantile, "quantile", "between 0 and 1", 0, 1)
+        whole = under(self, Setting()) if self._fitted.setting.columns else self
+        dependence, record = whole._distribution.dependence, self._record
+        return exceedance_counts(
+            self.names, dependence, whole._sample, record.weights, nodes_of_rows(whole), level
+        )
 
     def logpdf(self, rows: Any) -> Any:
         """The log of the density in the variables' own units. See also `Margin.logpdf`.
@@ -413,9 +482,8 @@ class JointModel(Summarised):
         own = dependence.averaging
         factor = _checked(dependence.copula) if isinstance(dependence, Pair) else 1.0
         weights = np.ones(1) if own is None else own.nodes.weights
-        return Distribution(
-            tuple(map(bent_once, margins)), dependence, factor * weights, self._tolerance
-        )
+        tolerance = max(self._tolerance, TOLERANCE if isinstance(dependence, Vines) else 0.0)
+        return Distribution(tuple(map(bent_once, margins)), dependence, factor * weights, tolerance)
 
     @kept
     def _surface(self) -> Surface:
@@ -433,12 +501,15 @@ class JointModel(Summarised):
     def _summary(self) -> Summary:
         leaves, fitted = jax.tree.leaves(self), jax.tree.leaves(self._fitted.margins)
         is_partial = is_traced(self) or len(leaves) < len(fitted)
-        if is_partial or (self.fit is not None and _is_batch(self.copula)):
+        if is_partial or (isinstance(self._dependence, Pair) and _is_batch(self.copula)):
             return [f"<A pytree shaped like the joint model of {in_a_list(self.names)}>"], [], []
         heading, remarks = [f"One variable, fitted to {len(self._record):,} rows"], [*self.warnings]
         rows: list[list[str]] = []
         if self.fit is not None:
-            (heading, rows, _), remarks = summary_of(self.fit), [*self.fit.notes, *self.warnings]
+            (heading, rows, _), remarks = (
+                summary_of(self.fit),
+                [*getattr(self.fit, "notes", ()), *self.warnings],
+            )
             if not is_same(self._dependence, self._fitted.dependence) or (
                 is_replaced(self) and not is_predictive(list(self.margins.values()))
             ):
@@ -457,11 +528,16 @@ class JointModel(Summarised):
 
 def pair_in(joint: JointModel, subject: str) -> Pair:
     if not isinstance(joint._dependence, Pair):
-        raise InputError(
-            f"{subject} needs two variables, and this model has only {joint.names[0]}. For one, "
-            "use return_level and return_period."
-        )
+        raise not_a_pair(subject, joint.names)
     return joint._dependence
+
+
+def nodes_of_rows(joint: JointModel) -> np.ndarray:
+    """Which of the distribution's conditions each row of the record has."""
+    own, conditions = joint._dependence.averaging, joint._record.conditions
+    if own is None or conditions is None:
+        return np.zeros(len(joint._record), int)
+    return own.node_of[conditions.kind]
 
 
 def _is_batch(copula: Copula) -> bool:
@@ -480,7 +556,7 @@ def _checked(copula: Copula) -> Any:
 
 def joint_model(
     margins: Sequence[Margin],
-    fit: Fit | None,
+    fit: AnyFit,
     record: Record,
     ranking: Ranking | None = None,
     warnings: tuple[str, ...] = (),
@@ -500,7 +576,7 @@ def joint_model(
 
 
 def _fitted_under(
-    fit: Fit | None, margins: Sequence[Margin], record: Record, setting: Setting
+    fit: AnyFit, margins: Sequence[Margin], record: Record, setting: Setting
 ) -> Fitted:
     own = averaging(record, margins, fit, setting.columns)
     averaged = (margin if own is None else averaged_over(margin, own.nodes) for margin in margins)

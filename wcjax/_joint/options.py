@@ -19,9 +19,8 @@ from .._records.conditions import SEASON, TREND, make_conditions, make_terms
 from .._records.exposure import Absent, Exposure, checked_absent
 from .._records.frames import Gathered, Reading, gather
 from .._records.record import Record
+from .._vines.vine import checked_dimension
 from .copula_effects import by_column, listed_effects
-
-MOST_VARIABLES = 2
 
 
 class Options(NamedTuple):
@@ -75,16 +74,20 @@ def gather_with(frame: Any, options: Options) -> Gathered:
         implied = (name for name in options.effect_terms if name not in (SEASON, TREND, *given))
         covariates = [*given, *implied]
     data = gather(frame, options.censored, covariates, options.variables)
-    if (count := len(data.names)) > MOST_VARIABLES:
-        raise InputError(
-            f"A joint model takes one or two variables; got {count}: {data.names}. Choose among "
-            "them with variables=."
-        )
-    of_copula = ("model", "bounds", "fixed", "starts", "effects", "optimizer")
-    for name in (name for name in of_copula if count == 1 and getattr(options, name)):
+    count, of_a_pair = (
+        checked_dimension(len(data.names)),
+        ["bounds", "fixed", "starts", "effects", "optimizer"],
+    )
+    for name in (name for name in ("model", *of_a_pair) if count == 1 and getattr(options, name)):
         raise InputError(
             f"{name}= is for the copula of two variables, and the data have only "
             f"{data.names[0]!r}. Leave it out, or give exactly two numeric columns."
+        )
+    asked = [name for name in of_a_pair if getattr(options, name)]
+    if count > 2 and (asked := asked + ([] if options.criterion == "cv" else ["criterion"])):
+        raise InputError(
+            f"{asked[0]}= is for the copula of two variables. The vine of {count} takes only a "
+            "list of models for its pairs, and chooses among them by cross-validation."
         )
     return data
 

@@ -14,12 +14,12 @@ from .._margins.recorded_rows import imitated
 from .._margins.scales import from_uniform
 from .._margins.varying.margin import at_rows
 from .._records.record import Record
+from .._runtime.pytrees import is_same
 from .averaging import FINE, Averaging, averaging
 from .copula_effects import Fit, estimates_of
-from .dependence.alone import Alone
-from .dependence.pair import Pair
+from .dependence.kinds import AnyDependence
 from .distribution import Distribution
-from .model import Fitted, JointModel, Setting, is_replaced, pair_in, under
+from .model import Fitted, JointModel, Setting, is_replaced, nodes_of_rows, pair_in, under
 from .return_periods import Periods
 from .sampling import seeds_from
 
@@ -30,7 +30,10 @@ def unconditioned(joint: JointModel) -> JointModel:
 
 
 def with_parts(
-    joint: JointModel, margins: Sequence[Margin], dependence: Pair | Alone, tolerance: float = EXACT
+    joint: JointModel,
+    margins: Sequence[Margin],
+    dependence: AnyDependence,
+    tolerance: float = EXACT,
 ) -> JointModel:
     """The same record and fit, with other margins and dependence."""
     by_name = dict(zip(joint.names, margins, strict=True))
@@ -52,7 +55,7 @@ def fitted_parts(joint: JointModel) -> Fitted:
     return joint._fitted
 
 
-def dependence_of(joint: JointModel) -> Pair | Alone:
+def dependence_of(joint: JointModel) -> AnyDependence:
     return joint._dependence
 
 
@@ -76,14 +79,6 @@ def sample_of(joint: JointModel) -> Sample:
 def with_groups(joint: JointModel, groups: np.ndarray) -> JointModel:
     """The same model, whose resamples keep within these numbered groups of its rows."""
     return dataclasses.replace(joint, _record=dataclasses.replace(joint._record, groups=groups))
-
-
-def nodes_of_rows(joint: JointModel) -> np.ndarray:
-    """Which of the distribution's conditions each row of the record has."""
-    own, conditions = joint._dependence.averaging, joint._record.conditions
-    if own is None or conditions is None:
-        return np.zeros(len(joint._record), int)
-    return own.node_of[conditions.kind]
 
 
 def simulated_record(
@@ -112,6 +107,7 @@ def is_same_model(one: JointModel, other: JointModel) -> bool:
         (one.names, one.fit and one.fit.model) == (other.names, other.fit and other.fit.model)
         and not (is_replaced(one) or is_replaced(other))
         and np.array_equal(estimates_of(one.fit), estimates_of(other.fit))
+        and (len(one.names) < 3 or is_same(one.copula, other.copula))
         and np.array_equal(one._record.rows, other._record.rows)
         and np.array_equal(one.uniform_data, other.uniform_data)
     )

@@ -169,10 +169,7 @@ class Periods:
 
     def _require_two(self, subject: str) -> None:
         if len(self.margins) != 2:
-            raise InputError(
-                f"{subject} needs two variables, and this model has only {self.margins[0].name}. "
-                "For one, use return_level."
-            )
+            raise not_a_pair(subject, self.names)
 
     def warn_if_far(self, probability: float, rate: float | None) -> None:
         """`rate` is None if the period is in rows."""
@@ -224,6 +221,18 @@ class Periods:
     def warn_if_clustered(self, boxes: Boxes) -> None:
         if self.series(True).clusters(boxes):
             warn(CLUSTERING)
+
+
+def not_a_pair(subject: str, names: Sequence[str]) -> InputError:
+    if len(names) == 1:
+        return InputError(
+            f"{subject} needs two variables, and this model has only {names[0]}. For one, use "
+            "return_level and return_period."
+        )
+    return InputError(
+        f"{subject} needs two variables, and this model has {len(names)}. Take two of them, with "
+        f"pair({names[0]!r}, {names[1]!r})."
+    )
 
 
 def years_watched(record: Record, per_year: float) -> float:

@@ -12,7 +12,7 @@ from .._copulas.unconstrained import as_trainable
 from .._errors import InputError
 from .._margins.parameters import gpds_of, is_predictive, with_gpds
 from .._margins.pareto.distribution import GeneralisedPareto
-from .dependence.pair import Pair
+from .dependence.alone import Alone
 from .model import JointModel
 from .parts import dependence_of, fitted_parts, with_parts
 
@@ -29,9 +29,9 @@ class _Parameters:
     def unflatten(self, leaves: Iterable[Any]) -> JointModel:
         remaining = iter(leaves)
         dependence = dependence_of(self.joint)
-        if isinstance(dependence, Pair):
+        if not isinstance(dependence, Alone):
             copula = jax.tree.map(lambda _: next(remaining), dependence.copula)
-            dependence = dataclasses.replace(dependence, copula=copula)
+            dependence = dependence.with_copula(copula)
         gpds = map(GeneralisedPareto, remaining, remaining)
         margins = [with_gpds(margin, gpds) for margin in self.joint.margins.values()]
         return with_parts(self.joint, margins, dependence)

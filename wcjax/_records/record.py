@@ -79,6 +79,10 @@ class Record:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def of_variables(self, axes: list[int]) -> "Record":
+        flags = None if self.flags is None else self.flags[:, axes]
+        return dataclasses.replace(self, rows=self.rows[:, axes], flags=flags)
+
     def resampled(self, indices: np.ndarray) -> "Record":
         flags = None if self.flags is None else self.flags.take(indices, axis=0)
         copy = self.replicate(self.rows.take(indices, axis=0), flags, indices)

@@ -54,7 +54,7 @@ def counting_for(joint: JointModel, per_year: float | None, episodes: Any) -> Co
     check_counting(record, per_year, episodes)
     if episodes is None and per_year is not None and periods.is_clustered():
         with contextlib.suppress(InputError):
-            if joint.fit is None:
+            if len(joint.names) != 2:
                 levels_of(periods, joint.names[0], max(_YEARS), per_year, True, None)
             else:
                 periods.curve(max(_YEARS), per_year, 3, True, "and")

@@ -1,6 +1,7 @@
-"""The report's return levels, which are the whole answer for a single variable."""
+"""The report's return levels, which open it unless there are just two variables."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from .._joint.model import JointModel, averaging_in_words
 from .._joint.parts import record_of
 from .._joint.return_periods import years_watched
 from .._margins.parameters import gpds_of
+from .._printing import in_a_list
 from .lead import Counting
 from .page import element, figures, side_by_side, table
 
@@ -19,25 +21,37 @@ _YEARS, _ROWS = (1, 10, 50, 100), (100, 1000, 10_000)
 
 
 def level_lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> str:
-    (name,), options, averaged = joint.names, _options(counting), joint.predictive()
-    rows = [[f"once in ({counting.unit})", "predictive level", "best estimate"]]
-    for period in _ROWS if counting.per_year is None else _YEARS:
+    """It has each variable's own levels, and leads with the first's."""
+    options, averaged, names = _options(counting), joint.predictive(), joint.names
+    rows = [["variable", f"once in ({counting.unit})", "predictive level", "best estimate"]]
+    periods = _ROWS if counting.per_year is None else _YEARS
+    for name, period in itertools.product(
+        names, periods if len(names) == 1 else (periods[1], periods[-1])
+    ):
         with contextlib.suppress(InputError):  # A year of annual maxima is too short.
             found: Any = (refits or joint).return_level(name, period, **options)
             best, *ends = map(_rounded, found if refits else [found])
             interval = " ({} to {})".format(*ends) if ends else ""
             design = _rounded(averaged.return_level(name, period, **options))
-            rows.append([f"{period:,}", design, best + interval])
+            rows.append([name, f"{period:,}", design, best + interval])
     if len(rows) == 1:
         return element("p", "The record is too short, or its rows too far apart, for a level.")
-    longest, design, best = rows[-1]
-    side = "above" if joint.margins[name].tail == "upper" else "below"
-    length = years_watched(record_of(joint), counting.per_year or 1)
+    longest, length = rows[-1][1], years_watched(record_of(joint), counting.per_year or 1)
+    levels = [
+        f"{name} {'above' if joint.margins[name].tail == 'upper' else 'below'} {design}"
+        for name, period, design, _ in rows[1:]
+        if period == longest
+    ]
     sentence = (
-        f"Once in {longest} {counting.unit}, on average, expect {name} {side} {design}. "
-        f"That allows for what a record of {length:,.{int(length < 10)}f} {counting.unit} "
-        f"leaves open. The best estimate is {best}."
+        f"Once in {longest} {counting.unit}, on average, expect {in_a_list(levels)}"
+        f"{'' if len(names) == 1 else ', each on its own'}. That allows for what a record of "
+        f"{length:,.{int(length < 10)}f} {counting.unit} leaves open."
     )
+    if len(names) == 1:
+        sentence, rows = (
+            f"{sentence} The best estimate is {rows[-1][3]}.",
+            [row[1:] for row in rows],
+        )
     small_print = [
         "Design to the predictive level. A best estimate is as likely to be too mild as too "
         "severe, so it is passed more often than its period says.",
@@ -49,7 +63,10 @@ def level_lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) 
     if record_of(joint).conditions:
         small_print.append(f"Answers are {averaging_in_words(joint)}.")
     text = element("p", sentence) + table(rows) + element("small", " ".join(small_print))
-    return side_by_side(text, figures(_level_figure(joint, refits, name, counting)))
+    if len(names) == 1:
+        return side_by_side(text, figures(_level_figure(joint, refits, names[0], counting)))
+    caption = "The vine. A thicker line joins a more strongly dependent pair."
+    return side_by_side(text, figures((partial(plot.trees, joint), caption)))
 
 
 def _level_figure(

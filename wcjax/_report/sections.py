@@ -28,6 +28,7 @@ from .._records.coverage import coverage_in_words
 from .lead import CHI_LEVELS, Counting, counting_for, lead, questions
 from .levels import level_figures, level_lead
 from .page import element, figures, page, table, warning_list
+from .vines import vine_checks
 
 
 def write_report(
@@ -70,8 +71,10 @@ def write_report(
         warnings.simplefilter("always", WcjaxWarning)
         counting = counting_for(joint, per_year, episodes)
         asked = list(questions(joint, refits, counting, queries))
-        if joint.fit is None:
+        if len(joint.names) != 2:
             opening, body = level_lead(joint, refits, counting), [*asked, *_record(joint, lines)]
+            if joint.fit is not None:
+                body += [element("h2", "The model"), _summary(joint.fit), *vine_checks(joint)]
         else:
             diagnostics = diagnostics or diagnose(joint)
             opening, contours = lead(joint, refits, counting)
@@ -90,7 +93,8 @@ def write_report(
         "footer", f"Made by wcjax {__version__}" + (", with this command:" if command else ".")
     )
     closing += element("pre", command) if command else ""
-    title = f"{'Joint model' if joint.fit else 'Return levels'} of {in_a_list(joint.names)}"
+    named = in_a_list(joint.names) if len(joint.names) < 6 else f"{len(joint.names)} variables"
+    title = f"{'Joint model' if joint.fit else 'Return levels'} of {named}"
     write_atomically(
         path, page(title, [opening, cautions, *body, closing]).encode(errors="replace")
     )
@@ -139,7 +143,7 @@ def _record(joint: JointModel, notes: list[str]) -> Iterator[str]:
     yield element("p", *filter(None, [" ".join(lines), " ".join(notes)]))
     has_tails = any(tails_of(all_year_of(margin) or margin) for margin in joint.margins.values())
     caption = "The data." + (" Dashed lines mark where the GPD tails start." if has_tails else "")
-    items = [(partial(plot.data, joint), caption)]
+    items = [(partial(plot.data, joint), caption)] if len(joint.names) < 3 else []
     if exposure:
         items.append((partial(plot.coverage, joint), "The share of each month that has rows."))
     yield figures(*items)
@@ -204,7 +208,7 @@ def _checks(
 
 def _margins(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> Iterator[str]:
     yield element("h2", "Margins" if joint.fit else "The tail")
-    if refits and joint.fit is None:
+    if refits and len(joint.names) != 2:
         yield _summary(refits)
     conditions = record_of(joint).conditions
     for name, margin in joint.margins.items():

@@ -127,7 +127,7 @@ def _times(site: Prepared) -> np.ndarray:
 
 def _single_copulas(starts: dict[int, WithMargins], options: Options) -> dict[int, FitResult]:
     """One model at every site, as lanes. A site at which it fails is left out, to fail alone."""
-    if options.is_search or not starts:
+    if options.is_search or {len(own.margins) for own in starts.values()} != {2}:
         return {}
     fit_all = functools.partial(fit_checked, single_problem(options), standard_errors=True)
     found = in_batches(fit_all, [own.sample for own in starts.values()])

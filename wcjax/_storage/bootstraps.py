@@ -20,6 +20,7 @@ from .arrays import describe_arrays, packed, rebuild_arrays, unpacked
 from .fields import Description, field, number, numbers, picked, texts
 from .fits import describe_fit, rebuild_fit
 from .joints import describe_joint, rebuild_joint
+from .vines import describe_vine, rebuild_vine
 
 
 def describe_bootstrap(refits: Bootstrap) -> Description:
@@ -33,6 +34,7 @@ def describe_bootstrap(refits: Bootstrap) -> Description:
         "rivals": [describe_fit(fit) for fit in replicates.models[1:]],  # type: ignore[arg-type]
         **picked(replicates, ("numbers", "parameters", "choices", "estimates")),
         "margins": list(map(describe_arrays, replicates.margins)),
+        "vines": list(map(describe_vine, replicates.vines)),
         "copies": None if replicates.copies is None else packed(replicates.copies),
     }
 
@@ -89,7 +91,11 @@ def _replicates(description: Description, subject: Subject, count: int) -> Repli
     copies = None
     if description.get("copies") is not None:
         copies = unpacked(description, "copies", (count, stretch_count(len(record_of(joint)))))
+    vines = tuple(map(rebuild_vine, description.get("vines", ())))
+    if [vine.names for vine in vines] != [joint.names] * (count if len(joint.names) > 2 else 0):
+        raise InputError("Its vines do not match its replicates and its variables.")
     return Replicates(
+        vines=vines,
         copies=copies,
         numbers=numbers(description, "numbers", (count,)).astype(int),
         parameters=numbers(description, "parameters", (count, len(names))),

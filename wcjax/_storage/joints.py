@@ -10,14 +10,16 @@ from .._arrays import Floats
 from .._errors import InputError
 from .._events.parser import variable_index
 from .._inference.covariates.result import CovariateFit
-from .._joint.copula_effects import constant_fit
+from .._joint.copula_effects import AnyFit, Fit, constant_fit
 from .._joint.dependence.pair import Pair
+from .._joint.dependence.vine import Vines
 from .._joint.model import JointModel, Setting, is_replaced, joint_model, under
 from .._joint.parts import dependence_of, fitted_parts, record_of, with_parts
 from .._margins.parameters import is_predictive, predictive
 from .._records.conditions import Season, Terms, make_conditions
 from .._records.record import Record
 from .._runtime.pytrees import to_host
+from .._vines.fit import VineFit
 from .arrays import describe_arrays, rebuild_arrays
 from .exposures import describe_exposure, rebuild_exposure
 from .fields import Description, field, finite_or_none, number, numbers, picked, texts
@@ -32,14 +34,13 @@ from .fits import (
     rebuild_ranking,
 )
 from .parts import describe_component, describe_margin, rebuild_copula, rebuild_margin
+from .vines import describe_vine, describe_vine_fit, rebuild_vine, rebuild_vine_fit
 
 
 def describe_joint(joint: JointModel) -> Description:
-    record, fit = record_of(joint), joint.fit
+    record = record_of(joint)
     return {
-        "fit": describe_covariate_fit(fit)
-        if isinstance(fit, CovariateFit)
-        else fit and describe_fit(fit),
+        "fit": _describe_any_fit(joint.fit),
         "conditions": record.conditions and _describe_conditions(joint, record.conditions.terms),
         "margins": list(map(describe_margin, fitted_parts(joint).margins)),
         "replaced": _describe_replaced(joint) if is_replaced(joint) else None,
@@ -58,16 +59,14 @@ def describe_joint(joint: JointModel) -> Description:
 
 def rebuild_joint(description: Description) -> JointModel:
     stored, varying = field(description, "fit", dict | None), description.get("conditions")
-    has_effects = bool(varying and stored and "effects" in stored)
-    fit = (
-        None if stored is None else (rebuild_covariate_fit if has_effects else rebuild_fit)(stored)
-    )
+    fit = None if stored is None else _rebuild_any_fit(stored, bool(varying))
     settings, listed = field(description, "margins", list), field(description, "columns", list)
-    if (fit and fit.status == "failed") or len(settings) != (2 if fit else 1) or not listed:
-        raise InputError("A joint model needs a fit and two margins, or one margin alone.")
+    count = fit.copula.dimension if isinstance(fit, VineFit) else 2 if fit else 1
+    if (isinstance(fit, Fit) and fit.status == "failed") or len(settings) != count or not listed:
+        raise InputError("A joint model needs a fit and a margin for each of its variables.")
     columns = numbers(description, "columns", (len(settings), fit.n if fit else len(listed[0])))
     record = _rebuild_record(description, columns)
-    if record.flags is None and fit and constant_fit(fit).ties == "interval":
+    if record.flags is None and isinstance(fit, Fit) and constant_fit(fit).ties == "interval":
         raise InputError("Its fit takes ties as intervals, but it has lost its 'censored'.")
     record = _with_conditions(record, varying) if varying else record
     pairs = zip(settings, record.columns(), strict=True)
@@ -94,6 +93,21 @@ def rebuild_joint(description: Description) -> JointModel:
     return _with_replaced(joint, field(description, "replaced", dict))
 
 
+def _describe_any_fit(fit: AnyFit) -> Description | None:
+    if isinstance(fit, VineFit):
+        return describe_vine_fit(fit)
+    if isinstance(fit, CovariateFit):
+        return describe_covariate_fit(fit)
+    return None if fit is None else describe_fit(fit)
+
+
+def _rebuild_any_fit(description: Description, varies: bool) -> AnyFit:
+    if "vine" in description:
+        return rebuild_vine_fit(description)
+    has_effects = varies and "effects" in description
+    return rebuild_covariate_fit(description) if has_effects else rebuild_fit(description)
+
+
 def _describe_replaced(joint: JointModel) -> Description:
     """The parameters that stand in place of the fitted ones."""
     fitted, dependence = fitted_parts(joint).margins, dependence_of(joint)
@@ -107,6 +121,7 @@ def _describe_replaced(joint: JointModel) -> Description:
     return {
         "predictive": is_averaged,
         "copula": describe_component(joint.copula) if is_pair else None,
+        "vine": describe_vine(joint.copula) if isinstance(dependence, Vines) else None,
         "slopes": finite_or_none(to_host(getattr(dependence, "slopes", None))),
         "margins": list(map(describe_arrays, margins, fitted)),
     }
@@ -117,6 +132,9 @@ def _with_replaced(joint: JointModel, description: Description) -> JointModel:
     pairs = zip(field(description, "margins", list), like.margins.values(), strict=True)
     margins = [rebuild_arrays(stored, fitted) for stored, fitted in pairs]
     fitted, slopes = dependence_of(joint), None
+    if isinstance(fitted, Vines):
+        vine = rebuild_vine(field(description, "vine", dict))
+        return with_parts(joint, margins, fitted).with_copula(vine)
     if not isinstance(fitted, Pair):
         return with_parts(joint, margins, fitted)
     copula = rebuild_copula(field(description, "copula", dict))

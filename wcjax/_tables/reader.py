@@ -81,7 +81,7 @@ def read_table(
     date: Column | Iterable[Column] | None = None,
     date_format: str | None = None,
 ) -> Table:
-    """Read one or two variables from CSV, TSV, space-aligned text, xlsx or Parquet.
+    """Read variables from CSV, TSV, space-aligned text, xlsx or Parquet.
 
     The options from `delimiter` on are found from the file unless given. Where the file leaves one
     in doubt, an `InputError` names the option that settles it.
@@ -89,7 +89,7 @@ def read_table(
     Args:
         source: A path, "-" for standard input, or an open file.
         x, y: Column names, or positions counted from 1. Optional with one or two numeric columns.
-        variables: In place of `x` and `y`, as for a single variable among several columns.
+        variables: In place of `x` and `y`, for any number of variables.
         missing: Numbers or words that stand for a missing value, such as `(99, 999)`.
         genuine: Values that look like such codes but are real data.
         extra: Further columns to return, as dates, numbers or text.

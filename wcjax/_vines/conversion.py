@@ -5,8 +5,10 @@ from typing import Any
 
 from .._copulas.base import Copula
 from .._copulas.families.archimedean import Clayton, Frank, Independence, Joe
+from .._copulas.families.bb import BB1, BB6, BB7, BB8
 from .._copulas.families.elliptical import Gaussian, StudentT
 from .._copulas.families.extreme_value import Gumbel
+from .._copulas.families.tawn import Tawn
 from .._copulas.rotations import Rotated
 from .._errors import InputError
 
@@ -19,6 +21,11 @@ FAMILIES: dict[str, Callable[..., Copula]] = {
     "gumbel": Gumbel,
     "frank": Frank,
     "joe": Joe,
+    "bb1": BB1,
+    "bb6": BB6,
+    "bb7": BB7,
+    "bb8": BB8,
+    "tawn": Tawn,
 }
 
 
@@ -47,5 +54,8 @@ def _copula_of(bicop: Any) -> Copula:
             f"wcjax has no counterpart of pyvinecopulib's family {name!r}. Fit the vine again with "
             f"a family_set among {', '.join(FAMILIES)}, or use wc.fit_vine."
         )
-    copula = FAMILIES[name](*bicop.parameters.ravel())
+    values = bicop.parameters.ravel()
+    if name == "tawn" and bicop.rotation in (90, 270):
+        values = values[[1, 0, 2]]  # pyvinecopulib turns the square, where we reflect it.
+    copula = FAMILIES[name](*values)
     return Rotated(copula, bicop.rotation) if bicop.rotation else copula

@@ -11,7 +11,7 @@ from .._errors import warn
 from .._inference.data.pseudo_observations import Ties
 from .._inference.data.samples import Sample, middles
 from .._inference.fit import Model
-from .._inference.selection.ranking import Ranking
+from .._inference.selection.ranking import Ranking, plausible
 from .._limits import MAX_VARIABLES, checked_count
 from .._printing import Summarised, Summary
 from .._runtime.threads import progress_of
@@ -35,6 +35,10 @@ class VineFit(Summarised):
     _chooser: Chooser
     _depth: int  # The most that was allowed.
     _tried: dict[Piece, Ranking]
+
+    @property
+    def model(self) -> str:
+        return self.copula.name
 
     @property
     def rankings(self) -> dict[str, Ranking]:
@@ -125,6 +129,26 @@ def refitter(fit: VineFit) -> Callable[[Sample], VineFit]:
     rivals = rivals_from(fit._tried, fit._chooser.rounds[0])
     chooser = dataclasses.replace(fit._chooser, rounds=[rivals], cross_validates=False)
     return lambda data: fit_sample(data, chooser, fit.copula.names, fit._depth)
+
+
+def what_refits_need(fit: VineFit) -> tuple[bool, int, dict[Piece, Ranking]]:
+    """Whether its pairs are mixtures, its greatest depth, and each piece's plausible models."""
+    kept = {
+        piece: Ranking(fits=tuple(own for own, _ in plausible(tried)), criterion=tried.criterion)
+        for piece, tried in fit._tried.items()
+    }
+    return fit._chooser.mixes, fit._depth, kept
+
+
+def restored_fit(
+    vine: Vine, n: int, warnings: tuple[str, ...], needed: tuple[bool, int, dict[Piece, Ranking]]
+) -> VineFit:
+    """From `what_refits_need`. A piece that it never tried gets the single families."""
+    mixes, depth, tried = needed
+    chooser = dataclasses.replace(chooser_for("single"), mixes=mixes)
+    return VineFit(
+        copula=vine, n=n, warnings=warnings, _chooser=chooser, _depth=depth, _tried=tried
+    )
 
 
 def _doubts(choice: Choice) -> Iterator[str]:

@@ -199,6 +199,12 @@ def links_of(vine: Vine) -> Links:
     return Links(vine.edges, vine.pairs)
 
 
+def first_tree(vine: Vine) -> str:
+    """Such as "wave–surge, surge–wind"."""
+    links = sorted(sorted(edge.key) for edge in vine.edges if not edge.given)
+    return ", ".join("–".join(vine.names[j] for j in link) for link in links)
+
+
 def checked_dimension(dimension: int) -> int:
     if dimension > MAX_VARIABLES:
         raise InputError(

@@ -17,3 +17,6 @@ from ._margins import qq as qq
 from ._margins import threshold_stability as threshold_stability
 from ._studies import study_estimates as study_estimates
 from ._studies import study_measures as study_measures
+from ._vines import counts as counts
+from ._vines import pairs as pairs
+from ._vines import trees as trees

@@ -25,6 +25,8 @@ def data(joint: JointModel, *, ax: Axes | None = None) -> Axes:
     A single variable is drawn against time.
     """
     require(joint, JointModel, "fit_joint")
+    if len(joint.names) > 2:
+        raise InputError(f"For {len(joint.names)} variables, use wc.plot.pairs.")
     ax, record = axes_or_new(ax), record_of(joint)
     points, labels = record.rows, joint.names
     if len(labels) == 1:

@@ -1,6 +1,7 @@
 """Refitting a joint model's margins and copula to other records."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..._inference.data.samples import Sample
 from ..._inference.fit import fit_batch, replicate_problem, rough_refits
 from ..._inference.problem import problem_of
 from ..._inference.result import FitResult
-from ..._joint.copula_effects import Fit, estimates_of, replicator
+from ..._joint.copula_effects import AnyFit, Fit, estimates_of, replicator
 from ..._joint.model import JointModel
 from ..._joint.parts import record_of, sample_of
 from ..._margins.base import Margin
@@ -24,6 +25,8 @@ from ..._margins.refit import refitted
 from ..._records.copies import copies_in
 from ..._records.record import Record
 from ..._runtime.pytrees import stack
+from ..._vines.fit import VineFit, refitter
+from ..._vines.vine import Vine
 from .model_choice import Chooser, contenders
 from .replicates import Replicates
 
@@ -38,11 +41,12 @@ class Refit(NamedTuple):
     choice: int = 0
     collapsed: bool = False
     copies: Floats | None = None
+    vine: Vine | None = None
 
 
-def parameters_of(fit: Fit | None, margins: Sequence[Margin]) -> dict[str, float]:
+def parameters_of(fit: AnyFit, margins: Sequence[Margin]) -> dict[str, float]:
     """What a bootstrap's table of parameters shows."""
-    if fit is None:
+    if not isinstance(fit, Fit):
         return tail_parameters(margins)
     own = fit.coefficients if isinstance(fit, CovariateFit) else named_parameters(fit.copula)
     return own | tail_parameters(margins)
@@ -67,11 +71,21 @@ class CopulaRefitter:
         return [fit if fit.converged else fit.warnings[-1] for fit in fits]
 
 
+def _vines(
+    refit: Callable[[Sample], VineFit], samples: list[Sample], origins: Sequence[Any]
+) -> list[VineFit]:
+    return list(map(refit, samples))
+
+
 class Refitter:
     def __init__(self, joint: JointModel, chooses: bool, is_resampling: bool) -> None:
         self._margins, self._is_resampling = list(joint.margins.values()), is_resampling
         self._fit, models = joint.fit, contenders(joint) if chooses else []
-        self._own = joint.fit and CopulaRefitter(joint.fit, sample_of(joint), record_of(joint))
+        self._own: Callable[[list[Sample], Sequence[Any]], Sequence[Any]] | None = None
+        if isinstance(joint.fit, VineFit):
+            self._own = functools.partial(_vines, refitter(joint.fit))
+        elif joint.fit is not None:
+            self._own = CopulaRefitter(joint.fit, sample_of(joint), record_of(joint))
         self._chooser = Chooser(models, sample_of(joint)) if models else None
         self.rivals: list[FitResult] = [fit for fit, _ in models[1:]]
         # A spline costs many times what the others do, so as a rival it keeps its estimate.
@@ -117,7 +131,7 @@ class Refitter:
                         )
         return [outcomes[i] for i in range(len(records))]
 
-    def _refit(self, fit: Fit | None, margins: list[Margin], record: Record) -> Refit:
+    def _refit(self, fit: AnyFit, margins: list[Margin], record: Record) -> Refit:
         is_resample = record.is_resample and record.origin is not None
         return Refit(
             tuple(map(condensed, margins)),
@@ -126,6 +140,7 @@ class Refitter:
             estimates_of(fit),
             collapsed=isinstance(fit, FitResult) and fit.collapsed,
             copies=copies_in(record.origin) if is_resample else None,  # type: ignore[arg-type]
+            vine=fit.copula if isinstance(fit, VineFit) else None,
         )
 
     def stacked(self, refits: dict[int, Refit], is_independent: bool) -> Replicates:
@@ -149,6 +164,7 @@ class Refitter:
             parameters=parameters,
             margins=tuple(with_gpds(margin, remaining) for margin in margins),
             copies=np.array([refit.copies for refit in sound]) if self._is_resampling else None,
+            vines=tuple(refit.vine for refit in sound if refit.vine is not None),
             models=tuple(models),
             choices=np.array([refit.choice for refit in sound]),
             estimates=tuple(

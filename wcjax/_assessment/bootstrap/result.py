@@ -19,7 +19,7 @@ from ..._events.parser import EventLike, Query, parse_event, parse_query
 from ..._events.regions import Region
 from ..._inference.result import normal_multiplier
 from ..._joint.checks.impossible_events import checked_probability, within_reach
-from ..._joint.copula_effects import constant_fit
+from ..._joint.copula_effects import Fit, constant_fit
 from ..._joint.dependence.pair import Pair, pair_of
 from ..._joint.distribution import Distribution
 from ..._joint.model import JointModel, outline_frame, pair_in, quantile_question
@@ -33,6 +33,7 @@ from ..._numerics.spans import Span, log_odds
 from ..._printing import Summary
 from ..._records.copies import Copies
 from ..._runtime.threads import thread_map, with_progress
+from ..._vines.vine import first_tree
 from ..fitted_model import Assessment, Subject
 from ..resampling.intervals import percentile_interval, shortage_warnings
 from .bands import Bands
@@ -77,8 +78,10 @@ class Bootstrap(Assessment):
 
     @property
     def choices(self) -> dict[str, int]:
-        """How many replicates chose each model."""
+        """How many replicates chose each model or, for a vine, each first tree."""
         found: collections.Counter[str] = collections.Counter()
+        if vines := self._replicates.vines:
+            return dict(collections.Counter(map(first_tree, vines)).most_common())
         for fit, estimates in zip(self._replicates.models, self._replicates.estimates, strict=True):
             if fit is not None:
                 found[fit.model] += len(estimates)
@@ -294,7 +297,7 @@ class Bootstrap(Assessment):
         if len(self._replicates.models) == 1:
             return
         fitted, answers = self._subject.distribution(), {}
-        for fit in filter(None, self._replicates.models):
+        for fit in cast(tuple[Fit, ...], self._replicates.models):
             dependence = pair_of(fit, cast(Pair, fitted.dependence).averaging)
             rough = dataclasses.replace(fitted, dependence=dependence, tolerance=ROUGH)
             answers[fit.model] = float(rough.probability(*query))
@@ -363,8 +366,13 @@ class Bootstrap(Assessment):
             for name, value in self._estimates.items()
         ]
         header = ["parameter", "estimate", "std. error", "95% interval"]
-        if self._subject.joint.fit is None:
-            return [self._description], [header, *rows], list(self.warnings)
+        if not isinstance(self._subject.joint.fit, Fit):
+            trees = f"The refits chose their pairs again, and {len(self.choices):,} first trees."
+            return (
+                [self._description],
+                [header, *rows],
+                [*([trees] if self.choices else []), *self.warnings],
+            )
         fit = constant_fit(self._subject.joint.fit)
         remarks = [
             f"The interval of {name} is cut short by a bound of the fit."

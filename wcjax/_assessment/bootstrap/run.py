@@ -58,6 +58,8 @@ def bootstrap(
     """
     subject = as_subject(model, uv)
     joint, (replicates, seed) = unconditioned(subject.joint), checked_replicates(replicates, seed)
+    if len(joint.names) > 2 and not reselect:
+        raise InputError("A vine's replicates always choose again, so leave out reselect=False.")
     blocks, messages, uv = None, [], sample_of(joint)
     if method == "block":
         blocks = blocks_for(joint, block_length, groups)

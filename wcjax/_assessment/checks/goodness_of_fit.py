@@ -16,11 +16,10 @@ from ..._inference.fit import fit_batch
 from ..._inference.problem import problem_of
 from ..._joint.copula_effects import Fit, constant_fit
 from ..._joint.dependence.pair import Pair, pair_of
-from ..._joint.model import JointModel
+from ..._joint.model import JointModel, nodes_of_rows
 from ..._joint.parts import (
     copula_fit,
     dependence_of,
-    nodes_of_rows,
     record_of,
     sample_of,
     simulated_record,

@@ -23,6 +23,9 @@ class Alone:
     def under(self, averaging: Averaging) -> "Alone":
         return dataclasses.replace(self, averaging=averaging)
 
+    def replicate(self, index: int) -> "Alone":
+        return self
+
     def log_density(self, logits: Floats) -> Floats:
         return namespace(logits).zeros(logits.shape[:2])
 

@@ -19,7 +19,6 @@ from ..._numerics.spans import Span
 from ..._runtime.pytrees import kept, namespace, pytree, select, static
 from ..averaging import Averaging
 from ..copula_effects import Fit, as_table
-from .alone import Alone
 from .rejection import draw_in_rectangles
 
 
@@ -37,6 +36,12 @@ class Pair:
             return dataclasses.replace(self, averaging=averaging)
         copula = self._moved(averaging.mean - self.averaging.mean)
         return Pair(copula=copula, slopes=self.slopes, averaging=averaging)
+
+    def with_copula(self, copula: Copula) -> "Pair":
+        return dataclasses.replace(self, copula=copula)
+
+    def replicate(self, index: int) -> "Pair":
+        return select(self, index)
 
     @kept
     def copulas(self) -> Copula:
@@ -131,13 +136,6 @@ class Pair:
             )
             moved.append(parameter.from_link(link, xp))
         return with_values(self.copula, moved)
-
-
-def dependence_from(
-    fit: Fit | None, averaging: Averaging | None, estimates: Floats | None = None
-) -> "Pair | Alone":
-    """A single variable has no fit."""
-    return Alone(averaging=averaging) if fit is None else pair_of(fit, averaging, estimates)
 
 
 def pair_of(fit: Fit, averaging: Averaging | None, estimates: Floats | None = None) -> Pair:

@@ -15,6 +15,9 @@ class Dependence(Protocol):
     `log_density` and `masses` must work under `jit`, `grad` and `vmap`.
     """
 
+    def replicate(self, index: int) -> "Dependence":
+        """One of a stack."""
+
     def log_density(
         self, logits: Float[np.ndarray, "n conditions variables"]
     ) -> Float[np.ndarray, "n conditions"]: ...

@@ -1,5 +1,6 @@
 """The dependence of any number of variables: a vine, which is the same under all conditions."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._numerics.spans import Span
-from ..._runtime.pytrees import namespace, pytree
+from ..._runtime.pytrees import namespace, pytree, static
 from ..._vines.boxes import TOLERANCE, Proposal, box_masses
 from ..._vines.doubts import check_probabilities, check_values
 from ..._vines.vine import Vine, links_of
+from ..averaging import Averaging
 
 
 @pytree
@@ -18,6 +20,16 @@ class Vines:
     """A `Dependence`. Replicates differ in their trees, so a bootstrap has a vine for each."""
 
     replicates: tuple[Vine, ...]
+    averaging: Averaging | None = static(default=None)
+
+    def under(self, averaging: Averaging) -> "Vines":
+        return dataclasses.replace(self, averaging=averaging)
+
+    def with_copula(self, vine: Vine) -> "Vines":
+        return dataclasses.replace(self, replicates=(vine,))
+
+    def replicate(self, index: int) -> "Vines":
+        return self.with_copula(self.replicates[index])
 
     @property
     def copula(self) -> Vine:
