@@ -31,7 +31,7 @@ def joint(request):
 
 @pytest.fixture(scope="module")
 def plain():
-    return wc.fit_joint(FRAME, "gumbel", tail="both")
+    return wc.fit_joint(FRAME, "gumbel", tail="both", quantile=0.9)
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +46,8 @@ def tail_of(model, name):
 
 def parameters(model):
     tails = [getattr(tail_of(model, name), key) for name in "ab" for key in ("shape", "scale")]
+    if all_year := getattr(model.margins["a"], "all_year", None):
+        tails += [all_year.shape, all_year.scale]
     return [*jax.tree.leaves(model.copula), *tails]
 
 
@@ -170,4 +172,4 @@ def test_margins_and_copula_train_together(plain):
     assert trained.logpdf(rows).sum() > plain.logpdf(rows).sum() > start.logpdf(rows).sum() + 100
     assert trained.margins["b"].shape == plain.margins["b"].shape
     assert_allclose(trained.copula.alpha, plain.copula.alpha, rtol=0.03)
-    assert_allclose(trained.return_curve(1000), plain.return_curve(1000), rtol=0.2, atol=0.01)
+    assert_allclose(trained.return_curve(years=3), plain.return_curve(years=3), rtol=0.2, atol=0.01)

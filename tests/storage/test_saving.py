@@ -203,3 +203,27 @@ def test_random_damage_gives_a_result_or_a_clear_error(tmp_path_factory, kind, r
     path.write_bytes(content)
     with contextlib.suppress(wc.InputError):
         assert repr(wc.load(path))
+
+
+def test_version_3_files_of_one_variable_still_load():
+    refits, averaged = (
+        wc.load(VERSION_1.with_name("version_3") / f"{name}.json")
+        for name in ("one_variable", "predictive")
+    )
+    found = refits.return_level("flow", 5, episodes=2, level=0.8)
+    assert_allclose(found, [0.044236, 0.0084200, 0.075230], rtol=1e-3)
+    assert_allclose(refits.map(lambda model: model.margins["flow"].cdf(0.0), level=0.8), 0)
+    found = (
+        averaged.probability("humidity>=100"),
+        averaged.at("2002-07-01").probability("humidity>70"),
+    )
+    assert_allclose(found, [0.0086717, 0.0085543], rtol=1e-3)
+    assert "It is predictive" in repr(averaged) and averaged.probability("humidity<=100") == 1
+
+
+def test_a_users_old_family_is_not_taken_for_a_new_one_of_its_name(tmp_path):
+    wc.save(wc.BB1(1.0, 2.0), path := tmp_path / "model.json")
+    assert wc.load(path).parameters == {"theta": 1.0, "delta": 2.0}
+    path.write_text(path.read_text().replace('"is_built_in": true,', ""))
+    with pytest.raises(wc.InputError, match="a class of your own"):
+        wc.load(path)

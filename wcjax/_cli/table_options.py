@@ -8,6 +8,11 @@ from typing import Any
 _OPTIONS: dict[str, dict[str, Any]] = {
     "x": {"metavar": "COLUMN", "help": "first variable: a name, or a position counted from 1"},
     "y": {"metavar": "COLUMN", "help": "second variable; optional with two numeric columns"},
+    "variables": {
+        "metavar": "COLUMN",
+        "action": "append",
+        "help": "in place of --x and --y: once for a single variable, or twice",
+    },
     "missing": {
         "metavar": "CODES",
         "action": "append",
@@ -27,6 +32,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "day_first": {
         "action": argparse.BooleanOptionalAction,
         "help": "whether 01/02/2024 is 1 February",
+    },
+    "date": {
+        "metavar": "COLUMN",
+        "action": "append",
+        "help": "the column of dates; repeat it if a date's parts are in several",
+    },
+    "date_format": {
+        "metavar": "FORMAT",
+        "help": "how dates are written, such as %%d/%%m/%%y, excel or 'hours since 1900-01-01'",
     },
 }
 

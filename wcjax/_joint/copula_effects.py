@@ -12,12 +12,13 @@ from .._errors import InputError
 from .._inference.covariates.fit import fit_effects
 from .._inference.covariates.replicates import Replicator, with_coefficients
 from .._inference.covariates.result import CovariateFit, link_estimates
+from .._inference.covariates.warnings import bent_effects
 from .._inference.data.samples import Sample
 from .._inference.problem import Problem, problem_of
 from .._inference.result import FitResult
 from .._margins.base import Margin
-from .._margins.fit import refitted
 from .._margins.recorded_rows import on_copula_scale
+from .._margins.refit import refitted
 from .._records.conditions import SEASON, Conditions, Matrix, Terms
 from .._records.record import Record
 from .._runtime.threads import thread_map
@@ -31,8 +32,10 @@ def constant_fit(fit: Fit) -> FitResult:
     return fit.constant if isinstance(fit, CovariateFit) else fit
 
 
-def estimates_of(fit: Fit) -> Floats:
+def estimates_of(fit: Fit | None) -> Floats:
     """Its copula's parameters or, with effects, their coefficients on the link scale."""
+    if fit is None:
+        return np.zeros(0)
     return link_estimates(fit).values if isinstance(fit, CovariateFit) else values_of(fit.copula)
 
 
@@ -99,6 +102,8 @@ def with_effects(
     assert conditions is not None
     table = as_table(conditions.terms, conditions.matrix[conditions.kind])
     fit = fit_effects(problem_of(constant), sample, table, effects)
+    bent = bent_effects(fit, sample, [own.name for own in conditions.terms.covariates])
+    fit = dataclasses.replace(fit, warnings=(*fit.warnings, *bent))
 
     def without(block: int) -> tuple[Sample, np.ndarray]:
         rows = np.flatnonzero(np.arange(n) * min(_BLOCKS, n) // n != block)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple, get_args
@@ -10,17 +11,19 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from .._arrays import Floats
+from .._chronology import DAYS_A_YEAR, duration_in_words
 from .._errors import InputError, warn
 from .._events.regions import Event, Interval, Region
 from .._inference.data.samples import middles
 from .._limits import checked_count
 from .._margins.base import Margin
 from .._margins.empirical import empirical_margin
+from .._margins.parameters import gpds_of
 from .._margins.recorded_rows import on_copula_scale
 from .._margins.scales import to_uniform
 from .._numerics.spans import Span
-from .._records.coverage import coverage_doubts, duration_in_words
-from .._records.cycles import DAYS_A_YEAR
+from .._records.copies import Copies
+from .._records.coverage import coverage_doubts
 from .._records.episodes import CLUSTERING, Boxes, EpisodeLength, Series, series_of
 from .._records.record import Record
 from .._runtime.programs import is_traced
@@ -34,6 +37,8 @@ _ROUNDS, _PROBES = 3, 11
 # Enough points for the chords between them to follow a curve, and a contour.
 _OPEN_POINTS, _CLOSED_POINTS = 41, 181
 _RAREST = 1e-15
+_FAR = 100  # In lengths of the record.
+TOO_SHORT = "That period is about as short as an episode. Use a longer one."
 
 
 class Outline(NamedTuple):
@@ -45,10 +50,17 @@ class Outline(NamedTuple):
     kind: Any
     probabilities: Floats
     points: int
+    spells: tuple[Series, Boxes] | None = (
+        None  # With episodes: their series, and the event at the curve's middle.
+    )
 
     @property
     def is_closed(self) -> bool:
         return self.kind in get_args(Method)
+
+    @property
+    def middle(self) -> float:
+        return float(self.probabilities[len(self.probabilities) // 2])
 
     def smooth(self) -> "Outline":
         return self._replace(
@@ -75,40 +87,53 @@ class Periods:
     """
 
     def __init__(self, record: Record, margins: Sequence[Margin], surface: Surface) -> None:
-        self._record, self._margins, self._surface = record, margins, surface
+        self.record, self.margins, self._surface = record, margins, surface
+        self.names = tuple(margin.name for margin in margins)
 
     def of_a_row(self, event: Region, probability: Any, per_year: Any, episodes: Any) -> Any:
         """The event's return period is this over its probability. Both may be traced."""
-        rate = _rate(self._record, per_year, episodes)
+        rate = _rate(self.record, per_year, episodes)
+        if not is_traced(probability) and probability:
+            self.warn_if_far(probability, rate if _is_in_years(per_year, episodes) else None)
         if not counts_episodes(episodes):
             if not is_traced(probability) and probability:
-                self._warn_if_clustered(self._boxes(event))
+                self.warn_if_clustered(self.boxes(event))
             return 1 / rate
-        series, xp = self._series(episodes, rate), namespace(probability)
+        series, xp = self.series(episodes, rate), namespace(probability)
 
         def length_of(ends: Floats) -> EpisodeLength:
             intervals = tuple(Interval(*pair) for pair in ends.tolist())
-            return series.episode_length(self._boxes(Event(event.names, intervals)))
+            return series.episode_length(self.boxes(Event(event.names, intervals)))
 
         if isinstance(event, Event) and event.is_traced:
             # It is a count in the record, so it moves with the bounds only in steps.
             ends = xp.array([[interval.lower, interval.upper] for interval in event.intervals])
             length = EpisodeLength(*on_host(length_of, (3,), ends))
         else:
-            length = series.episode_length(self._boxes(event))
+            length = series.episode_length(self.boxes(event))
         return length.rows(xp.maximum(probability, _RAREST)) / rate
 
+    def lengthening(
+        self, event: Region, probability: float, per_year: Any, episodes: Any, copies: Copies
+    ) -> Floats:
+        """How many times as long the event's episodes are in each replicate as in the record."""
+        with warnings.catch_warnings(action="ignore"):  # `of_a_row` gives them.
+            series = self.series(episodes, _rate(self.record, per_year, episodes))
+            return series.lengthening(self.boxes(event), max(probability, _RAREST), copies)
+
     def curve(self, period: Any, per_year: Any, points: Any, episodes: Any, kind: Kind) -> Outline:
+        self._require_two("A return curve")
         if kind not in get_args(Kind):
             raise InputError(f'kind must be "and", "or" or "kendall"; got {kind!r}.')
-        rate = _rate(self._record, per_year, episodes)
-        probability = _probability(period, rate, 1)
+        rate = _rate(self.record, per_year, episodes)
+        probability = probability_of(period, rate, 1)
+        self.warn_if_far(probability, rate if _is_in_years(per_year, episodes) else None)
         count, along = checked_count(points, "points", 10**4, 3), np.linspace(-1, 1, _OPEN_POINTS)
         wanted = np.full(len(along), probability)
         if not counts_episodes(episodes):
-            self._warn_if_clustered([[Span(-math.log(probability))] * 2])
+            self.warn_if_clustered([[Span(-math.log(probability))] * 2])
             return Outline(kind, wanted, count)
-        series, some = self._series(episodes, rate), np.linspace(-1, 1, _PROBES)
+        series, some = self.series(episodes, rate), np.linspace(-1, 1, _PROBES)
         for _ in range(_ROUNDS):
             levels = np.interp(some, along, wanted)
             corners = curve_logits(self._surface, kind, levels)
@@ -126,39 +151,61 @@ class Periods:
                 np.polyval(np.polyfit(some, np.log(sizes), 2), along)
             ).clip(1)
             if wanted.max() >= 0.5:
-                raise InputError("That period is about as short as an episode. Use a longer one.")
-        return Outline(kind, wanted, count)
+                raise InputError(TOO_SHORT)
+        middle = _beyond(corners[_PROBES // 2], kind)
+        return Outline(kind, wanted, count, (series, middle))
 
     def contour(self, years: Any, per_year: Any, points: Any, method: Method) -> Outline:
+        self._require_two("A contour")
         if method not in get_args(Method):
             raise InputError(f'method must be "iform", "isorm" or "density"; got {method!r}.')
-        probability = _probability(
-            years, rows_a_year(self._record, per_year, "a contour's time step"), 2
-        )
+        rate = rows_a_year(self.record, per_year, "a contour's time step")
+        probability = probability_of(years, rate, 2)
+        self.warn_if_far(probability, rate)
         return Outline(method, np.array([probability]), checked_count(points, "points", 10**4, 5))
 
     def is_clustered(self) -> bool:
-        return self._series(True).clusters(
-            [[Span(math.log(len(self._record)))] * len(self._margins)]
-        )
+        return self.series(True).clusters([[Span(math.log(len(self.record)))] * len(self.margins)])
+
+    def _require_two(self, subject: str) -> None:
+        if len(self.margins) != 2:
+            raise InputError(
+                f"{subject} needs two variables, and this model has only {self.margins[0].name}. "
+                "For one, use return_level."
+            )
+
+    def warn_if_far(self, probability: float, rate: float | None) -> None:
+        """`rate` is None if the period is in rows."""
+        rows = len(self.record)
+        if rows * probability * _FAR < 0.999 and gpds_of(self.margins):
+            length = (
+                f"{rows:,} rows"
+                if rate is None
+                else f"{years_watched(self.record, rate):.3g} years"
+            )
+            warn(
+                f"This period is far beyond the record: over {_FAR} times its {length}. The answer "
+                "rests on the form of the tail more than on the data, and may be far out. Give its "
+                "interval, and design to predictive()."
+            )
 
     @functools.cached_property
     def _ranks(self) -> list[Margin] | None:
         """Episodes are of the values as they came, with any season left in."""
-        if self._record.conditions is None:
+        if self.record.conditions is None:
             return None
-        pairs = zip(self._record.placed.T, self._margins, strict=True)
+        pairs = zip(self.record.placed.T, self.margins, strict=True)
         return [empirical_margin(x, None, margin.tail, margin.name) for x, margin in pairs]
 
-    def _boxes(self, event: Region) -> Boxes:
+    def boxes(self, event: Region) -> Boxes:
         return [
             list(itertools.starmap(self._span, enumerate(box.intervals))) for box in event.boxes
         ]
 
     def _span(self, axis: int, interval: Interval) -> Span:
-        span, far = span_of(self._margins[axis], interval), -math.log(_RAREST)
+        span, far = span_of(self.margins[axis], interval), -math.log(_RAREST)
         if self._ranks:
-            ranked, edge = span_of(self._ranks[axis], interval), math.log(len(self._record) + 1)
+            ranked, edge = span_of(self._ranks[axis], interval), math.log(len(self.record) + 1)
             span = Span(
                 max(span.low, edge) if ranked.low == math.inf else ranked.low,
                 min(span.high, -edge) if ranked.high == -math.inf else ranked.high,
@@ -168,15 +215,22 @@ class Periods:
     @functools.cached_property
     def _points(self) -> Floats:
         if self._ranks is None:
-            return middles(on_copula_scale(self._record, self._margins))
-        return np.column_stack(list(map(to_uniform, self._ranks, self._record.placed.T)))
+            return middles(on_copula_scale(self.record, self.margins))
+        return np.column_stack(list(map(to_uniform, self._ranks, self.record.placed.T)))
 
-    def _series(self, episodes: Any, per_year: float | None = None) -> Series:
-        return series_of(self._record, self._points, episodes, per_year)
+    def series(self, episodes: Any, per_year: float | None = None) -> Series:
+        return series_of(self.record, self._points, episodes, per_year)
 
-    def _warn_if_clustered(self, boxes: Boxes) -> None:
-        if self._series(True).clusters(boxes):
+    def warn_if_clustered(self, boxes: Boxes) -> None:
+        if self.series(True).clusters(boxes):
             warn(CLUSTERING)
+
+
+def years_watched(record: Record, per_year: float) -> float:
+    years, exposure = len(record) / per_year, record.exposure
+    if exposure is not None and exposure.counts_absent_rows(per_year):
+        years *= exposure.schedule.durations.mean() / exposure.schedule.step
+    return years
 
 
 def check_counting(record: Record, per_year: Any, episodes: Any) -> None:
@@ -229,12 +283,16 @@ def counts_episodes(episodes: Any) -> bool:
     return episodes is not None and episodes is not False
 
 
+def _is_in_years(per_year: Any, episodes: Any) -> bool:
+    return per_year is not None or counts_episodes(episodes)
+
+
 def _beyond(corner: Floats, kind: Kind) -> Boxes:
     x, y = corner
     return [[Span(x), Span(y)]] if kind == "and" else [[Span(x), Span()], [Span(), Span(y)]]
 
 
-def _probability(period: Any, rate: float, fewest: int) -> float:
+def probability_of(period: Any, rate: float, fewest: int) -> float:
     if not fewest < (rows := _positive(period, "period") * rate) < math.inf:
         raise InputError(
             f"A return period must be longer than {'one row' if fewest == 1 else 'two rows'}; got "

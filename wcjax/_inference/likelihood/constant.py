@@ -108,10 +108,11 @@ class ConstantLikelihood:
         datasets: Sequence[Sample | Rows],
         merged: bool = False,
         rough: bool = False,
+        is_replicate: bool = False,
         coarse: bool = False,
     ) -> None:
         self.layout, self._merged, self._rough = layout, merged, rough
-        self._has_coarse_rules = merged or rough or coarse
+        self._is_replicate, self._has_coarse_rules = is_replicate, merged or rough or coarse
         self.width = device_width()._replace(lanes=device_width().lanes // self._LANES_EACH)
         self._rows = [
             merge(rows, MERGED_ROWS) if merged else rows
@@ -179,6 +180,8 @@ class ConstantLikelihood:
             is_settled = grid > 1 and abs(gain) <= tolerance
         elif self._rows[dataset].spans is None or self._has_coarse_rules:
             is_settled = True
+        elif self._is_replicate and len(self._rows[dataset].weights) > MERGED_ROWS:
+            is_settled = True  # Finer rules for a launch of these would take gigabytes.
         else:  # With only the rules for rectangles to refine, more digits are cheap.
             is_settled = grid > 1 and abs(gain) <= (tolerance if cells else 1e-4)
         if not is_settled and grid + 1 < len(GRIDS):

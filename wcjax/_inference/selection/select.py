@@ -10,6 +10,7 @@ import numpy as np
 from ..._copulas.base import Copula
 from ..._copulas.blend.copula import WeightedCopula
 from ..._copulas.names import PAPER_FAMILIES, PAPER_PAIRS, PAPER_WEIGHTS, as_copula, as_weight
+from ..._copulas.registry import FAMILIES, is_built_in
 from ..._errors import InputError, warn
 from ..._runtime.threads import progress_of, thread_map
 from ..cross_validation import Folds, held_out_scores, make_folds
@@ -34,7 +35,9 @@ ALL_MODELS = (
 )
 # One tail of each class of dependence.
 SPLINE_MODELS = ("gumbel+spline:power", "gaussian+spline:power")
-_FEWEST_FOR_A_SPLINE = 100
+# Two unequal tails for two parameters. BB6, BB7, BB8 and Tawn win too seldom to be worth compiling.
+BB1_MODELS = ("bb1", "bb1_180")
+_FEWEST_FOR_MORE_MODELS = 100
 
 
 def select(
@@ -141,11 +144,13 @@ def _with_scores(fit: FitResult, scores: np.ndarray) -> FitResult:
 
 
 def record_models(models: Any, criterion: Criterion, n: int) -> Any:
-    """What a search of a raw record fits. Only held-out scores can weigh a spline fairly."""
+    """What a search of a raw record fits. By AIC or BIC it stays the paper's analysis."""
     is_default = models is None or (isinstance(models, str) and models == "all")
-    if not is_default or criterion != "cv" or n < _FEWEST_FOR_A_SPLINE:
+    if not is_default or criterion != "cv" or n < _FEWEST_FOR_MORE_MODELS:
         return models
-    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *SPLINE_MODELS)
+    # If a user's family has taken the name, that must not bring it into the search.
+    bb1 = BB1_MODELS if is_built_in(FAMILIES["bb1"]) else ()
+    return (*(DEFAULT_MODELS if models is None else ALL_MODELS), *bb1, *SPLINE_MODELS)
 
 
 def _listed(choice: Any, default: Iterable[Any] = ()) -> list[Any]:
