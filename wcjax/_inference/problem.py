@@ -74,7 +74,7 @@ class Problem:
         self, datasets: Sequence[Sample | Rows], *, rough: bool = False
     ) -> ConstantLikelihood:
         kind = SplineLikelihood if self.layout.spline else ConstantLikelihood
-        return kind(self.layout, datasets, self.merged, rough, self.is_hurried, self.is_replicate)
+        return kind(self.layout, datasets, self.merged, rough, self.is_replicate, self.is_hurried)
 
     def starts(self, uv: Sample) -> list[Float[np.ndarray, " parameters"]]:
         """Distinct starts within the bounds, on the link scale."""

@@ -108,12 +108,11 @@ class ConstantLikelihood:
         datasets: Sequence[Sample | Rows],
         merged: bool = False,
         rough: bool = False,
-        coarse: bool = False,
         is_replicate: bool = False,
+        coarse: bool = False,
     ) -> None:
         self.layout, self._merged, self._rough = layout, merged, rough
-        self._has_coarse_rules = merged or rough or coarse
-        self._is_replicate = is_replicate
+        self._is_replicate, self._has_coarse_rules = is_replicate, merged or rough or coarse
         self.width = device_width()._replace(lanes=device_width().lanes // self._LANES_EACH)
         self._rows = [
             merge(rows, MERGED_ROWS) if merged else rows
