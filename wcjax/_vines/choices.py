@@ -1,7 +1,6 @@
 """Choosing the copulas of many pairs, whose fits are lanes of one search for each model."""
 
 import dataclasses
-import functools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -124,8 +123,5 @@ def chooser_for(models: Any) -> Chooser:
         return Chooser([families, blends, splines], mixes=True)
     if isinstance(models, str) and models == "single":
         return Chooser([families])
-    return Chooser([functools.partial(_listed, make_problems(models, None, None))])
-
-
-def _listed(problems: list[Problem], question: Question, best: Copula) -> list[Problem]:
-    return problems
+    problems = make_problems(models, None, None)
+    return Chooser([lambda *_: problems])

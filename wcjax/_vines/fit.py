@@ -46,6 +46,10 @@ class VineFit(Summarised):
         pieces = (piece for piece, _ in copulas_of(self.copula))
         return {piece.label(self.copula.names): self._tried[piece] for piece in pieces}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its problems hold functions that cannot be pickled, so it keeps what a file does."""
+        return restored_fit, (self.copula, self.n, self.warnings, what_refits_need(self))
+
     def _summary(self) -> Summary:
         (heading,), rows, remarks = self.copula._summary()
         return [f"{heading}, fitted to {self.n:,} rows"], rows, [*remarks, *self.warnings]
