@@ -246,3 +246,8 @@ def test_censoring_and_a_covariate():
         estimate, lower, upper = refits.at({"z": value}).return_level("x", 5)
         assert_allclose(estimate, (1 + value) * np.log(5 * 365.25), rtol=0.15)
         assert lower < estimate < upper
+
+
+def test_a_season_that_is_seldom_watched_is_no_misfit():
+    x = (days_of(stats.expon(), 6) * SCALE)[DAYS.month.isin(range(4, 11)) | (DAYS.year % 5 == 0)]
+    assert wc.fit_joint(x, season=True).warnings == ()

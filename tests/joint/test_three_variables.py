@@ -148,10 +148,7 @@ def test_the_plots_and_the_report(joint, refits, tmp_path):
     assert_array_equal(panels[2].lines[0].get_xydata(), FRAME[["a", "b"]])
     first, _ = wc.plot.trees(joint.with_copula(TRUE_VINE)).child_axes
     assert "gaussian\nτ 0.49" in [text.get_text() for text in first.texts]
-    with pytest.warns(wc.WcjaxWarning, match="too few"):
-        wc.write_report(
-            joint, tmp_path / "page.html", bootstrap=refits, events="2 of (a>2, b>2, c>2)"
-        )
+    wc.write_report(joint, tmp_path / "page.html", bootstrap=refits, events="2 of (a>2, b>2, c>2)")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "each on its own" in page and "<td>a, b, c</td>" in page and "Your questions" in page
 
@@ -159,23 +156,8 @@ def test_the_plots_and_the_report(joint, refits, tmp_path):
 def test_the_command_line(joint, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     FRAME.to_csv("data.csv")
-    assert not main(
-        [
-            "fit",
-            "data.csv",
-            "--variables",
-            "a",
-            "--variables",
-            "b",
-            "--variables",
-            "c",
-            "--model",
-            "gaussian",
-            "--json",
-            "--save",
-            "m.json",
-        ]
-    )
+    variables = "--variables a --variables b --variables c"
+    assert not main(f"fit data.csv {variables} --model gaussian --json --save m.json".split())
     assert json.loads(capsys.readouterr().out)["vine"]["names"] == ["a", "b", "c"]
     assert not main(["probability", "m.json", "2 of (a>2, b>2, c>2)"])
     assert_allclose(float(capsys.readouterr().out), joint.probability("2 of (a>2, b>2, c>2)"), 1e-4)

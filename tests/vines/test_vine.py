@@ -174,3 +174,17 @@ def test_a_saved_vine_loads_as_it_was(tmp_path):
     path.write_text(json.dumps(document))
     with pytest.raises(wc.InputError, match="twice"):
         wc.load(path)
+
+
+@pytest.mark.parametrize("rotation", [0, 90, 180, 270])
+def test_the_bb_and_tawn_families_convert(rotation):
+    pv = pytest.importorskip("pyvinecopulib")
+    given = {"bb1": [0.8, 1.6], "bb7": [1.7, 0.9], "tawn": [0.4, 0.9, 2.5]}
+    first, second, third = (
+        pv.Bicop(getattr(pv.BicopFamily, name), rotation, np.array(values)[:, None])
+        for name, values in given.items()
+    )
+    structure = pv.DVineStructure([2, 1, 3])
+    theirs = pv.Vinecop.from_structure(structure, pair_copulas=[[third, second], [first]])
+    u = np.random.default_rng(0).uniform(0.02, 0.98, (20, 3))
+    assert_allclose(wc.Vine.from_pyvinecopulib(theirs).logpdf(u), np.log(theirs.pdf(u)), atol=1e-7)

@@ -165,7 +165,12 @@ class Periods:
         return Outline(method, np.array([probability]), checked_count(points, "points", 10**4, 5))
 
     def is_clustered(self) -> bool:
-        return self.series(True).clusters([[Span(math.log(len(self.record)))] * len(self.margins)])
+        """Whether a pair's joint extremes come in spells or, in other models, any variable's."""
+        rare, count = Span(math.log(len(self.record))), len(self.margins)
+        alone = ([rare if j == i else Span() for j in range(count)] for i in range(count))
+        return any(
+            self.series(True).clusters([box]) for box in ([[rare] * 2] if count == 2 else alone)
+        )
 
     def _require_two(self, subject: str) -> None:
         if len(self.margins) != 2:

@@ -173,7 +173,8 @@ def varying_margin(
     weights: Floats | None,
     all_year: Margin | None,
 ) -> Margin:
-    nodes, year = Nodes(conditions.matrix, conditions.counts / len(conditions.kind)), None
+    shares = np.bincount(conditions.kind, weights, len(conditions.matrix)).astype(float)
+    nodes, year = Nodes(conditions.matrix, shares / shares.sum()), None
     if all_year is not None:
         year = Nodes(
             conditions.typical(_YEAR_NODES, weights), np.full(_YEAR_NODES, 1 / _YEAR_NODES)

@@ -16,6 +16,7 @@ from .._dates.reading import SURPLUS, DateReader, RowDates
 from .._dates.search import Search
 from .._dates.search import Source as DateSource
 from .._errors import InputError
+from .._printing import in_a_list
 from .._recording import MISSING
 from .body import Account
 from .cells import label
@@ -55,7 +56,7 @@ class Table:
     positions: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
-        names = " and ".join(map(repr, self.frame.columns))
+        names = in_a_list(list(map(repr, self.frame.columns)))
         reasons = _in_words(self.dropped)
         outcome = f"kept {len(self.frame):,} and dropped {reasons}" if reasons else "dropped none"
         counts = f"Read {self.rows_read:,} rows of {names}; {outcome}."

@@ -90,10 +90,11 @@ def trees(model: Any, *, ax: Axes | None = None) -> Axes:
             )
             panel.plot(*ends.T, color="C0" if tau >= 0 else "C3", linewidth=0.5 + 6 * abs(tau))
             if vine.dimension <= MOST_SHOWN:
+                name = name.partition(":")[0].replace("+", "+\n")
                 above = f", above {edge.cuts[-1]:g}" if edge.cuts else ""
-                _label(panel, ends.mean(axis=0), f"{name}\nτ {tau:.2f}{above}", "none", "xx-small")
+                _label(panel, ends.mean(axis=0), f"{name}\nτ {tau:.2f}{above}", "none", "x-small")
         for node, place in places.items():
-            _label(panel, place, ",\n".join(vine.names[j] for j in sorted(node)), "0.5", "x-small")
+            _label(panel, place, ",\n".join(vine.names[j] for j in sorted(node)), "0.5", "small")
     return ax
 
 

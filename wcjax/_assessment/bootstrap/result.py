@@ -367,7 +367,7 @@ class Bootstrap(Assessment):
         ]
         header = ["parameter", "estimate", "std. error", "95% interval"]
         if not isinstance(self._subject.joint.fit, Fit):
-            trees = f"The refits chose their pairs again, and {len(self.choices):,} first trees."
+            trees = f"Each refit chose its own vine. First trees among them: {len(self.choices):,}."
             return (
                 [self._description],
                 [header, *rows],

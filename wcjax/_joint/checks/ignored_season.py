@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._chronology import in_years
+from ..._printing import in_a_list
 from ..._records.conditions import SEASON, TREND
 from ..._records.exposure import Exposure
 from ..._records.record import Record
@@ -64,7 +65,7 @@ def neglect_warnings(record: Record, uniform: Floats, names: Sequence[str]) -> l
         is_shown = _shown(responses, rest, designs[term], counts, _NOTABLE * features.var(axis=1))
         if shown := [name for axis, name in enumerate(names) if any(is_shown[axis :: len(names)])]:
             found.append(
-                f"The dates show a {term} in {' and '.join(shown)}, which the model ignores. "
+                f"The dates show a {term} in {in_a_list(shown)}, which the model ignores. "
                 + _harm(term)
                 + f"Fit with {term}=True."
             )
