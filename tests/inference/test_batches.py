@@ -105,7 +105,9 @@ def test_every_program_of_a_search_and_a_study_lowers_for_cuda(datasets):
     with Launches() as of_study:
         wc.run_study(study, workers=1, progress=False)
     programs = launches.programs | of_study.programs
-    assert {"_step", "margin_share", "_draw_block", "_tabulate"} <= {own.name for own in programs}
+    assert {"_step", "margin_share", "_draw_block", "_star_on_tile"} <= {
+        own.name for own in programs
+    }
     for program, arguments in programs.items():
         assert_lowers_for_cuda(program.jitted, *arguments)
 

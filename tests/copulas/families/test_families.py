@@ -179,3 +179,11 @@ def test_a_samples_derivative_is_that_of_the_expectation():
     assert jax.jit(jax.grad(spearman))(0.5) == pytest.approx(
         3 / np.pi / np.sqrt(1 - 0.0625), abs=0.01
     )
+
+
+@pytest.mark.parametrize("shapes", [(0.02, 50), (0.3, 50), (50, 0.3), (1, 4)])
+def test_a_lopsided_coles_tawn_keeps_its_digits(shapes):
+    (a, b), q = shapes, shapes[0] / sum(shapes)
+    exact = 0.5 ** (special.betaincc(a + 1, b, q) + special.betainc(a, b + 1, q))
+    copula = wc.ColesTawn(float(a), float(b))
+    assert [copula.cdf([0.5, 0.5]), copula.sf([0.5, 0.5])] == pytest.approx([exact] * 2, abs=1e-10)

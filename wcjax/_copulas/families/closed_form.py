@@ -11,6 +11,8 @@ from ..._numerics.spans import Span
 from .. import integrals
 from ..base import Copula
 
+_ORTHANT_NODES = 48  # Only one line is integrated, so ten digits are cheap.
+
 
 class AbstractClosedForm(Copula):
     """An exchangeable family whose conditional cdf has a closed form."""
@@ -27,7 +29,7 @@ class AbstractClosedForm(Copula):
         def line(s: Real) -> Real:
             return log_sigmoid(-sides[1] * self._conditional(sides[0] * s, y[..., None]))
 
-        return log_integral(line, Span(sides[0] * x), self._ridges(y, 1))
+        return log_integral(line, Span(sides[0] * x), self._ridges(y, 1), _ORTHANT_NODES)
 
     def _log_star_line(self, x: Real, v: Span, nodes: int) -> Real:
         return integrals.line_from_conditional(self._conditional, x, v)

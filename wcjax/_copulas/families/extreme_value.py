@@ -10,10 +10,12 @@ import jax.numpy as jnp
 from ..._numerics.beta import beta_tails
 from ..._numerics.elementary import (
     Real,
+    cloglog,
     expm1,
     log_add,
     log_complement,
     log_sigmoid,
+    logit_from_cloglog,
     logit_from_log,
     magnitude,
     safe_log,
@@ -43,6 +45,16 @@ def _coles_tawn_start(tau: float) -> float:
 def gumbel_parameter() -> Any:
     """The declaration of Gumbel's α."""
     return parameter(1, includes_low=True, bounds=(1.0001, 10), start=_gumbel_start)
+
+
+# A rule that reached past one further out would meet logits that underflow.
+_FARTHEST_RIDGE = 600.0
+
+
+def ridge_at_ratio(z: Real, log_ratio: Real) -> Real:
+    """The logit at which −log v is so many times the −log u of the logit z."""
+    ridge = logit_from_cloglog(cloglog(-z) + log_ratio)
+    return jnp.where(jnp.abs(ridge) < _FARTHEST_RIDGE, ridge, 0.0)
 
 
 class AbstractExtremeValue(AbstractClosedForm):
@@ -199,6 +211,11 @@ class ColesTawn(AbstractExtremeValue):
         # c = C (∂ℓ/∂a ∂ℓ/∂b − ∂²ℓ/∂a∂b) / uv.
         gain = a * (1 - jnp.exp(slopes[0])) + b * (1 - jnp.exp(slopes[1]))
         return gain + log_add(slopes[0] + slopes[1], log_cross)
+
+    def _off_diagonal_ridges(self, z: Real, axis: int) -> list[Real]:
+        """With one shape small and the other large, the density has an edge off the diagonal."""
+        log_ratio = jnp.log1p(1 / self.alpha) - jnp.log1p(1 / self.beta)
+        return [ridge_at_ratio(z, (1, -1)[axis] * log_ratio)]
 
     def _transposed(self) -> Copula:
         return jax.tree.unflatten(jax.tree.structure(self), [self.beta, self.alpha])

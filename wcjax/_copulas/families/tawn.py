@@ -8,23 +8,17 @@ from jaxtyping import Array, Float
 
 from ..._numerics.elementary import (
     Real,
-    cloglog,
     expm1,
     log_add,
     log_add_scaled,
     log_or_far,
     log_sigmoid,
-    logit_from_cloglog,
     softplus,
 )
 from ..base import Copula
 from ..formulas import Limits
 from ..parameters import Scalar, parameter
-from .extreme_value import AbstractExtremeValue, gumbel_parameter
-
-_FARTHEST_RIDGE = (
-    600.0  # A rule that reached past one further out would meet logits that underflow.
-)
+from .extreme_value import AbstractExtremeValue, gumbel_parameter, ridge_at_ratio
 
 
 def _share() -> Any:
@@ -82,8 +76,7 @@ class Tawn(AbstractExtremeValue):
 
     def _off_diagonal_ridges(self, z: Real, axis: int) -> list[Real]:
         """Where ψ₁a = ψ₂b."""
-        ridge = logit_from_cloglog(cloglog(-z) + (1, -1)[axis] * self._log_asymmetry())
-        return [jnp.where(jnp.abs(ridge) < _FARTHEST_RIDGE, ridge, 0.0)]
+        return [ridge_at_ratio(z, (1, -1)[axis] * self._log_asymmetry())]
 
     def _transposed(self) -> Copula:
         return jax.tree.unflatten(jax.tree.structure(self), [self.psi2, self.psi1, self.theta])
