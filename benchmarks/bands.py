@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 import wcjax as wc
-from benchmarks.support import autoregressive_sample, print_table
+from benchmarks.support import autoregressive_sample, fit_plainly, print_table
 
 ROWS, PERIOD, SAMPLES, REPLICATES, POINTS = 3000, 10_000, 50, 99, 21
 LOW = 0.1  # Where a lower tail starts.
@@ -76,7 +76,7 @@ def event_of(curve: Any) -> list[float]:
 
 def bands_of(copula: Any, lag_one: float, margins: Margins, seed: int) -> list[Any]:
     rows = in_units(autoregressive_sample(copula, lag_one, ROWS, seed), margins)
-    joint = wc.fit_joint(rows, copula.name, tail="both")
+    joint = fit_plainly(rows, copula.name, tail="both")
     refits = wc.bootstrap(joint, replicates=REPLICATES, seed=seed, progress=False)
     return [
         *(refits.return_curve(PERIOD, kind=kind, points=POINTS) for kind in CURVES),
