@@ -86,7 +86,7 @@ def fit_joint(
         limits: Physical ranges by name, such as `{"humidity": (0, 100)}`, with None for an open
             end. A variable that is never negative stays so, unless its lower limit is given.
         criterion: How a search ranks its models. "cv" scores them on held-out blocks of rows, and
-            adds BB1 and spline bodies to the default search. "aic" gives the paper's analysis.
+            adds BB1 and spline bodies to the default search. "aic" gives the paper's search.
         bounds, fixed, starts: As for `fit`. `fixed` needs a single model.
         progress: Whether a search shows a progress bar.
         ties: "interval" takes a tied or rounded value as the interval that it stands for.
