@@ -32,6 +32,7 @@ PHRASES: dict[str, tuple[str, ...]] = {
     "tail-shape": ("The GPD shape of",),
     "ties": (
         "come in steps of",
+        "With heavy ties",
         "values are tied at",
         "of its values tied",
         "gives that value only",
@@ -65,6 +66,7 @@ PHRASES: dict[str, tuple[str, ...]] = {
         "too strong for",
         "is not finite",
         "for its table",
+        "could not be integrated",
         "is rough: its error",
         "values are NaN",
     ),

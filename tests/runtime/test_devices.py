@@ -28,8 +28,11 @@ PLACED = """
 copula = wc.Gumbel(2.0)
 blend = wc.WeightedCopula(copula, wc.Clayton(1.0), wc.PowerWeight(1.0))
 for model, method in [(copula, "logpdf"), (copula, "cdf"), (blend, "sf")]:
-    expected = runs_on(first, lambda: getattr(model, method)(uv))
-    for own, points in [(jax.device_put(model, second), uv), (model, jax.device_put(uv, second))]:
+    for moves_model in (True, False):
+        model = jax.tree.map(lambda value: 1.01 * value, model)  # So that no table is kept for it.
+        expected = runs_on(first, lambda: getattr(model, method)(uv))
+        own = jax.device_put(model, second) if moves_model else model
+        points = uv if moves_model else jax.device_put(uv, second)
         found = runs_on(second, lambda: getattr(own, method)(points))
         assert found.devices() == {second} and np.array_equal(found, expected)
 assert jax.device_put(copula, second).sample(0, 5).devices() == {second}

@@ -19,6 +19,7 @@ from .base import Margin
 from .empirical import EmpiricalMargin, empirical_margin, recording_step
 from .fit import draft_margin
 from .parameters import predictive
+from .pareto.likelihood import IRREGULAR_SHAPE
 from .pareto.margin import GPDMargin, tails_of
 from .pareto.storms import Storms, likelihood_inflation, storm_gap, storms_beyond
 from .pareto.thresholds import anderson_darling, in_time, share_beyond
@@ -96,6 +97,8 @@ def tail_warnings(margin: Margin, record: Record, axis: int, settings: Settings)
     """At most one for each end, since a spike or a second population explains a misfit."""
     found: list[str] = []
     for tail in tails_of(all_year_of(margin) or reference_of(margin)):
+        if tail.shape <= IRREGULAR_SHAPE and tail._ends_naturally:
+            continue  # Its levels all lie close to its limit, whatever its form.
         end = _End(margin, tail, record, axis, settings)
         body = tail._body
         if isinstance(margin, VaryingMargin):  # It must give the year as a whole its tail.
