@@ -101,7 +101,13 @@ def seasonal_bootstrap() -> Run:
         values = stats.gamma.ppf(simulation_models()[0].sample(0, len(days)), 3)
         frame = pd.DataFrame(values * season[:, None], days, ["a", "b"])
     joint = wc.fit_joint(frame, "gumbel+gaussian:power", season=True)
-    return lambda: list(wc.bootstrap(joint, replicates=200, progress=False).parameters.std())
+
+    def spread_of_the_copula() -> list[float]:
+        # Releases differ in the parameters of their tails, so only the copula's are compared.
+        parameters = wc.bootstrap(joint, replicates=200, progress=False).parameters
+        return list(parameters.iloc[:, :3].std())
+
+    return spread_of_the_copula
 
 
 def conditionals(is_inverse: bool) -> Run:
