@@ -263,3 +263,16 @@ def test_a_yes_or_no_has_no_tail(season, message):
 def test_a_margin_on_its_own_is_checked_too(two_populations):
     with pytest.warns(wc.WcjaxWarning, match="second population"):
         wc.fit_margin(two_populations)
+
+
+def test_intervals_hold_a_heavy_tail_that_the_prior_pulls_down():
+    truth, covers = stats.genpareto(0.25), []
+    for seed in range(40):
+        scores = signal.lfilter([0.8], [1, -0.6], np.random.default_rng(seed).normal(size=1000))
+        joint = quietly(truth.ppf(special.ndtr(scores)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", wc.WcjaxWarning)
+            refits = wc.bootstrap(joint, replicates=99, seed=seed, progress=False)
+            _, lower, upper = refits.probability(f"x>{truth.isf(1e-4)}")
+        covers.append(lower <= 1e-4 <= upper)
+    assert np.mean(covers) >= 0.85

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from .distribution import GeneralisedPareto
-from .grid import Prior
+from .grid import Prior, ShapePrior
 from .tabulated import Tabulated, tabulated
 from .thresholds import Candidate, Weighed
 
@@ -56,6 +56,16 @@ class Posterior:
         is_kept = masses > _NEGLIGIBLE
         own = GeneralisedPareto(grid.shapes[is_kept], grid.scales[is_kept])
         return self._carried(own, np.nonzero(is_kept)[0]), masses[is_kept]
+
+    def for_intervals(self) -> "Posterior":
+        """With twice the prior's spread.
+
+        An estimate gains by being pulled towards the usual shape. But an interval must also hold
+        the truth for a short record with an unusual one.
+        """
+        if not isinstance(self.prior, ShapePrior):
+            return self
+        return Posterior(self.weighed, self.prior._replace(spread=2 * self.prior.spread))
 
     def predictive(self) -> Tabulated:
         """The mean, over the posterior, of the chance of passing each excess."""

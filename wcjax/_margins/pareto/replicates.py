@@ -46,5 +46,5 @@ def drawn_tails(
     levels = (np.argsort(np.argsort(scores, axis=1), axis=1) + 1) / (len(moments) + 1)
     # Serial dependence shows in how much the excesses vary between replicates.
     inflation = 1.0 if is_independent else max(*scores.var(axis=1), 1.0)
-    shapes, scales = posterior_of(real, inflation).drawn(levels[1], levels[0])
+    shapes, scales = posterior_of(real, inflation).for_intervals().drawn(levels[1], levels[0])
     return GeneralisedPareto(shapes, _scale_at(real, shapes, scales, refits.threshold))
