@@ -83,19 +83,14 @@ def lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> tup
         [f"{period:,}", *(_value(own, name) for name in joint.names)]
         for period, own in designs.items()
     ]
-    small_print = [
+    meaning = (
         "Both variables pass any point of a curve once in its period, on average. The design event "
-        "is the most likely such point.",
-        "Bands and brackets are 95% intervals."
-        if refits
-        else "There is no bootstrap, so nothing here says how sure these are.",
-        counting.in_words(),
-    ]
-    if record_of(joint).conditions:
-        small_print.append(f"Answers are {averaging_in_words(joint)}.")
+        "is the most likely such point."
+    )
+    notes = small_print(joint, refits, counting, meaning, "Bands and brackets")
     picture = partial(draw_outlines, joint, designs, f"return period ({counting.unit})")
     opening = side_by_side(
-        element("p", *sentences) + table(rows) + element("small", " ".join(small_print)),
+        element("p", *sentences) + table(rows) + notes,
         figures((picture, "The data, the return curves and their design events."))
         if designs
         else "",
@@ -103,6 +98,22 @@ def lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) -> tup
     caption = "IFORM contours. They count rows, not spells."
     picture = partial(draw_outlines, joint, loops, "IFORM contour (years)")
     return opening, element("h2", "Design contours") + figures((picture, caption)) if loops else ""
+
+
+def small_print(
+    joint: JointModel, refits: Bootstrap | None, counting: Counting, meaning: str, marks: str
+) -> str:
+    """What a table of design values means. `marks` names the things that show its intervals."""
+    sentences = [
+        meaning,
+        f"{marks} are 95% intervals."
+        if refits
+        else "There is no bootstrap, so nothing here says how sure these are.",
+        counting.in_words(),
+    ]
+    if record_of(joint).conditions:
+        sentences.append(f"Answers are {averaging_in_words(joint)}.")
+    return element("small", " ".join(sentences))
 
 
 def _value(design: Estimate, name: str, row: int | None = None) -> str:

@@ -9,12 +9,12 @@ from typing import Any
 from .. import plot
 from .._assessment.bootstrap.result import Bootstrap
 from .._errors import InputError
-from .._joint.model import JointModel, averaging_in_words
+from .._joint.model import JointModel
 from .._joint.parts import record_of
 from .._joint.return_periods import years_watched
 from .._margins.parameters import gpds_of
 from .._printing import in_a_list
-from .lead import Counting
+from .lead import Counting, small_print
 from .page import element, figures, side_by_side, table
 
 _YEARS, _ROWS = (1, 10, 50, 100), (100, 1000, 10_000)
@@ -52,17 +52,12 @@ def level_lead(joint: JointModel, refits: Bootstrap | None, counting: Counting) 
             f"{sentence} The best estimate is {rows[-1][3]}.",
             [row[1:] for row in rows],
         )
-    small_print = [
+    meaning = (
         "Design to the predictive level. A best estimate is as likely to be too mild as too "
-        "severe, so it is passed more often than its period says.",
-        "The band and the brackets are 95% intervals."
-        if refits
-        else "There is no bootstrap, so nothing here says how sure these are.",
-        counting.in_words(),
-    ]
-    if record_of(joint).conditions:
-        small_print.append(f"Answers are {averaging_in_words(joint)}.")
-    text = element("p", sentence) + table(rows) + element("small", " ".join(small_print))
+        "severe, so it is passed more often than its period says."
+    )
+    notes = small_print(joint, refits, counting, meaning, "The band and the brackets")
+    text = element("p", sentence) + table(rows) + notes
     if len(names) == 1:
         return side_by_side(text, figures(_level_figure(joint, refits, names[0], counting)))
     caption = "The vine. A thicker line joins a more strongly dependent pair."
